@@ -1,0 +1,1 @@
+"""An open-modification search engine for proteomics."""

@@ -1,0 +1,1 @@
+"""From proteins to an index of peptides and their decoys."""

@@ -1,0 +1,11 @@
+"""The one error that users are meant to see."""
+
+from os import PathLike
+
+
+class InputError(ValueError):
+    """A file or setting that cannot be used. The message is one line: where, the cause and the cure."""
+
+    def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
+        place = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
+        super().__init__(" ".join(f"{place}{cause}".splitlines()))

@@ -1,0 +1,41 @@
+"""What a command has to tell its user: notices, skipped input, progress and timings."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("ionsearch")
+
+
+class Journal:
+    """Collects for the summary. The command line subclasses it to draw progress."""
+
+    def __init__(self) -> None:
+        self.notices: list[str] = []
+        self.skipped: Counter[tuple[str, str]] = Counter()
+        self.seconds: dict[str, float] = {}
+
+    def notice(self, text: str) -> None:
+        """Something that the user should know about the result. A repeat is said once."""
+        if text not in self.notices:
+            self.notices.append(text)
+            log.warning(text)
+
+    def skip(self, source: str, reason: str, count: int = 1) -> None:
+        """Count input that was left out; `reason` follows a number, as in "spectra without peaks"."""
+        if count:
+            self.skipped[source, reason] += count
+
+    @contextmanager
+    def stage(self, name: str, total: int | None = None) -> Iterator[None]:
+        """Time a step of the work, which has `total` units if that is known."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+
+    def advance(self, units: int) -> None:
+        """Report finished units of the current stage."""

@@ -1,0 +1,64 @@
+"""How hot code is compiled, cached and spread over cores."""
+
+import contextlib
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, keep the machine code on disk, and run without the GIL."""
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    # Numba watches the kernel's own file only, and would keep stale code for what it calls elsewhere.
+    with contextlib.suppress(AttributeError, OSError):
+        compiled._cache._cache_file._source_stamp = _source_stamp(function.__module__)
+    return cast(Function, compiled)
+
+
+def device(function: Function) -> Function:
+    """A part of a kernel. Python cannot call it, which saves most of its compile time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+@cache
+def _source_stamp(module: str) -> tuple[tuple[str, float], ...]:
+    """When the module, and each one that it takes functions or classes from, was last changed."""
+    seen, waiting = set(), [module]
+    while waiting:
+        seen.add(name := waiting.pop())
+        origins = {getattr(value, "__module__", None) for value in vars(sys.modules[name]).values()}
+        waiting += [other for other in origins - seen if str(other).startswith("ionsearch.")]  # type: ignore[misc]
+    return tuple((name, Path(sys.modules[name].__file__ or "").stat().st_mtime) for name in sorted(seen))
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+    """`map` on `threads` cores (0 for all), in order, drawing items only as they are needed."""
+    threads = threads or available_cores()
+    pool = ThreadPoolExecutor(threads)
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            running.append(pool.submit(work, item))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""From cleaned spectra to candidate matches and their features."""

@@ -1,0 +1,1 @@
+"""Learned models of peptides and spectra, evaluated in compiled code."""

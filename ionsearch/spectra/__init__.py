@@ -1,0 +1,1 @@
+"""Spectra as flat arrays, and their preparation for the search."""

@@ -1,0 +1,1 @@
+"""One module a command; its top function reads as the method."""
