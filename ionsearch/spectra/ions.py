@@ -12,6 +12,7 @@ from ionsearch.spectra.batch import PeakLists, Precursors
 
 MAX_ION_MASS = 8000  # heavier ions are dropped, so that tables by mass have a bound
 MAX_FRAGMENT_CHARGE = 4
+MAX_ISOTOPES = 6
 RANK_WINDOW = 60.0  # a peak is ranked among those within this m/z of it
 MAX_RANK = 24
 RESOLVED_WIDTH = 0.08  # above this tolerance in m/z, isotope spacing does not tell a charge
@@ -65,11 +66,14 @@ def _deisotope(peaks: PeakLists, top_charge: Int64s, tolerance: Tolerance) -> tu
             width = width_at(tolerance, peaks.mz[first])
             highest = min(top_charge[spectrum], MAX_FRAGMENT_CHARGE) if width < RESOLVED_WIDTH else 1
             for z in range(highest, 0, -1):
-                last, step = first, 1
-                while (found := _next_isotope(peaks, height, last, end, z, step, min(width, 0.25))) >= 0:
+                last = first
+                for step in range(1, MAX_ISOTOPES + 1):
+                    found = _next_isotope(peaks, height, last, end, z, step, min(width, 0.25))
+                    if found < 0:
+                        break
                     height[first] += height[found]
                     height[found] = 0
-                    last, step = found, step + 1
+                    last = found
                 if last != first:
                     charge[first] = z
                     break
