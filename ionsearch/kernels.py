@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
+from llvmlite import ir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -29,8 +31,30 @@ def kernel(function: Function) -> Function:
 
 
 def device(function: Function) -> Function:
-    """A part of a kernel. Python cannot call it, which saves most of its compile time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    """A part of a kernel, which Python cannot call. It may not allocate or return an array.
+
+    That spares it the counting of references, which is slow, and slower still when threads share an array.
+    """
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+@numba.extending.intrinsic
+def _prefetch(_: Any, array: Any, place: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], function_type)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        for_reading, in_every_cache, as_data = flag(0), flag(3), flag(1)
+        builder.call(function, [address, for_reading, in_every_cache, as_data])
+
+    return numba.void(array, numba.int64), generate
+
+
+# prefetch(array, place) starts to load an item that a kernel will soon need.
+prefetch = cast(Callable[[Any, int], None], _prefetch)
 
 
 @cache
