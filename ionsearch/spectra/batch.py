@@ -1,13 +1,22 @@
 """Spectra as the readers deliver them. Readers set up the invariants, and kernels trust them."""
 
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ionsearch.arrays import Doubles, Floats, Int32s, Int64s
+from ionsearch.arrays import Bools, Bytes, Doubles, Floats, Int32s, Int64s, offsets_of, take_ranges
 
 BATCH_SIZE = 500  # fixed, so that no result depends on how the work is shared out
 MAX_CHARGE = 30
+
+
+class Activation(IntEnum):
+    COLLISIONAL = 0  # CID or HCD, and assumed where the file does not say
+    ETD = 1  # or ECD
+    ETHCD = 2  # electrons and collisions together
 
 
 class PeakLists(NamedTuple):
@@ -16,6 +25,32 @@ class PeakLists(NamedTuple):
     mz: Doubles
     intensity: Floats
     offsets: Int64s
+
+    @classmethod
+    def from_arrays(cls, mz: Sequence[ArrayLike], intensity: Sequence[ArrayLike]) -> "PeakLists":
+        """From one array a spectrum, in any order; peaks that break the invariants are left out."""
+        return cls.from_raw(
+            np.concatenate([np.empty(0), *mz]),
+            np.concatenate([np.empty(0), *intensity]),
+            offsets_of([np.size(values) for values in mz]),
+        )
+
+    @classmethod
+    def from_raw(cls, mz: Doubles, intensity: Doubles, offsets: Int64s) -> "PeakLists":
+        """From flat arrays in which peaks may be unsorted, zero or not finite."""
+        heights = np.minimum(intensity.clip(0), np.finfo(np.float32).max).astype(np.float32)
+        usable = (mz > 0) & (heights > 0) & np.isfinite(mz) & np.isfinite(intensity)
+        if not usable.all():
+            mz, heights, offsets = mz[usable], heights[usable], offsets_of(usable)[offsets]
+        descents = np.flatnonzero(mz[1:] < mz[:-1]) + 1
+        if (offsets[np.searchsorted(offsets, descents)] != descents).any():
+            order = np.lexsort((mz, np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))))
+            mz, heights = mz[order], heights[order]
+        return cls(mz, heights, offsets)
+
+    def take(self, indices: Int64s) -> "PeakLists":
+        peaks, offsets = take_ranges(self.offsets, indices)
+        return PeakLists(self.mz[peaks], self.intensity[peaks], offsets)
 
 
 class SpectrumBatch(NamedTuple):
@@ -27,10 +62,79 @@ class SpectrumBatch(NamedTuple):
     precursor_mz: Doubles
     charges: Int32s  # bit z is set for each stated charge z; 0 if none is stated
     peaks: PeakLists
+    isolation_low: Doubles  # m/z, NaN if unknown
+    isolation_high: Doubles
+    low_resolution: Bools  # the file says that an ion trap measured the fragments
+    activation: Bytes  # an Activation
+    surveys: PeakLists  # the MS1 scans that these spectra come from
+    survey_of: Int64s  # place in surveys, -1 if none
+
+    @classmethod
+    def from_arrays(
+        cls,
+        mz: Sequence[ArrayLike],
+        intensity: Sequence[ArrayLike],
+        precursor_mz: ArrayLike,
+        charge: ArrayLike = 0,
+        spectrum_id: Sequence[str] | None = None,
+        rt: ArrayLike = np.nan,
+    ) -> "SpectrumBatch":
+        """From one array a spectrum. `charge` is the plain number, 0 if unknown; scans count from 1."""
+        scan = np.arange(1, len(mz) + 1, dtype=np.int64)
+        stated = np.full(len(mz), charge, np.int32)
+        return cls.without_acquisition(
+            [f"scan={number}" for number in scan] if spectrum_id is None else list(spectrum_id),
+            scan,
+            np.full(len(mz), rt, np.float64),
+            np.full(len(mz), precursor_mz, np.float64),
+            np.where(stated > 0, 1 << stated, 0),
+            PeakLists.from_arrays(mz, intensity),
+        )
+
+    @classmethod
+    def without_acquisition(
+        cls,
+        spectrum_id: list[str],
+        scan: ArrayLike,
+        rt: ArrayLike,
+        precursor_mz: ArrayLike,
+        charges: ArrayLike,
+        peaks: PeakLists,
+    ) -> "SpectrumBatch":
+        """For sources that say nothing of how the spectra were measured."""
+        size = len(spectrum_id)
+        return cls(
+            spectrum_id,
+            np.array(scan, np.int64),
+            np.array(rt, np.float64),
+            np.array(precursor_mz, np.float64),
+            np.array(charges, np.int32),
+            peaks,
+            isolation_low=np.full(size, np.nan),
+            isolation_high=np.full(size, np.nan),
+            low_resolution=np.zeros(size, np.bool_),
+            activation=np.full(size, Activation.COLLISIONAL, np.uint8),
+            surveys=PeakLists.from_arrays([], []),
+            survey_of=np.full(size, -1, np.int64),
+        )
 
     @property
     def size(self) -> int:
         return len(self.spectrum_id)
+
+    def take(self, indices: ArrayLike) -> "SpectrumBatch":
+        """The spectra at these places, or under this mask, with only the surveys that they need."""
+        chosen = np.arange(self.size)[np.asarray(indices) if np.size(indices) else slice(0)]
+        columns = {name: f[chosen] for name, f in self._asdict().items() if isinstance(f, np.ndarray)}
+        survey_of = columns.pop("survey_of")
+        needed = np.unique(survey_of[survey_of >= 0])
+        return SpectrumBatch(
+            spectrum_id=[self.spectrum_id[place] for place in chosen],
+            peaks=self.peaks.take(chosen),
+            surveys=self.surveys.take(needed),
+            survey_of=np.where(survey_of >= 0, np.searchsorted(needed, survey_of), -1),
+            **columns,
+        )
 
 
 class Precursors(NamedTuple):
