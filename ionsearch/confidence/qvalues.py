@@ -1,0 +1,74 @@
+"""Target-decoy competition and q-values. Higher scores are better throughout."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionsearch.arrays import Bools, Doubles, Int64s
+
+SMALLEST_GROUP = 100  # targets; with fewer, no q-value can reach 1%
+
+
+def best_of_each(group: np.ndarray, score: NDArray[np.floating], tiebreak: np.ndarray) -> Int64s:
+    """The index of each group's winner, in the order of the groups.
+
+    A tie goes to the highest `tiebreak`. So that targets gain nothing from ties, pass something
+    blind to the label, such as a hash of the peptide, or pass `is_decoy`.
+    """
+    if len(group) == 0:
+        return np.empty(0, np.int64)
+    order = np.argsort(group, kind="stable")
+    grouped = group[order]
+    opens = np.r_[True, grouped[1:] != grouped[:-1]]
+    member_of = np.cumsum(opens) - 1
+    ranked = _nan_last(score)[order]
+    leads = ranked == np.maximum.reduceat(ranked, np.flatnonzero(opens))[member_of]
+    leaders, member_of = order[leads], member_of[leads]
+    leaders = leaders[np.lexsort((-leaders, tiebreak[leaders], member_of))]
+    return leaders[np.r_[member_of[1:] != member_of[:-1], True]]
+
+
+def q_values(score: NDArray[np.floating], is_decoy: Bools) -> Doubles:
+    """The lowest (decoys + 1) / targets of any threshold that admits each entry, at most 1."""
+    levels, level = np.unique(-_nan_last(score), return_inverse=True)  # equal scores pass together
+    decoys = np.cumsum(np.bincount(level[is_decoy], minlength=len(levels)))
+    targets = np.cumsum(np.bincount(level[~is_decoy], minlength=len(levels)))
+    fdr = np.minimum((decoys + 1) / np.maximum(targets, 1), 1.0)
+    return np.minimum.accumulate(fdr[::-1])[::-1][level]
+
+
+def too_few(is_decoy: Bools, fdr: float) -> bool:
+    """Whether there are so few targets that none could reach `fdr`, however well they scored."""
+    return 1 / max(int(np.count_nonzero(~is_decoy)), 1) > fdr
+
+
+def accepted(q: Doubles, score: NDArray[np.floating], is_decoy: Bools, fdr: float) -> Bools:
+    """The targets that pass `fdr` or, where there are `too_few`, those that outscore every decoy."""
+    if too_few(is_decoy, fdr):
+        return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
+    return ~is_decoy & (q <= fdr)
+
+
+def group_q_values(
+    score: NDArray[np.floating], is_decoy: Bools, group: np.ndarray, smallest: int = SMALLEST_GROUP
+) -> Doubles:
+    """q-values within each group. Groups of under `smallest` targets share one pool.
+
+    A pool that is itself too small takes in the next smallest group, but never the largest:
+    there its errors would be hidden again.
+    """
+    names, group = np.unique(group, return_inverse=True)
+    targets = np.bincount(group[~is_decoy], minlength=len(names))
+    pooled = targets < smallest
+    large = np.flatnonzero(~pooled)
+    if pooled.any() and targets[pooled].sum() < smallest and len(large) > 1:
+        pooled[large[np.argmin(targets[large])]] = True
+    pool = np.where(pooled[group], -1, group)
+    q = np.empty(len(score))
+    for code in np.unique(pool):
+        members = pool == code
+        q[members] = q_values(score[members], is_decoy[members])
+    return q
+
+
+def _nan_last(score: NDArray[np.floating]) -> NDArray[np.floating]:
+    return np.where(np.isnan(score), -np.inf, score)
