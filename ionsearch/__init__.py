@@ -1,1 +1,26 @@
 """An open-modification search engine for proteomics."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ionsearch.errors import InputError
+from ionsearch.settings import SearchSettings
+
+if TYPE_CHECKING:
+    from ionsearch.workflows.search import SearchResult, search
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "SearchResult", "SearchSettings", "__version__", "search"]
+
+# Loaded on first use, because numba and polars take a second to import.
+_WORKFLOW_OF = {"search": "search", "SearchResult": "search"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _WORKFLOW_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.workflows.{_WORKFLOW_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,83 @@
+"""settings.toml: the settings in force, which `--config` takes to repeat a run."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+
+from ionsearch.errors import InputError
+from ionsearch.settings import AUTO, SearchSettings, Settings
+
+FORMAT_VERSION = 1
+
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+def settings_text(settings: Settings) -> str:
+    """Every setting, defaults too, so that the file means the same after a default changes."""
+    values = {declared.name: _to_toml(getattr(settings, declared.name)) for declared in settings.declared()}
+    heading = "# Pass this file to --config, with the same input files, to repeat the run.\n"
+    return heading + tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
+
+
+def read_settings(
+    path: str | os.PathLike[str],
+    kind: type[AnySettings] = SearchSettings,  # type: ignore[assignment]
+    /,
+    **overrides: Any,
+) -> AnySettings:
+    """The file's settings under `overrides`. Relative paths in the file start from its folder."""
+    path = Path(path)
+    values = _read_toml(path)
+    if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(f"has format version {version!r}, not {FORMAT_VERSION}; upgrade ionsearch", path)
+    declared = {setting.name: setting for setting in kind.declared()}
+    overrides = {
+        name: declared[name].clean(new) if name in declared else new for name, new in overrides.items()
+    }
+    try:
+        for name in values:
+            if name in declared and declared[name].kind is Path:
+                values[name] = _from_folder(path.parent, declared[name].clean(values[name]))
+        return kind(**values | overrides)
+    except InputError as error:
+        raise InputError(str(error), path) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = _decode(path.read_bytes())
+        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", path) from None
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f'is not TOML: {error}; write lines such as fragment_tol = "20ppm"', path) from None
+    if not values:
+        raise InputError("holds no settings", path)
+    return values
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _from_folder(folder: Path, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_from_folder(folder, item) for item in value)
+    return value and folder / value.expanduser()
+
+
+def _to_toml(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_to_toml(item) for item in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return AUTO if value is None else value

@@ -1,0 +1,198 @@
+"""Every setting, declared once. The flags, settings.toml and docs/settings.md follow from here.
+
+`ionsearch --help` reads this module, so it imports only the standard library until a value is checked.
+"""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Self, get_args, get_origin
+
+from ionsearch.errors import InputError
+
+AUTO = "auto"  # how None is written: the engine chooses
+NONE = "none"  # how an empty list is written on the command line
+
+_KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """All that is known about one field of a settings class."""
+
+    name: str
+    default: Any
+    kind: type  # of one value: bool, int, float, str or Path
+    optional: bool
+    repeats: bool
+    help: str
+    flag: str
+    metavar: str | None
+    low: float
+    high: float
+    check: Callable[[Any], object] | None
+
+    def clean(self, value: Any) -> Any:
+        """The value in its declared type, or an InputError that names the setting."""
+        try:
+            if self.repeats:
+                return self._clean_many(value)
+            return None if self.optional and (value is None or _says(value, AUTO)) else self._clean_one(value)
+        except InputError as error:
+            raise InputError(f"{self.name} ({self.flag}): {error}") from None
+
+    @property
+    def default_text(self) -> str:
+        """The default as it would be typed after the flag."""
+        if self.kind is bool:
+            return "on" if self.default else "off"
+        if self.repeats:
+            return ", ".join(map(str, self.default)) or NONE
+        if self.default is None:
+            return AUTO
+        return f"{self.default:g}" if self.kind is float else str(self.default) or NONE
+
+    def _clean_many(self, value: Any) -> tuple[Any, ...]:
+        values = list(value) if isinstance(value, list | tuple) else [value]
+        if not any(_says(item, NONE) for item in values):
+            return tuple(self._clean_one(item) for item in values)
+        if len(values) > 1:
+            raise InputError(f'"{NONE}" cannot stand beside other values')
+        return ()
+
+    def _clean_one(self, value: Any) -> Any:
+        accepted = {int: numbers.Integral, float: numbers.Real, Path: (str, os.PathLike)}
+        is_kind = isinstance(value, accepted.get(self.kind, self.kind))  # type: ignore[arg-type]
+        if not is_kind or (isinstance(value, bool) and self.kind is not bool):
+            raise InputError(f"{value!r} is not {_KIND_NAMES[self.kind]}")
+        value = self.kind(value)
+        if self.kind is float and not math.isfinite(value):
+            raise InputError(f"{value} is not a finite number")
+        if self.kind in (int, float) and not self.low <= value <= self.high:
+            limit = f"at least {self.low}" if value < self.low else f"at most {self.high}"
+            raise InputError(f"must be {limit}, not {value}")
+        if self.check:
+            self.check(value)
+        return value
+
+
+def setting(
+    default: Any,
+    help: str,
+    *,
+    flag: str | None = None,
+    metavar: str | None = None,
+    low: float = -math.inf,
+    high: float = math.inf,
+    check: Callable[[Any], object] | None = None,
+) -> Any:
+    """Declare a field. The flag is its name with dashes unless given; `check` raises InputError."""
+    facts = {"help": help, "flag": flag, "metavar": metavar, "low": low, "high": high, "check": check}
+    return dataclasses.field(default=default, metadata=facts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The base of each command's settings, which are checked when they are made."""
+
+    def __new__(cls, **values: Any) -> Self:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in values:
+            if name not in known:
+                raise InputError(f'there is no setting "{name}"{_nearest_spelling(name, known)}')
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for declared in self.declared():
+            object.__setattr__(self, declared.name, declared.clean(getattr(self, declared.name)))
+
+    @classmethod
+    def declared(cls) -> list[Setting]:
+        return [_describe(field) for field in dataclasses.fields(cls)]
+
+
+def _describe(field: dataclasses.Field[Any]) -> Setting:
+    kind = next(kind for kind in get_args(field.type) or [field.type] if kind is not NoneType)
+    return Setting(
+        name=field.name,
+        default=field.default,
+        kind=kind,  # type: ignore[arg-type]
+        optional=isinstance(field.type, UnionType),
+        repeats=get_origin(field.type) is tuple,
+        **{**field.metadata, "flag": field.metadata["flag"] or "--" + field.name.replace("_", "-")},
+    )
+
+
+def _says(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value.strip().lower() == word
+
+
+def _nearest_spelling(name: str, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
+    return f'; did you mean "{nearest[0]}"?' if nearest else ""
+
+
+def _check_tolerance(text: str) -> None:
+    from ionsearch.chemistry.masses import Tolerance
+
+    Tolerance.parse(text)
+
+
+def _check_rate(rate: float) -> None:
+    if not 0 < rate <= 1:
+        raise InputError(f"must be above 0 and at most 1, not {rate:g}; write 1% as 0.01")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings(Settings):
+    """The settings of `ionsearch search`; docs/settings.md lists them."""
+
+    closed: bool = setting(False, "Allow no unexpected mass shift but an isotope error.")
+    enzyme: str = setting("trypsin", "The protease; trypsin cuts before proline too.", metavar="NAME")
+    missed_cleavages: int = setting(2, "Most uncut sites in a peptide.", low=0)
+    min_length: int = setting(7, "Fewest residues in a peptide.", low=4, high=50)
+    max_length: int = setting(30, "Most residues in a peptide, up to 50.", low=4, high=50)
+    fixed_mods: tuple[str, ...] = setting(
+        ("Carbamidomethyl@C",),
+        "A modification of every such site, by its Unimod name.",
+        flag="--fixed-mod",
+        metavar="NAME@SITE",
+    )
+    variable_mods: tuple[str, ...] = setting(
+        ("Oxidation@M",),
+        "An expected modification of some such sites, by its Unimod name.",
+        flag="--variable-mod",
+        metavar="NAME@SITE",
+    )
+    max_variable_mods: int = setting(2, "Most expected modifications on a peptide.", low=0)
+    precursor_tol: str | None = setting(
+        None, "Precursor tolerance, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    fragment_tol: str | None = setting(
+        None, "Fragment tolerance, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    min_shift: float = setting(
+        -150.0, "Lowest unexpected mass shift; a truncation may lose more.", metavar="DA"
+    )
+    max_shift: float = setting(500.0, "Highest unexpected mass shift.", metavar="DA")
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    models: Path | None = setting(
+        None, "A folder of models to use in place of the packaged ones.", metavar="DIR"
+    )
+    decoy_prefix: str = setting("", "What marks decoys already in the FASTA, if not a usual mark.")
+    fdr: float = setting(0.01, "False discovery rate at which to accept.", metavar="RATE", check=_check_rate)
+    keep_all: bool = setting(False, "Also write decoys and the rejected best match of every spectrum.")
+    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
+    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for low, high in ("min_length", "max_length"), ("min_shift", "max_shift"):
+            if getattr(self, low) > getattr(self, high):
+                raise InputError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g})")
