@@ -18,14 +18,17 @@ from ionsearch.journal import Journal
 
 FOLDS = 3
 ROUNDS = 3
+RICH_ROUNDS = 6  # these pay only with many examples; with few, they fit the noise
+RICH_PEPTIDES = 5_000
 MOST_DEALS = 5
 SAMPLE_ROWS = 100_000  # candidates that training looks at
-DEAL_ROWS = 100_000  # deals times candidates, which bounds the time
+DEALT_SPECTRA = 30_000  # deals times spectra: a small search needs more deals, and can afford them
 CLASS_ROWS = 2_500  # right examples in one fit, and wrong ones
 TRAINING_FDR = 0.02
 FEWEST_PEPTIDES = 20  # right ones, and decoys, to train a fold
-EVEN_TRUST_PEPTIDES = 100  # with this many right peptides, the model and the start count alike
+EVEN_TRUST_PEPTIDES = 200  # with this many right peptides, the model and the start count alike
 JUDGED_FDRS = np.linspace(0.005, 0.05, 10)
+CLEARLY_WORSE = 0.99  # taking the better of two near equals would pick the luckier one
 BLOCK_ROWS = 65_536
 
 
@@ -110,7 +113,7 @@ def learn_score(
         start, start_name = _best_feature(examples, sample)
     classifier = classifier or LinearSvm()
 
-    deals = min(max(DEAL_ROWS // max(len(rows), 1), 1), MOST_DEALS)
+    deals = min(max(DEALT_SPECTRA // max(len(np.unique(sample.spectrum)), 1), 1), MOST_DEALS)
     folds = [Fold(seed * MOST_DEALS + deal, number) for deal in range(deals) for number in range(FOLDS)]
     sample_start = start[rows]
     with ThreadPoolExecutor(threads) as pool:
@@ -125,7 +128,7 @@ def learn_score(
     start_scale = Scale.of(sample_start[sample.winners(sample_start)])
     learned = start_scale.mean + start_scale.spread * _held_out_score(examples, feature_scale, models)
     score = trust * learned + (1 - trust) * start
-    if _merit(examples, score) < _merit(examples, start):
+    if _merit(examples, score) < CLEARLY_WORSE * _merit(examples, start):
         journal.notice(f"Learning did not improve on the {start_name}, which ranks the matches instead.")
         return LearnedScore(start, {}, start_name)
     weights = np.mean([fitted.model.weights / fitted.scale.spread for fitted in models], axis=0)
@@ -142,10 +145,10 @@ def _train(sample: Examples, score: Doubles, fold: Fold, classifier: Classifier)
     # Held-out candidates still compete, unlabelled; else their runners-up would pass for winners.
     winners = sample.winners(score)
     fitted = None
-    for _ in range(ROUNDS):
+    for done in range(RICH_ROUNDS):
         right = _confident(winners[visible[winners]], score, sample.is_decoy)
         right_peptides = len(np.unique(sample.peptide[right]))
-        if right_peptides < FEWEST_PEPTIDES:
+        if right_peptides < (FEWEST_PEPTIDES if done < ROUNDS else RICH_PEPTIDES):
             break
         right_rows, right_weight = _thin(right, -score[right], sample.peptide[right], generator)
         wrong_rows, wrong_weight = _thin(decoys, score[decoys], sample.peptide[decoys], generator)
@@ -171,7 +174,7 @@ def _thin(
 ) -> tuple[Int64s, Doubles]:
     """At most CLASS_ROWS rows with weights: the hardest, and a random few that stand for the rest."""
     _, same, repeats = np.unique(peptide, return_inverse=True, return_counts=True)
-    weight = repeats[same] ** -0.5  # repeats of a peptide are not independent evidence
+    weight: Doubles = 1 / np.sqrt(repeats[same])  # repeats of a peptide are not independent evidence
     if len(rows) <= CLASS_ROWS:
         return rows, weight
     hard, easy = np.split(np.argsort(-difficulty, kind="stable"), [CLASS_ROWS // 2])

@@ -33,7 +33,7 @@ class LinearModel(NamedTuple):
 
 
 class LinearSvm(NamedTuple):
-    cost: float = 0.1
+    cost: float = 0.03
     decoy_weight: float = 3.0  # a decoy is surely wrong, while an accepted target is only likely right
     name: str = "linear SVM"
 

@@ -46,7 +46,7 @@ def _knots(height: Doubles, decoy_height: Doubles) -> Doubles:
     return np.unique([height.min(), *best_first[ranks[ranks < len(best_first)]], height.max()])
 
 
-def _fit_falling_line(knots: Doubles, height: Doubles, decoys: Doubles, entries: np.ndarray) -> Doubles:
+def _fit_falling_line(knots: Doubles, height: Doubles, decoys: np.ndarray, entries: np.ndarray) -> Doubles:
     """The log odds of a decoy at each knot, never rising and never above 0."""
     from scipy.optimize import minimize
     from scipy.special import expit
