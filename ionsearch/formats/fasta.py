@@ -1,0 +1,100 @@
+"""Protein sequences from FASTA files."""
+
+import re
+import string
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from ionsearch.database.proteins import Proteins
+from ionsearch.errors import InputError
+from ionsearch.formats.text import excerpt, read_text
+from ionsearch.journal import Journal
+
+# REV_HV1H2 and its like are no decoys but UniProt's names for the viral protein Rev.
+_DECOY = re.compile(
+    r"(?:^|\|)(?!REV_[A-Z0-9]{3,5}\|?$)(?i:rev_|reversed?_|decoy_|xxx_)|(?i:[_-]reversed)(?:$|\|)"
+)
+_COMMENT = re.compile(r"\n[^\S\n]*[;#].*")
+_INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave byte-order marks inside
+_NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
+# Upper case for residues, and a zero for all else.
+_RESIDUES = bytes(ord(c.upper()) if c in string.ascii_letters + "*" else 0 for c in map(chr, range(256)))
+_MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich in A, C, G and T
+
+
+class _Entry(NamedTuple):
+    name: str
+    sequence: str
+    description: str
+
+
+def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_prefix: str = "") -> Proteins:
+    """The targets of all the files, in order. An entry that repeats both name and sequence is kept once."""
+    unique: dict[tuple[str, str], _Entry] = {}
+    for path in map(Path, paths):
+        targets, before = _read_targets(path, journal, decoy_prefix), len(unique)
+        for entry in targets:
+            unique.setdefault((entry.name, entry.sequence), entry)
+        _leave_out(len(targets) - len(unique) + before, "exact repeats of a protein", path, journal)
+    if not unique:
+        raise InputError("no FASTA file was given")
+    proteins = Proteins(*map(list, zip(*unique.values(), strict=True)))
+    for what, values in ("name", proteins.names), ("sequence", proteins.sequences):
+        if repeats := len(values) - len(set(values)):
+            example = proteins.names[values.index(Counter(values).most_common(1)[0][0])]
+            journal.notice(
+                f"Proteins that share a {what} with another, as {example} does: {repeats:,}, all kept."
+            )
+    return proteins
+
+
+def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[_Entry]:
+    entries = list(_read_entries(path))
+    filled = [entry for entry in entries if entry.sequence]
+    if not filled:
+        raise InputError("holds no protein sequences", path)
+    if _are_nucleotides(filled):
+        raise InputError("holds nucleotides; translate them, or download the protein FASTA", path)
+    targets = [
+        entry
+        for entry in filled
+        if not (_DECOY.search(entry.name) or (decoy_prefix and entry.name.startswith(decoy_prefix)))
+    ]
+    if not targets:
+        raise InputError("holds only decoys; give the target proteins, and check --decoy-prefix", path)
+    _leave_out(len(entries) - len(filled), "entries without a sequence", path, journal)
+    _leave_out(len(filled) - len(targets), "decoy proteins (the search makes its own)", path, journal)
+    return targets
+
+
+def _leave_out(count: int, reason: str, path: Path, journal: Journal) -> None:
+    if count:
+        journal.skip(path.name, reason, count)
+        journal.notice(f"{path.name}: left out {count:,} {reason}.")
+
+
+def _read_entries(path: Path) -> Iterator[_Entry]:
+    text = _INDENTED_HEADER.sub("\n>", "\n" + read_text(path))
+    preamble, *records = text.split("\n>")
+    if stray := _COMMENT.sub("", preamble).strip():
+        raise InputError(f"is not FASTA: it starts with {excerpt(stray)}, not with a > header", path)
+    for number, record in enumerate(records):
+        header, _, body = record.partition("\n")
+        residues = body.encode().translate(_RESIDUES, b"\n\t ")
+        if 0 in residues:
+            lines = _COMMENT.sub("\n", "\n" + body)
+            if odd := _NOT_RESIDUE.search(lines):
+                line = "\n>".join([preamble, *records[:number]]).count("\n") + 1
+                line += lines.count("\n", 0, odd.start())
+                raise InputError(f"{odd[0]!r} is not an amino acid; mend {excerpt(header)}", path, line)
+            residues = "".join(lines.split()).upper().encode()
+        name, *description = header.strip().split(maxsplit=1) or [f"unnamed_{number + 1}"]
+        yield _Entry(name, residues.decode().rstrip("*"), "".join(description))
+
+
+def _are_nucleotides(entries: Sequence[_Entry]) -> bool:
+    sample = "".join(entry.sequence[:1000] for entry in entries[:: len(entries) // 100 + 1])
+    return len(sample) >= _MIN_NUCLEOTIDES and sum(map(sample.count, "ACGTUN")) > 0.95 * len(sample)
