@@ -1,0 +1,163 @@
+"""The best tags of one end by a linear score, which is a sum over cleavages and letters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.arrays import Doubles, Floats, Int32s
+from ionsearch.chemistry.masses import CARBON_MONOXIDE, PROTON
+from ionsearch.kernels import device
+from ionsearch.predict.tag_evidence import CLUES, IonTable, cleavage_at, ion_at
+from ionsearch.predict.tag_space import LETTERS, TagEnd
+
+SCORE_STEPS = 512  # scores are told apart this finely when the best are picked
+LOWEST = np.float32(-1e30)
+
+
+class Sieve(NamedTuple):
+    """The weights of the linear score."""
+
+    cleavage: Floats  # [depth, field of Cleavage]
+    letter: Floats  # [depth, letter]
+    immonium: Floats  # [letter]
+
+
+class Shortlist(NamedTuple):
+    """The chosen tags, in no order, and the room in which they are found."""
+
+    path: Int32s
+    score: Floats
+    immonium: Floats  # [letter]
+    letter_score: Floats  # [depth, letter]
+    node_score: Floats
+    path_score: Floats  # [depth, path], short of the last depth
+    best_ending: Floats  # [node]
+    stem_bound: Floats
+    grown_path: Int32s
+    grown_score: Floats
+    chosen: Int32s
+    histogram: Int32s
+
+
+def empty_shortlist(end: TagEnd, size: int) -> Shortlist:
+    size, stems = min(size, end.node.shape[1]), end.node.shape[1] // LETTERS
+    return Shortlist(
+        path=np.empty(size, np.int32),
+        score=np.empty(size, np.float32),
+        immonium=np.empty(LETTERS, np.float32),
+        letter_score=np.empty((end.length, LETTERS), np.float32),
+        node_score=np.empty(len(end.node_mass), np.float32),
+        path_score=np.empty((end.length - 1, stems), np.float32),
+        best_ending=np.empty(end.node_offsets[end.length - 1], np.float32),
+        stem_bound=np.empty(stems, np.float32),
+        grown_path=np.empty(size * LETTERS, np.int32),
+        grown_score=np.empty(size * LETTERS, np.float32),
+        chosen=np.empty(size + 1, np.int32),
+        histogram=np.empty(SCORE_STEPS, np.int32),
+    )
+
+
+@device
+def fill_shortlist(
+    short: Shortlist, table: IonTable, pair_mass: float, letter_masses: Doubles, end: TagEnd, sieve: Sieve
+) -> None:
+    """A stem is a tag less its last letter. The best tags all grow from the stems with the best endings."""
+    _score_letters(short, table, letter_masses, sieve)
+    _score_nodes(short, table, pair_mass, end, sieve)
+    _score_stems(short, end)
+    size, last = len(short.path), end.length - 1
+    stems = _choose_best(short, short.stem_bound, len(short.stem_bound))
+    floor = -LOWEST if stems == size else LOWEST
+    for place in range(stems):
+        floor = min(floor, short.stem_bound[short.chosen[place]])
+    grown = 0
+    for place in range(stems):
+        stem = short.chosen[place]
+        stem_score = short.path_score[last - 1, stem]
+        for letter in range(LETTERS):
+            score = stem_score + _step_score(short, end, last, stem, letter)
+            short.grown_path[np.uint32(grown)] = stem * LETTERS + letter
+            short.grown_score[np.uint32(grown)] = score
+            grown += score >= floor
+    for row in range(_choose_best(short, short.grown_score, grown)):
+        short.path[row] = short.grown_path[short.chosen[row]]
+        short.score[row] = short.grown_score[short.chosen[row]]
+
+
+@device
+def _score_letters(short: Shortlist, table: IonTable, letter_masses: Doubles, sieve: Sieve) -> None:
+    for letter in range(LETTERS):
+        weight = table.ion[ion_at(table, letter_masses[letter] + PROTON - CARBON_MONOXIDE)].weight
+        short.immonium[letter] = weight
+        for depth in range(len(sieve.letter)):
+            short.letter_score[depth, letter] = sieve.letter[depth, letter] + sieve.immonium[letter] * weight
+
+
+@device
+def _score_nodes(short: Shortlist, table: IonTable, pair_mass: float, end: TagEnd, sieve: Sieve) -> None:
+    for depth in range(end.length):
+        for node in range(np.uint32(end.node_offsets[depth]), np.uint32(end.node_offsets[depth + 1])):
+            clues = cleavage_at(table, end.node_mass[node], pair_mass, end.satellite_loss)
+            score = np.float32(0)
+            if clues.own + clues.mate + clues.satellite + clues.mate_of_isotope > 0:
+                for clue in range(CLUES):
+                    score += sieve.cleavage[depth, clue] * clues[clue]
+            short.node_score[node] = score
+
+
+@device
+def _step_score(short: Shortlist, end: TagEnd, depth: int, parent: int, letter: int) -> float:
+    # Unsigned places spare the test for a negative index.
+    node = np.uint32(end.node[np.uint32(depth), np.uint32(parent * LETTERS + letter)])
+    return short.node_score[node] + short.letter_score[np.uint32(depth), letter]
+
+
+@device
+def _score_stems(short: Shortlist, end: TagEnd) -> None:
+    paths, last = len(end.first_letters), end.length - 1
+    for path in range(paths):
+        letter = end.first_letters[path]
+        short.path_score[0, path] = short.node_score[end.node[0, path]] + short.letter_score[0, letter]
+    for depth in range(1, last):
+        for parent in range(paths):
+            before = short.path_score[depth - 1, parent]
+            for letter in range(LETTERS):
+                step = _step_score(short, end, depth, parent, letter)
+                short.path_score[depth, parent * LETTERS + letter] = before + step
+        paths *= LETTERS
+    for node in range(len(short.best_ending)):
+        short.best_ending[node] = LOWEST
+    for stem in range(paths):
+        node = end.node[last - 1, stem]
+        if short.best_ending[node] == LOWEST:
+            best = LOWEST
+            for letter in range(LETTERS):
+                best = max(best, _step_score(short, end, last, stem, letter))
+            short.best_ending[node] = best
+        short.stem_bound[stem] = short.path_score[last - 1, stem] + short.best_ending[node]
+
+
+@device
+def _choose_best(short: Shortlist, scores: Floats, count: int) -> int:
+    """Put the places of the best of the first `count` scores in `chosen`, and return how many there are."""
+    histogram, chosen, size = short.histogram, short.chosen, min(len(short.path), count)
+    low, high = -LOWEST, LOWEST
+    for place in range(count):
+        low, high = min(low, scores[place]), max(high, scores[place])
+    scale = np.float32((SCORE_STEPS - 1) / max(high - low, 1e-3))
+    for step in range(SCORE_STEPS):
+        histogram[step] = 0
+    for place in range(count):
+        histogram[np.uint32((scores[place] - low) * scale)] += 1
+    cut, ties_wanted = SCORE_STEPS - 1, size
+    while histogram[cut] < ties_wanted:
+        ties_wanted -= histogram[cut]
+        cut -= 1
+    found = 0
+    for place in range(count):
+        step = np.int64(np.uint32((scores[place] - low) * scale))
+        tie = (step == cut) & (ties_wanted > 0)
+        chosen[np.uint32(found)] = place
+        found += (step > cut) | tie
+        ties_wanted -= tie
+    return size

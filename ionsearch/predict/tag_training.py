@@ -1,0 +1,256 @@
+"""Train the tag models on annotated spectra."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ionsearch.arrays import Bools, Floats, Int32s, Int64s
+from ionsearch.chemistry.masses import ELEMENTS, Tolerance, formula_mass
+from ionsearch.kernels import kernel
+from ionsearch.predict.library import Annotated, ions_of, roughen
+from ionsearch.predict.tag_evidence import (
+    CLUES,
+    Cleavage,
+    IonTable,
+    clear_table,
+    empty_table,
+    fill_table,
+    link_ladders,
+)
+from ionsearch.predict.tag_features import (
+    LOG_SHARE,
+    Described,
+    describe_tags,
+    empty_description,
+    feature_names,
+)
+from ionsearch.predict.tag_shortlist import Sieve
+from ionsearch.predict.tag_space import (
+    LETTERS,
+    PLAIN_LETTER_MASSES,
+    PREFIX_LENGTH,
+    SUFFIX_LENGTH,
+    TAG_LETTERS,
+    TagEnd,
+    TagSpace,
+    tag_id,
+    tag_space,
+)
+from ionsearch.predict.tags import PREFIX, SHORTLIST, SUFFIX
+from ionsearch.predict.trees import DEPTH
+from ionsearch.spectra.batch import BATCH_SIZE, Precursors
+from ionsearch.spectra.ions import Ions
+
+CARBAMIDOMETHYL = formula_mass("C2H3NO")
+FINE, COARSE = Tolerance(ppm=20.0), Tolerance(da=0.4)
+LEADING_ROWS = 8  # of each shortlist, all kept
+SAMPLED_ROWS = 12  # drawn from the rest, and weighted to stand for it
+
+
+class TagTraining(NamedTuple):
+    rough_copies: int = 5
+    trees: int = 150
+    learning_rate: float = 0.2
+    threads: int = 0
+    seed: int = 0
+
+
+class TrainedEnd(NamedTuple):
+    sieve: Sieve
+    booster: dict[str, Any]  # XGBoost's JSON model
+
+
+class Lesson(NamedTuple):
+    """Spectra that share a tag space and a tolerance."""
+
+    ions: Ions
+    precursors: Precursors
+    space: TagSpace
+    tolerance: Tolerance
+    truth: Int64s  # [end, spectrum]; -1 where the end is no tag
+
+
+class Examples(NamedTuple):
+    """A sample of each shortlist, which holds the true tag if the shortlist does."""
+
+    tags: Int32s  # [spectrum, row]
+    features: Floats  # [spectrum, row, feature]
+    is_true: Bools
+    weight: Floats
+
+
+def train_tags(library: Sequence[Annotated], settings: TagTraining) -> tuple[TrainedEnd, TrainedEnd]:
+    """The prefix and the suffix model."""
+    random = np.random.default_rng(settings.seed)
+    lessons = list(lessons_of(library, FINE))
+    for _ in range(settings.rough_copies):
+        lessons += lessons_of(roughened(library, random), FINE)
+    lessons += lessons_of([library[place] for place in random.permutation(len(library))[::3]], COARSE)
+    return _train_end(lessons, PREFIX, settings, random), _train_end(lessons, SUFFIX, settings, random)
+
+
+def roughened(library: Sequence[Annotated], random: np.random.Generator) -> list[Annotated]:
+    others = random.permutation(len(library))
+    return [
+        roughen(spectrum, library[other], random) for spectrum, other in zip(library, others, strict=True)
+    ]
+
+
+def lessons_of(library: Sequence[Annotated], tolerance: Tolerance) -> Iterator[Lesson]:
+    """Cysteine is taken to be alkylated, except in peptides that show it bare."""
+    for cysteine in (CARBAMIDOMETHYL, 0.0):
+        masses = PLAIN_LETTER_MASSES.copy()
+        masses[TAG_LETTERS.index("C")] += cysteine
+        space = tag_space(masses)
+        chosen = [spectrum for spectrum in library if _has_bare_cysteine(spectrum) == (cysteine == 0)]
+        for start in range(0, len(chosen), BATCH_SIZE):
+            batch = chosen[start : start + BATCH_SIZE]
+            truth = np.array([_true_tags(spectrum, cysteine) for spectrum in batch], order="F").T
+            yield Lesson(*ions_of(batch, tolerance), space, tolerance, truth)
+
+
+def _has_bare_cysteine(spectrum: Annotated) -> bool:
+    return any(residue == "C" and not spectrum.shifts[at] for at, residue in enumerate(spectrum.peptide))
+
+
+def _true_tags(spectrum: Annotated, cysteine: float) -> tuple[int, int]:
+    letters = ""
+    for residue, shift in zip(spectrum.peptide.replace("I", "L"), spectrum.shifts.tolist(), strict=True):
+        if residue == "M" and abs(shift - ELEMENTS["O"]) < 0.01:
+            letters += "m"
+        else:
+            is_plain = residue in TAG_LETTERS and abs(shift - cysteine * (residue == "C")) < 0.01
+            letters += residue if is_plain else "?"
+    if len(letters) <= SUFFIX_LENGTH:
+        return -1, -1
+    prefix, suffix = letters[:PREFIX_LENGTH], letters[::-1][:SUFFIX_LENGTH]
+    return (
+        -1 if "?" in prefix else tag_id(prefix),
+        -1 if "?" in suffix or suffix[0] not in "KR" else tag_id(suffix),
+    )
+
+
+def _train_end(
+    lessons: list[Lesson], side: int, settings: TagTraining, random: np.random.Generator
+) -> TrainedEnd:
+    length = (PREFIX_LENGTH, SUFFIX_LENGTH)[side]
+    cleavage = np.zeros((length, CLUES), np.float32)
+    cleavage[:, [Cleavage._fields.index("own"), Cleavage._fields.index("mate")]] = 0.5
+    sieve = Sieve(cleavage, np.zeros((length, LETTERS), np.float32), np.zeros(LETTERS, np.float32))
+    # Each sieve learns from the shortlists of the one before.
+    for some in (lessons[::4], lessons[1::2]):
+        sieve = _fit_sieve(_examples(some, side, sieve, random), side, length)
+    return TrainedEnd(sieve, _fit_trees(_examples(lessons, side, sieve, random), settings))
+
+
+def _examples(lessons: list[Lesson], side: int, sieve: Sieve, random: np.random.Generator) -> Examples:
+    parts = []
+    for lesson in lessons:
+        usable = (lesson.truth[side] >= 0) & (np.diff(lesson.ions.offsets) > 0)
+        tags, features = shortlists(lesson._replace(precursors=lesson.precursors.take(usable)), side, sieve)
+        is_true = tags == lesson.truth[side, usable, None]
+        leading = np.argsort(np.argsort(-features[:, LOG_SHARE], kind="stable")) < LEADING_ROWS
+        certain = leading | is_true
+        rows = np.argsort(random.random(tags.shape) - certain)[:, : LEADING_ROWS + SAMPLED_ROWS]
+        kept = np.arange(len(tags))[:, None], rows
+        certain_count = certain.sum(axis=1, keepdims=True)
+        weight = np.where(certain[kept], 1, (SHORTLIST - certain_count) / (rows.shape[1] - certain_count))
+        parts.append((tags[kept], features.swapaxes(1, 2)[kept], is_true[kept], weight.astype(np.float32)))
+    return Examples(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def shortlists(lesson: Lesson, side: int, sieve: Sieve) -> tuple[Int32s, Floats]:
+    """tags[precursor, row] and features[precursor, feature, row], as the search computes them."""
+    end = (lesson.space.prefix, lesson.space.suffix)[side]
+    tags = np.empty((len(lesson.precursors.mass), SHORTLIST), np.int32)
+    features = np.empty((len(tags), len(feature_names(end.length)), SHORTLIST), np.float32)
+    table, described = empty_table(lesson.ions, lesson.tolerance), empty_description(end, SHORTLIST)
+    _describe_all(lesson, end, sieve, table, described, tags, features)
+    return tags, features
+
+
+@kernel
+def _describe_all(
+    lesson: Lesson,
+    end: TagEnd,
+    sieve: Sieve,
+    table: IonTable,
+    described: Described,
+    tags: Int32s,
+    features: Floats,
+) -> None:
+    ions, precursors, space, tolerance, _ = lesson
+    for precursor in range(len(precursors.mass)):
+        ion_count = fill_table(table, ions, precursors.spectrum[precursor], tolerance)
+        link_ladders(table, ion_count, space.letter_masses)
+        mass, charge = precursors.mass[precursor], precursors.charge[precursor]
+        describe_tags(described, table, ion_count, mass, charge, space.letter_masses, end, sieve)
+        for row in range(SHORTLIST):
+            tags[precursor, row] = described.tags[row]
+            for feature in range(features.shape[1]):
+                features[precursor, feature, row] = described.features[feature, row]
+        clear_table(table, ion_count)
+
+
+def _fit_sieve(examples: Examples, side: int, length: int) -> Sieve:
+    """A softmax over each shortlist that holds its true tag."""
+    tags, features, is_true, weight = (field[examples.is_true.any(axis=1)] for field in examples)
+    names = feature_names(length)
+    depths = range(1, length + 1)
+    clues = features[..., [names.index(f"{clue}_{depth}") for depth in depths for clue in Cleavage._fields]]
+    letters = (tags[..., None] // LETTERS ** np.arange(length)[::-1] % LETTERS)[..., None] == range(LETTERS)
+    if side == SUFFIX:
+        letters[:, :, 0] = False  # the enzyme decides the last letter, so no preference is learned
+    immonium = features[..., [names.index(f"immonium_{depth}") for depth in depths], None] * letters
+    design = np.concatenate([clues, letters.reshape(*tags.shape, -1), immonium.sum(axis=2)], axis=2)
+    fitted = _fit_softmax(design, is_true, weight).astype(np.float32)
+    cleavage, letter, by_immonium = np.split(fitted, [length * CLUES, length * (CLUES + LETTERS)])
+    return Sieve(cleavage.reshape(length, CLUES), letter.reshape(length, LETTERS), by_immonium)
+
+
+def _fit_softmax(design: Floats, is_true: Bools, weight: Floats, ridge: float = 10.0) -> np.ndarray:
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp
+
+    flat = design.reshape(-1, design.shape[2])
+    scale = np.maximum(flat.std(axis=0), 0.1)  # puts the columns on a par for the optimiser
+    log_weight = np.log(weight)
+
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        fitted = scaled / scale
+        score = (flat @ fitted.astype(np.float32)).reshape(is_true.shape) + log_weight
+        log_share = score - logsumexp(score, axis=1, keepdims=True)
+        gradient = (np.exp(log_share) - is_true).ravel() @ flat + ridge * fitted
+        return ridge / 2 * fitted @ fitted - log_share[is_true].sum(dtype=np.float64), gradient / scale
+
+    return (
+        minimize(loss, np.zeros(len(scale)), jac=True, method="L-BFGS-B", options={"maxiter": 50}).x / scale
+    )
+
+
+def _fit_trees(examples: Examples, settings: TagTraining) -> dict[str, Any]:
+    import xgboost
+
+    features = examples.features.reshape(-1, examples.features.shape[2])
+    rows = xgboost.QuantileDMatrix(
+        features,
+        examples.is_true.ravel(),
+        weight=examples.weight.ravel(),
+        base_margin=features[:, LOG_SHARE],
+        max_bin=64,
+        nthread=settings.threads,
+    )
+    parameters = {
+        "objective": "binary:logistic",
+        "max_depth": DEPTH,
+        "max_bin": 64,
+        "learning_rate": settings.learning_rate,
+        "min_child_weight": 10,
+        "reg_lambda": 30,
+        "colsample_bytree": 0.5,
+        "nthread": settings.threads,
+        "seed": settings.seed,
+    }
+    return json.loads(xgboost.train(parameters, rows, settings.trees).save_raw("json"))
