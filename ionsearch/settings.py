@@ -101,7 +101,7 @@ def setting(
 class Settings:
     """The base of each command's settings, which are checked when they are made."""
 
-    def __new__(cls, **values: Any) -> Self:
+    def __new__(cls, /, **values: Any) -> Self:
         known = [field.name for field in dataclasses.fields(cls)]
         for name in values:
             if name not in known:

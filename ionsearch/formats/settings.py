@@ -1,6 +1,5 @@
 """settings.toml: the settings in force, which `--config` takes to repeat a run."""
 
-import codecs
 import os
 import tomllib
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 import tomli_w
 
 from ionsearch.errors import InputError
+from ionsearch.formats.text import read_text
 from ionsearch.settings import AUTO, SearchSettings, Settings
 
 FORMAT_VERSION = 1
@@ -49,24 +49,9 @@ def read_settings(
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        text = _decode(path.read_bytes())
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})", path) from None
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f'is not TOML: {error}; write lines such as fragment_tol = "20ppm"', path) from None
-    if not values:
-        raise InputError("holds no settings", path)
-    return values
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 def _from_folder(folder: Path, value: Any) -> Any:

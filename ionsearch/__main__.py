@@ -1,0 +1,5 @@
+import sys
+
+from ionsearch.cli import main
+
+sys.exit(main())

@@ -1,0 +1,64 @@
+"""The commands. Each imports its workflow only when it runs, so that `--help` is instant."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ionsearch import __version__
+from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.settings import SearchSettings
+
+
+@click.group(
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND ...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+@click.pass_context
+def ionsearch(context: click.Context) -> None:
+    """An open-modification search engine for proteomics. To see it work, run `ionsearch demo`."""
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help())
+
+
+@settings_options(SearchSettings)
+@ionsearch.command(short_help="Find each spectrum's peptide and its unexpected modification.")
+@click.argument("spectra", nargs=-1, required=True, type=Path)
+@click.option(
+    "--fasta", multiple=True, required=True, type=Path, metavar="FILE", help="Proteins. Repeat for more."
+)
+@click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the results.")
+def search(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:
+    """Find each spectrum's peptide, with its unexpected modification named and placed.
+
+    SPECTRA are mzML or MGF files, gzipped or not, or folders of them.
+    """
+    settings = chosen_settings(SearchSettings, **flags)
+    if settings.threads:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(settings.threads))  # read when polars is imported
+    from ionsearch.cli.progress import ConsoleJournal
+    from ionsearch.cli.summary import show_search
+    from ionsearch.workflows.search import search
+
+    with ConsoleJournal() as journal:
+        result = search(spectra, fasta, settings, out=out, journal=journal)
+    show_search(result.summary, result.modifications, out)
+
+
+@ionsearch.command(short_help="Search a small simulated sample.")
+@click.option(
+    "--out", default="demo", show_default=True, type=Path, metavar="DIR", help="The folder to write."
+)
+def demo(out: Path) -> None:
+    """Simulate spectra with planted modifications, search them, and compare what is found."""
+    from ionsearch.cli.progress import ConsoleJournal
+    from ionsearch.cli.summary import show_planted, show_search
+    from ionsearch.workflows.demo import demo
+
+    with ConsoleJournal() as journal:
+        result, comparison = demo(out, journal)
+    show_search(result.summary, result.modifications, out)
+    show_planted(comparison)

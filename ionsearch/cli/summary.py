@@ -1,0 +1,75 @@
+"""What a command prints on standard output when it is done."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from rich import box
+from rich.table import Column, Table
+
+from ionsearch.cli.progress import plain_console
+from ionsearch.cli.text import counted, printable
+
+MODIFICATIONS_SHOWN = 10
+
+
+def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Path) -> None:
+    _say(
+        f"Searched {counted(summary['spectra'], 'spectrum', 'spectra')}: "
+        f"{counted(summary['psms'], 'match', 'matches')} and {counted(summary['peptides'], 'peptide')}, "
+        f"with the FDR set to {100 * summary['fdr']:g}%."
+    )
+    kinds = sorted(summary["match_types"].items(), key=lambda kind: -kind[1])
+    if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):
+        _say(f"Matches by type: {listed}.")
+    for skipped in summary["skipped"]:
+        _say(f"Skipped in {skipped['source']}: {skipped['count']:,} {skipped['reason']}.")
+    if summary["notices"]:
+        _say(f"See the {counted(len(summary['notices']), 'notice')} above or in summary.json.")
+    if modifications.height:
+        _show_table(
+            [
+                Column("Commonest modifications"),
+                _right("Mass"),
+                "Residues",
+                _right("Matches"),
+                _right("Peptides"),
+            ],
+            map(_modification_cells, modifications.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
+        )
+    _say(f"Results are in {out}")
+
+
+def show_planted(comparison: pl.DataFrame) -> None:
+    _show_table(
+        ["Planted", *map(_right, ["Spectra", "Right peptide", "Right in full", "Wrong peptide"])],
+        comparison.select(
+            "planted", "spectra", "right_peptide", "right_in_full", "wrong_peptide"
+        ).iter_rows(),
+    )
+    _say('"In full" adds the type, name, mass and site of the change.')
+    _say("This sample is simulated: it shows the method, not the yield on real data.")
+
+
+def _modification_cells(row: Mapping[str, Any]) -> Sequence[object]:
+    name = row["modification"] or "(unnamed)"
+    if row["match_type"] == "unlocalised":
+        name += " (not placed)"
+    mass = "" if row["modification_mass"] is None else f"{row['modification_mass']:+.4f}"
+    return name, mass, row["residues"] or "", row["psms"], row["peptides"]
+
+
+def _right(heading: str) -> Column:
+    return Column(heading, justify="right", no_wrap=True)
+
+
+def _show_table(columns: Sequence[Column | str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in rows:
+        table.add_row(*(f"{cell:,}" if isinstance(cell, int) else printable(str(cell)) for cell in row))
+    plain_console().print(table, soft_wrap=False)
+
+
+def _say(line: str) -> None:
+    plain_console().print(printable(line))
