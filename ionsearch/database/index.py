@@ -1,0 +1,109 @@
+"""The peptides three times: by mass, by prefix tag and mass, and by suffix tag and mass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.arrays import Bytes, Int16s, Int64s
+from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.database.rows import row_length, row_start
+from ionsearch.kernels import device, kernel, map_in_threads, prefetch
+
+TAG_BASE = 20
+NO_TAG_LETTER = TAG_BASE
+PREFIX_LENGTH, SUFFIX_LENGTH = 3, 4
+INNER_LENGTH = 4
+FAR_LENGTH = 3
+NO_FAR_TAG = TAG_BASE**FAR_LENGTH
+
+
+class TagList(NamedTuple):
+    """Tag t owns entries offsets[t]:offsets[t + 1], sorted by mass.
+
+    An entry holds enough of its peptide to be judged without a look at the text. By prefix:
+
+        P E P | T I D E | S A M | P L K
+         tag     inner             far
+    """
+
+    from_c_term: bool
+    tag_length: int
+    offsets: Int64s
+    rows: Int64s
+    inner: Bytes  # [entry, INNER_LENGTH] letter codes, read inwards
+    far: Int16s  # the other end's 3-mer, numbered as tags are
+
+
+class PeptideIndex(NamedTuple):
+    peptides: Peptides
+    by_prefix: TagList
+    by_suffix: TagList
+
+
+def index_by_tags(peptides: Peptides, tag_letters: Bytes, threads: int) -> PeptideIndex:
+    """`tag_letters` gives each letter code's digit in a tag, or NO_TAG_LETTER."""
+
+    def list_by(end: tuple[bool, int]) -> TagList:
+        return _list_by_tag(peptides, tag_letters, *end)
+
+    ends = [(False, PREFIX_LENGTH), (True, SUFFIX_LENGTH)]
+    return PeptideIndex(peptides, *map_in_threads(list_by, ends, threads))
+
+
+@kernel
+def _list_by_tag(peptides: Peptides, tag_letters: Bytes, from_c_term: bool, tag_length: int) -> TagList:
+    """A counting sort, which keeps the order of mass within each tag."""
+    rows, text = peptides.rows, peptides.text
+    tags = np.empty(len(rows), np.int32)
+    tag_count = 1
+    for _ in range(tag_length):
+        tag_count *= TAG_BASE
+    offsets = np.zeros(tag_count + 1, np.int64)
+    for place in range(len(rows)):
+        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
+        tags[place] = _tag_of(text, tag_letters, rows[place], from_c_term, tag_length)
+        if tags[place] >= 0:
+            offsets[tags[place] + 1] += 1
+    for tag in range(tag_count):
+        offsets[tag + 1] += offsets[tag]
+
+    size, filled = offsets[tag_count], offsets.copy()
+    listed = TagList(
+        from_c_term,
+        tag_length,
+        offsets,
+        np.empty(size, np.int64),
+        np.empty((size, INNER_LENGTH), np.uint8),
+        np.empty(size, np.int16),
+    )
+    for place in range(len(rows)):
+        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
+        row, tag = rows[place], tags[place]
+        if tag >= 0:
+            entry = filled[tag]
+            filled[tag] += 1
+            far = _tag_of(text, tag_letters, row, not from_c_term, FAR_LENGTH)
+            listed.rows[entry], listed.far[entry] = row, far if far >= 0 else NO_FAR_TAG
+            for step in range(INNER_LENGTH):
+                depth = min(tag_length + step, row_length(row) - 1)
+                listed.inner[entry, step] = _letter_from_end(text, row, from_c_term, depth)
+    return listed
+
+
+@device
+def _tag_of(text: Bytes, tag_letters: Bytes, row: int, from_c_term: bool, length: int) -> int:
+    """The number of the peptide's tag, or -1 if no tag spells that end."""
+    if row_length(row) < length:
+        return -1
+    tag = 0
+    for depth in range(length):
+        digit = tag_letters[_letter_from_end(text, row, from_c_term, depth)]
+        if digit == NO_TAG_LETTER:
+            return -1
+        tag = tag * TAG_BASE + digit
+    return tag
+
+
+@device
+def _letter_from_end(text: Bytes, row: int, from_c_term: bool, depth: int) -> int:
+    return text[row_start(row) + (row_length(row) - 1 - depth if from_c_term else depth)]

@@ -1,0 +1,99 @@
+"""All proteins as one text of residue codes, followed by its decoy twin."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.arrays import Bools, Bytes, Int64s, offsets_of
+from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.database.enzymes import Enzyme
+from ionsearch.database.proteins import Proteins
+from ionsearch.kernels import device, kernel
+
+DECOY_PREFIX = "rev_"
+BREAK = 255  # follows each protein
+UNKNOWN = 254  # B, J, X, Z and stops, which have no one mass
+ISOLEUCINE, LEUCINE, METHIONINE, PROLINE = (RESIDUES.index(letter) for letter in "ILMP")
+
+CODES = np.full(256, UNKNOWN, np.uint8)
+CODES[list(f"{RESIDUES}\n".encode())] = [*range(len(RESIDUES)), BREAK]
+
+
+class Mark(IntEnum):
+    """Bits that describe a place in the text."""
+
+    CUT_BEFORE = 1  # the enzyme cuts here, or a protein starts or ends
+    PROTEIN_START = 2  # the first residue, and the one after an initiator methionine
+    PROTEIN_END = 4
+    DECOY = 8
+
+
+class Proteome(NamedTuple):
+    """Protein i starts at offsets[i], and its decoy at offsets[i + len(names)]."""
+
+    names: list[str]
+    text: Bytes
+    marks: Bytes
+    offsets: Int64s
+
+    def name_of(self, protein: int) -> str:
+        is_decoy, target = divmod(protein, len(self.names))
+        return DECOY_PREFIX * is_decoy + self.names[target]
+
+
+def encode(sequences: list[str]) -> Bytes:
+    """Residue codes, with a BREAK after each sequence."""
+    return CODES[np.frombuffer("\n".join([*sequences, ""]).encode("ascii", "replace"), np.uint8)]
+
+
+def build_proteome(proteins: Proteins, enzyme: Enzyme) -> Proteome:
+    targets = encode(proteins.sequences)
+    marks = _mark(targets, enzyme.cut_table())
+    return Proteome(
+        names=proteins.names,
+        text=np.concatenate([targets, _reverse_between_cuts(targets, marks)]),
+        marks=np.concatenate([marks, marks | np.uint8(Mark.DECOY)]),
+        offsets=offsets_of([len(sequence) + 1 for sequence in proteins.sequences] * 2),
+    )
+
+
+@device
+def extend_hash(value: int, letter: int) -> int:
+    """Hash a sequence one letter at a time, from 0. I and L weigh the same, so they hash the same."""
+    mixed = np.uint64(value + (LEUCINE if letter == ISOLEUCINE else letter) + 1) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    return np.int64(mixed ^ (mixed >> np.uint64(32)))  # type: ignore[return-value]
+
+
+@kernel
+def _mark(text: Bytes, cuts: Bools) -> Bytes:
+    marks = np.zeros(len(text), np.uint8)
+    previous = BREAK
+    for place in range(len(text)):
+        residue = text[place]
+        if cuts[previous, residue] or previous == BREAK or residue == BREAK:
+            marks[place] |= Mark.CUT_BEFORE.value
+        if previous == BREAK or (previous == METHIONINE and text[place - 2] == BREAK):
+            marks[place] |= Mark.PROTEIN_START.value
+        if residue == BREAK:
+            marks[place - 1] |= Mark.PROTEIN_END.value
+        previous = residue
+    return marks
+
+
+@kernel
+def _reverse_between_cuts(text: Bytes, marks: Bytes) -> Bytes:
+    """The decoy text. Each piece keeps its end residues: K|PEPTIDER| gives K|PEDITPER|.
+
+    Decoy peptides then have the masses, ends and missed cleavages of the targets, and overlap as they do.
+    """
+    decoy = text.copy()
+    first = 0
+    for place in range(1, len(text)):
+        if marks[place] & (Mark.CUT_BEFORE | Mark.PROTEIN_START):
+            for inner in range(first + 1, place - 1):
+                decoy[inner] = text[first + place - 1 - inner]
+            first = place
+    return decoy

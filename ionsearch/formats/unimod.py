@@ -1,0 +1,79 @@
+"""Unimod as its own XML, and as the small table that ships with the package."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from xml.etree import ElementTree
+
+from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
+from ionsearch.errors import InputError
+from ionsearch.formats.packaged import packaged
+
+POSITIONS = {
+    "Anywhere": Position.ANYWHERE,
+    "Any N-term": Position.N_TERM,
+    "Any C-term": Position.C_TERM,
+    "Protein N-term": Position.PROTEIN_N_TERM,
+    "Protein C-term": Position.PROTEIN_C_TERM,
+}
+
+
+def read_unimod(xml: Path | None = None) -> Unimod:
+    """The shipped table, or a unimod.xml of the user's."""
+    if xml is not None:
+        return Unimod(_read_xml(Path(xml)))
+    lines = (packaged("data/unimod") / "modifications.jsonl").read_text(encoding="utf-8").splitlines()
+    return Unimod(_from_json(json.loads(line)) for line in lines)
+
+
+def table_text(modifications: Iterable[Modification]) -> str:
+    """One modification a line, so that a newer Unimod makes a readable difference."""
+    rows = (
+        entry._asdict() | {"sites": [site._replace(position=site.position.name) for site in entry.sites]}  # type: ignore[arg-type]
+        for entry in modifications
+    )
+    return "".join(json.dumps(row, separators=(",", ":")) + "\n" for row in rows)
+
+
+def _from_json(row: dict) -> Modification:
+    sites = tuple(
+        Site(residue, Position[position], classification, common, tuple(losses))
+        for residue, position, classification, common, losses in row.pop("sites")
+    )
+    return Modification(**row, sites=sites)
+
+
+def _read_xml(path: Path) -> list[Modification]:
+    try:
+        modifications = [_from_xml(entry) for entry in ElementTree.parse(path).iterfind(".//{*}mod")]
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from error
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        raise InputError(f"is not a whole unimod.xml ({error}); download it again", path) from error
+    if not modifications:
+        raise InputError("holds no modifications; give the file that Unimod calls unimod.xml", path)
+    return modifications
+
+
+def _from_xml(entry: ElementTree.Element) -> Modification:
+    [delta] = entry.iterfind("{*}delta")
+    sites = (
+        Site(
+            residue="" if site.attrib["site"].endswith("-term") else site.attrib["site"],
+            position=POSITIONS[site.attrib["position"]],
+            classification=site.attrib["classification"],
+            common=site.get("hidden") in ("0", "false"),
+            losses=tuple(
+                mass for loss in site.iterfind("{*}NeutralLoss") if (mass := float(loss.attrib["mono_mass"]))
+            ),
+        )
+        for site in entry.iterfind("{*}specificity")
+    )
+    return Modification(
+        name=entry.attrib["title"],
+        accession=int(entry.attrib["record_id"]),
+        mass=float(delta.attrib["mono_mass"]),
+        composition={atom.attrib["symbol"]: int(atom.attrib["number"]) for atom in delta},
+        sites=tuple(sites),
+        description=entry.get("full_name", ""),
+    )

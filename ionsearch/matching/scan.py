@@ -1,0 +1,106 @@
+"""Skim many index rows for the few that deserve an explanation.
+
+The ions are painted on a canvas, a small table of evidence by mass, so that a fragment costs one look-up
+and all arithmetic is on integers.
+"""
+
+
+import numpy as np
+
+from ionsearch.arrays import Bytes, Int32s, Int64s
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
+from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.database.rows import (
+    MAX_MASS,
+    NO_ROW,
+    UNITS_PER_DALTON,
+    first_row_from,
+    row_length,
+    row_mass,
+    row_start,
+    to_units,
+)
+from ionsearch.kernels import device, kernel, prefetch
+from ionsearch.matching.evidence import MISSED_COST
+from ionsearch.matching.shifts import FIRST_ISOTOPE, ISOTOPE_PRIORS
+from ionsearch.matching.space import Limits
+from ionsearch.spectra.batch import Precursors
+from ionsearch.spectra.ions import Ions, width_at
+
+BIN_SHIFT = 8  # a bin is 1/64 Da
+BINS = MAX_MASS * UNITS_PER_DALTON >> BIN_SHIFT
+POINTS = 4  # to one unit of evidence
+MISSED_POINTS = round(MISSED_COST * POINTS)
+PROTON_UNITS = round(PROTON * UNITS_PER_DALTON)
+NO_SCORE = -(1 << 30)
+KEPT_NEAR_PRECURSOR = 12
+
+
+@device
+def bin_of(units: int) -> int:
+    """Masses out of range wrap around, which at worst costs a wasted explanation. Unsigned indexes faster."""
+    return np.uint64((units >> BIN_SHIFT) & (BINS - 1))  # type: ignore[return-value]
+
+
+@device
+def paint(canvas: Bytes, ions: Ions, spectrum: int, tolerance: Tolerance, erase: bool) -> None:
+    """By neutral mass. A match also earns back the cost that every cleavage is charged."""
+    for ion in range(ions.offsets[spectrum], ions.offsets[spectrum + 1]):
+        mass, width = ions.mass[ion] - PROTON, 0.8 * width_at(tolerance, ions.mass[ion])
+        points = int(ions.weight[ion] * POINTS) + MISSED_POINTS
+        for place in range(to_units(mass - width) >> BIN_SHIFT, (to_units(mass + width) >> BIN_SHIFT) + 1):
+            spot = bin_of(place << BIN_SHIFT)
+            canvas[spot] = 0 if erase else max(canvas[spot], points)
+
+
+@device
+def cleavage_points(canvas: Bytes, b_units: int, y_units: int) -> int:
+    b, y = np.int64(canvas[bin_of(b_units)]), np.int64(canvas[bin_of(y_units)])
+    return max(b, y) + (min(b, y) >> 2) - MISSED_POINTS  # type: ignore[return-value]
+
+
+@device
+def keep_if_best(rows: Int64s, scores: Int32s, row: int, score: int) -> None:
+    """Insert into a short list that is sorted from best to worst."""
+    place = len(scores) - 1
+    if score <= scores[place]:
+        return
+    for other in rows:
+        if other == row:
+            return
+    while place > 0 and scores[place - 1] < score:
+        rows[place], scores[place] = rows[place - 1], scores[place - 1]
+        place -= 1
+    rows[place], scores[place] = row, score
+
+
+@kernel
+def scan_near_precursor(ions: Ions, precursors: Precursors, peptides: Peptides, limits: Limits) -> Int64s:
+    """For each precursor, the best rows that have its mass or that of one of its isotopes."""
+    rows = peptides.rows
+    found = np.full((len(precursors.mass), KEPT_NEAR_PRECURSOR), NO_ROW, np.int64)
+    scores = np.empty(KEPT_NEAR_PRECURSOR, np.int32)
+    canvas = np.zeros(BINS, np.uint8)
+    for query in range(len(precursors.mass)):
+        scores.fill(NO_SCORE)
+        paint(canvas, ions, precursors.spectrum[query], limits.fragment, False)
+        width = width_at(limits.precursor, precursors.mass[query])
+        for step, prior in enumerate(ISOTOPE_PRIORS):
+            mass = precursors.mass[query] - (FIRST_ISOTOPE + step) * ISOTOPE_STEP
+            low = first_row_from(rows, 0, len(rows), mass - width)
+            high = first_row_from(rows, low, len(rows), mass + width)
+            for place in range(low, high):
+                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
+                score = _unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
+                keep_if_best(found[query], scores, rows[place], score)
+        paint(canvas, ions, precursors.spectrum[query], limits.fragment, True)
+    return found
+
+
+@device
+def _unshifted_points(canvas: Bytes, peptides: Peptides, row: int) -> int:
+    total, prefix = 0, peptides.n_term_units
+    for letter in peptides.text[row_start(row) : row_start(row) + row_length(row) - 1]:
+        prefix += peptides.units[letter]
+        total += cleavage_points(canvas, prefix, row_mass(row) - prefix)
+    return total

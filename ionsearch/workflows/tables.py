@@ -1,0 +1,74 @@
+"""The tables of a search, as users see them."""
+
+import polars as pl
+
+from ionsearch.database.occurrences import find_occurrences
+from ionsearch.database.proteome import Proteome
+
+CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep")
+PSM_COLUMNS = (
+    *("run", "spectrum_id", "scan", "rank", "charge", "rt", "precursor_mz"),
+    *("peptide", "peptidoform", "match_type"),
+    *("modification", "modification_mass", "modification_site", "modification_residue"),
+    *("site_probability", "modification_alternatives", "mass_shift"),
+    *CONFIDENCE_COLUMNS,
+)
+PEPTIDE_COLUMNS = ("peptide", "peptidoform", "match_type", "run", "spectrum_id", "psms", *CONFIDENCE_COLUMNS)
+UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart
+
+
+def with_proteins(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
+    """A target lists the target proteins that hold its peptide, and a decoy the decoy ones."""
+    peptides = matches["peptide"].unique(maintain_order=True)
+    found = find_occurrences(peptides.to_list(), proteome)
+    names = pl.Series([proteome.name_of(protein) for protein in range(2 * len(proteome.names))])
+    holders = (
+        pl.DataFrame(
+            {
+                "peptide": peptides[found.peptide],
+                "is_decoy": found.protein >= len(proteome.names),
+                "proteins": names[found.protein],
+            }
+        )
+        .group_by("peptide", "is_decoy")
+        .agg(pl.col("proteins").unique(maintain_order=True).str.join(";"))
+    )
+    return matches.join(holders, on=["peptide", "is_decoy"], how="left", maintain_order="left")
+
+
+def psm_table(matches: pl.DataFrame, keep_all: bool) -> pl.DataFrame:
+    shown = matches.filter(pl.col("accepted") | keep_all).with_columns(
+        pl.col("rt", "site_probability").fill_nan(None),
+        scan=pl.when(pl.col("scan") >= 0).then("scan"),
+        mass_shift=pl.col("observed_mass") - pl.col("expected_mass"),
+    )
+    return shown.select(PSM_COLUMNS)
+
+
+def peptide_table(peptides: pl.DataFrame, matches: pl.DataFrame, keep_all: bool) -> pl.DataFrame:
+    """Each bare sequence with its best match, best first."""
+    counts = matches.group_by("peptide_hash").agg(psms=pl.col("accepted").sum())
+    shown = peptides.filter(pl.col("accepted") | keep_all).join(counts, on="peptide_hash")
+    return shown.sort("score", "peptide", descending=[True, False]).select(PEPTIDE_COLUMNS)
+
+
+def modification_table(matches: pl.DataFrame) -> pl.DataFrame:
+    """The unexpected modifications of accepted matches, commonest first."""
+    mass = pl.col("modification_mass")
+    modified = matches.filter("accepted", mass.is_not_null()).sort(mass, maintain_order=True)
+    kind = ["modification", "match_type"]
+    residues = pl.col("modification_residue").drop_nulls().sort()
+    return (
+        modified.with_columns(cluster=(mass.diff().fill_null(0) > UNNAMED_GAP).cum_sum().over(kind))
+        .group_by(*kind, "cluster")
+        .agg(mass.median(), residues=residues, psms=pl.len(), peptides=pl.col("peptide_hash").n_unique())
+        .with_columns(pl.col("residues").map_elements(_commonest_first, pl.String))
+        .sort("psms", "peptides", mass, *kind, descending=[True, True, False, False, False])
+        .select("modification", mass, "match_type", "residues", "psms", "peptides")
+    )
+
+
+def _commonest_first(residues: pl.Series) -> str | None:
+    """As "S:12;T:3"."""
+    counts = residues.alias("residue").value_counts().sort("count", "residue", descending=[True, False])
+    return ";".join(f"{residue}:{count}" for residue, count in counts.iter_rows()) or None

@@ -1,0 +1,154 @@
+"""Measure ionsearch against Sage, with the inputs and the judge of the yardstick beside the checkout.
+
+    python scripts/yardstick.py matches [--seeds 5] [--sage] [-- SEARCH FLAGS]
+    python scripts/yardstick.py speed
+
+The yardstick's own environment and the inputs are made once, in build/yardstick.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+YARDSTICK, DATA = ROOT.parent / "shared" / "yardstick", ROOT.parent / "shared" / "data"
+HUMAN = [DATA / "fasta" / "human.fasta.gz", DATA / "fasta" / "crap.fasta.gz"]
+PACKAGES = ["sagepy==0.4.6", "numpy", "pyteomics", "pyopenms", "psims", "lxml"]
+REAL_SETS = ["hek293", "hela_low", "qtof"]
+BULK_SPECTRA = 20_000
+
+Command = list[str | int | Path]
+
+
+class Bench:
+    def __init__(self, work: Path, python: Path | None) -> None:
+        self.work, self.python = work, python or work / "venv" / "bin" / "python"
+        work.mkdir(parents=True, exist_ok=True)
+        if not self.python.exists():
+            run([sys.executable, "-m", "venv", work / "venv"])
+            run([self.python, "-m", "pip", "install", *PACKAGES])
+
+    def make(self, what: str, name: str, *arguments: str | int | Path) -> Path:
+        if not (path := self.work / name).exists():
+            run([self.python, YARDSTICK / "make_inputs.py", what, path, *arguments])
+        return path
+
+    def command(self, engine: str, spectra: list[Path], fasta: Path) -> Command:
+        start: Command = [sys.executable, "-m", "ionsearch", "search"]
+        if engine == "sage":
+            start = [self.python, YARDSTICK / "sage_search.py"]
+        return [*start, *spectra, "--fasta", fasta, "--out", self.work / engine]
+
+    def judge(self, engine: str, name: str, seed: int, flags: list[str]) -> dict:
+        if name == "planted":
+            folder = self.make(
+                "plant", f"planted{seed}", DATA / "library/test.mgf.gz", *HUMAN, "--seed", seed
+            )
+            spectra, fasta, truth = (
+                [folder / "planted.mgf"],
+                folder / "planted.fasta",
+                [f"--truth={folder}/truth.tsv"],
+            )
+        else:
+            fasta = self.make("database", f"trap{seed}.fasta", *HUMAN, "--trap", "--seed", seed)
+            spectra, truth = runs_of(name), []
+        run([*self.command(engine, spectra, fasta), *flags])
+        return json.loads(run([self.python, YARDSTICK / "judge.py", self.work / engine / "psms.tsv", *truth]))
+
+
+def runs_of(name: str) -> list[Path]:
+    return sorted((DATA / "runs" / name).iterdir())
+
+
+def run(command: Command) -> str:
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def measure(command: Command) -> tuple[float, float]:
+    """Seconds and peak gigabytes of a whole process."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(map(str, command))} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def count_matches(bench: Bench, engine: str, sets: list[str], seeds: int, flags: list[str]) -> None:
+    print("| set | seed | net first matches | net peptides | traps, first and all | fdr_holds | planted |")
+    print("| --- " * 7 + "|")
+    pooled: Counter[tuple[str, str]] = Counter()
+    for name in sets:
+        for seed in range(1, seeds + 1):
+            verdict = bench.judge(engine, name, seed, flags)
+            first, every = verdict["first_psms"], verdict["all_psms"]
+            for ranks in ("first_psms", "all_psms"):
+                pooled.update({(ranks, count): verdict[ranks][count] for count in ("traps", "accepted")})
+            planted = verdict.get("planted")
+            shares = (
+                f"{planted['all']['peptide']:.1%} peptide, {planted['changed']['form']:.1%} form"
+                if planted
+                else ""
+            )
+            holds = first["fdr_holds"] and every["fdr_holds"]
+            print(
+                f"| {name} | {seed} | {first['net']} | {verdict['net_peptides']} | {first['traps']}, {every['traps']} "
+                f"| {str(holds).lower()} | {shares} |",
+                flush=True,
+            )
+    for ranks in ("first_psms", "all_psms"):
+        print(f"pooled fdp of {ranks}: {2 * pooled[ranks, 'traps'] / max(pooled[ranks, 'accepted'], 1):.2%}")
+
+
+def time_engines(bench: Bench) -> None:
+    fasta = bench.make("database", "human.fasta", *HUMAN)
+    bulk = bench.make("bulk", "bulk.mgf", BULK_SPECTRA, *runs_of("hek293"), *runs_of("hela_low"))
+    run([sys.executable, "-m", "ionsearch", "demo", "--out", bench.work / "demo"])  # fills the kernel cache
+    figures, stages = {}, {}
+    for engine, threads in [("sage", 2), ("ionsearch", 2), ("ionsearch", 1)]:
+        figures[engine, threads] = measure([*bench.command(engine, [bulk], fasta), "--threads", threads])
+        print(
+            "{}, {} threads: {:.1f} s, {:.2f} GB".format(engine, threads, *figures[engine, threads]),
+            flush=True,
+        )
+        if engine == "ionsearch":
+            stages[threads] = json.loads((bench.work / engine / "summary.json").read_text())["seconds"]
+            print(f"  {stages[threads]}")
+    (our_time, our_memory), (sage_time, sage_memory) = figures["ionsearch", 2], figures["sage", 2]
+    print(f"{sage_time / our_time:.1f} times Sage's speed, in {our_memory / sage_memory:.2f} of its memory")
+    print(
+        f"search stage, 2 threads over 1: {stages[1]['Searching spectra'] / stages[2]['Searching spectra']:.2f}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("what", choices=["matches", "speed"])
+    parser.add_argument("flags", nargs="*", help="for the search, after --")
+    parser.add_argument("--sets", default=",".join(["planted", *REAL_SETS]))
+    parser.add_argument("--seeds", type=int, default=1, help="sets of traps")
+    parser.add_argument("--sage", action="store_true", help="count Sage's matches, not ours")
+    parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")
+    parser.add_argument(
+        "--python", type=Path, help="of an environment that already has the yardstick's needs"
+    )
+    args = parser.parse_intermixed_args()
+    bench = Bench(args.work, args.python)
+    if args.what == "speed":
+        time_engines(bench)
+    else:
+        count_matches(
+            bench, "sage" if args.sage else "ionsearch", args.sets.split(","), args.seeds, args.flags
+        )
+
+
+if __name__ == "__main__":
+    main()
