@@ -25,7 +25,9 @@ def write_table(frame: pl.DataFrame, path: Path) -> None:
         cells.write_csv(file, separator="\t")
 
 
-def read_table(path: str | os.PathLike[str], types: Mapping[str, type] | None = None) -> pl.DataFrame:
+def read_table(
+    path: str | os.PathLike[str], types: Mapping[str, type[pl.DataType]] | None = None
+) -> pl.DataFrame:
     """Undo `write_table`. The types of columns that are not in `types` are guessed from their cells."""
     known = dict.fromkeys(_TEXT_COLUMNS, pl.String) | dict(types or {})
     try:

@@ -50,7 +50,7 @@ DEMO_PLANTS = (
     Plant("Methyl", 30, "modified", formula_mass("CH2"), "E"),
     Plant("Nitro", 25, "modified", formula_mass("H-1NO2"), "Y"),
     Plant("Ala->Val", 25, "substitution", formula_mass("C2H4"), "A"),
-    Plant("+271.83 Da, not in Unimod", 20, "unnamed", 271.83, "H"),
+    Plant("unknown +271.83 Da", 20, "unnamed", 271.83, "H"),
     Plant("truncated N-terminus", 35, "semi"),
     Plant("wrong isotope picked", 25, "isotope", ISOTOPE_STEP),
     Plant("nothing in the FASTA", 100, None),
