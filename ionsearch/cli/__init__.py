@@ -21,13 +21,16 @@ class Exit(IntEnum):
     TERMINATED = 143
 
 
+class _Terminated(BaseException):
+    """Unwinding, where the default would kill, lets a job that a scheduler stops remove its staged files."""
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Any failure but a bug in ionsearch ends in one line."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a file's name may not fit the code page
-    # Unwinding, where the default would kill, lets a job that a scheduler stops remove its staged files.
-    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_fail("terminated", Exit.TERMINATED)))
+    before = signal.signal(signal.SIGTERM, _terminate)
     try:
         return ionsearch.main(arguments, prog_name="ionsearch", standalone_mode=False) or Exit.DONE
     except click.UsageError as error:
@@ -46,8 +49,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error.__cause__, EOFError):  # click takes this for a closed prompt, and we have none
             return _fail(f"an input file is cut short: {error.__cause__}")
         return _fail("interrupted", Exit.INTERRUPTED)
+    except _Terminated:
+        return _fail("terminated", Exit.TERMINATED)
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
 
 
 def _fail(message: str, code: Exit = Exit.FAILED) -> Exit:
