@@ -13,7 +13,9 @@ from ionsearch.errors import InputError
 from ionsearch.journal import Journal
 from ionsearch.spectra.batch import BATCH_SIZE, MAX_CHARGE, Activation, PeakLists, SpectrumBatch
 
-_SCAN_IN_ID = re.compile(r"\bscan(?:Id)?[=:] ?(\d{1,18})\b|\.(\d{1,18})\.\d+\.\d{0,2}(?:\.dta)?(?: |$)", re.I)
+_SCAN_IN_ID = re.compile(
+    r"\b(?:scan|scanId|^spectrum)[=:] ?(\d{1,18})\b|\.(\d{1,18})\.\d+\.\d{0,2}(?:\.dta)?(?: |$)", re.I
+)
 
 
 class RawPeaks(NamedTuple):

@@ -24,9 +24,10 @@ _NO_VALUE = {"", "NA", "N/A", "NAN", "NONE", "NULL"}
 class Entry(NamedTuple):
     """What stands between BEGIN IONS and END IONS."""
 
-    fields: dict[str, str]  # by key in upper case, with the file's CHARGE where the entry has none
+    fields: dict[str, str]  # by key in upper case
     peaks: RawPeaks
     line: int
+    file_charge: str  # the CHARGE above the entries, for those that state none
 
 
 def looks_like(start: str) -> bool:
@@ -50,7 +51,7 @@ def read_spectra(path: Path, name: str, journal: Journal) -> Iterator[Spectrum]:
 
 
 def read_entries(path: Path, name: str, journal: Journal) -> Iterator[Entry]:
-    defaults: dict[str, str] = {}
+    file_charge = ""
     fields: dict[str, str] = {}
     pieces: list[RawPeaks] = []
     begun = 0  # the line of the open BEGIN IONS; 0 between entries
@@ -67,7 +68,7 @@ def read_entries(path: Path, name: str, journal: Journal) -> Iterator[Entry]:
         key = key.rstrip().upper()
         if equals and not begun:
             if key == "CHARGE":
-                defaults[key] = value
+                file_charge = value
         elif equals:
             if key == "PEPMASS" and key in fields:
                 journal.skip(name, "further precursors of a spectrum with several PEPMASS lines")
@@ -77,7 +78,7 @@ def read_entries(path: Path, name: str, journal: Journal) -> Iterator[Entry]:
                 raise InputError("this spectrum has no END IONS; export the file again", path, begun)
             begun, fields = number, {}
         elif key == "END IONS" and begun:
-            yield Entry(defaults | fields, _joined(pieces), begun)
+            yield Entry(fields, _joined(pieces), begun, file_charge)
             begun, pieces = 0, []
         elif begun:
             pieces.append(_odd_peak(line, path, number))
@@ -97,7 +98,7 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
         raise InputError(
             f"this spectrum's PEPMASS, {excerpt(mass)}, is no number", path, entry.line
         ) from None
-    stated = f"{fields.get('CHARGE', '')} {charge}"
+    stated = f"{fields.get('CHARGE', '')} {charge}".strip() or entry.file_charge
     if (charges := _charges(stated)) is None:
         raise InputError(f"this spectrum's charge, {excerpt(stated)}, should read like 2+", path, entry.line)
     scan = _first_number(fields.get("SCANS") or fields.get("SCANS[0]", ""))

@@ -12,12 +12,14 @@ from typing import Any
 from ionsearch.errors import InputError
 from ionsearch.formats.batching import RawPeaks, Spectrum, scan_in
 from ionsearch.formats.mzml_parts import Part, read_parts
+from ionsearch.formats.surveys import RecentSurveys
 from ionsearch.journal import Journal
 from ionsearch.spectra.batch import Activation
 from ionsearch.spectra.dia import SAMPLE_SIZE, is_data_independent
 
-_RECENT_SURVEYS = 8  # how far back a spectrum may name its MS1 scan
 _NAMELESS_PARAM = re.compile(r"<cvParam(?![^>]*\sname\s*=)")
+_ARRAY_NAMES = {"MS:1000514": "m/z array", "MS:1000515": "intensity array"}
+_DECLARES_PEAKS = re.compile(r"""(?s)\A[^>]*defaultArrayLength=["'][1-9].*?<binary>\s*[^<\s]""")
 _SPECTRUM_START = re.compile(r"<spectrum\s")
 _CONFIGURATION = re.compile(
     r"""<instrumentConfiguration\s[^>]*?\bid=["'](.*?)["'](.*?)</instrumentConf""", re.S
@@ -49,7 +51,7 @@ def read_spectra(path: Path, name: str, journal: Journal) -> Iterator[Spectrum]:
 
 
 def _fragment_spectra(path: Path, name: str, journal: Journal) -> Iterator[Spectrum]:
-    surveys: dict[str, RawPeaks] = {}
+    surveys = RecentSurveys()
     for part in read_parts(path):
         ion_traps = _ion_trap_configurations(part.header)
         for scan, xml in _load(part, path):
@@ -60,9 +62,7 @@ def _fragment_spectra(path: Path, name: str, journal: Journal) -> Iterator[Spect
             elif level > 2:
                 journal.skip(name, "spectra of MS3 or above")
             elif level == 1:
-                surveys[scan.getNativeID()] = _centroids(scan)
-                if len(surveys) > _RECENT_SURVEYS:
-                    del surveys[next(iter(surveys))]
+                surveys.add(scan.getNativeID(), scan.getRT(), _centroids(scan))
             else:
                 if _is_profile(scan):
                     journal.notice(f"{name} has profile MS2 spectra, which were centroided.")
@@ -85,14 +85,23 @@ def _load(part: Part, path: Path) -> Iterator[tuple[Any, str]]:
         experiment = _openms().MSExperiment()
         with suppress(RuntimeError):
             _openms().MzMLFile().loadBuffer(document, experiment)
-            if experiment.size() == len(elements):
-                return zip(experiment, elements, strict=True)
+            scans = list(experiment)
+            if len(scans) == len(elements) and not any(map(_lost_its_peaks, scans, elements)):
+                return zip(scans, elements, strict=True)
     raise InputError("is damaged or is not valid mzML; convert it again with ProteoWizard's msconvert", path)
+
+
+def _lost_its_peaks(scan: Any, xml: str) -> bool:
+    """pyopenms gives an empty spectrum, and no error, where it cannot tell which array is which."""
+    return not scan.size() and bool(_DECLARES_PEAKS.search(xml)) and not _LIGHT_SPECTRUM.search(xml)
 
 
 def _attempts(part: Part) -> Iterator[str]:
     """The document as it is, then mended of what pyopenms refuses and other readers let pass."""
     yield (document := part.document())
+    for accession, name in _ARRAY_NAMES.items():
+        term = f'<cvParam cvRef="MS" accession="{accession}" name="{name}"'
+        document = re.sub(rf"<cvParam[^>]*{accession}[^>]*?(/?>)", rf"{term}\1", document)
     yield _NAMELESS_PARAM.sub('<cvParam name=""', document)
 
 
@@ -104,7 +113,7 @@ def _ion_trap_configurations(header: str) -> set[str]:
     }
 
 
-def _spectrum_of(scan: Any, surveys: dict[str, RawPeaks], in_ion_trap: bool) -> Spectrum:
+def _spectrum_of(scan: Any, surveys: RecentSurveys, in_ion_trap: bool) -> Spectrum:
     precursor = (scan.getPrecursors() or [_openms().Precursor()])[0]
     target = float(_meta(precursor, "isolation window target m/z") or precursor.getMZ())
     below, above = precursor.getIsolationWindowLowerOffset(), precursor.getIsolationWindowUpperOffset()
@@ -124,7 +133,7 @@ def _spectrum_of(scan: Any, surveys: dict[str, RawPeaks], in_ion_trap: bool) -> 
         isolation_high=target + above if has_window else math.nan,
         low_resolution=thermo_analyser[1] == "IT" if thermo_analyser else in_ion_trap,
         activation=_activation_of(precursor),
-        survey=surveys.get(_meta(precursor, "spectrum_ref")) or next(reversed(surveys.values()), None),
+        survey=surveys.find(_meta(precursor, "spectrum_ref"), scan.getRT()),
     )
 
 

@@ -1,6 +1,6 @@
 """An mzML file as a series of small, whole mzML documents.
 
-pyopenms loads each from memory. That bounds memory, and keeps it away from indexes, gzip, encodings and paths.
+pyopenms loads each from memory. That bounds memory and spares it indexes, gzip, encodings and paths.
 """
 
 import re
