@@ -1,5 +1,7 @@
 """Short names for array types, and helpers for flat arrays with offsets."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,6 +13,7 @@ Int64s = NDArray[np.int64]
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Records = np.ndarray  # a structured array; its dtype is named where it is declared
+Record = Any  # one item of it, whose fields a kernel reads as attributes
 
 
 def offsets_of(lengths: ArrayLike) -> Int64s:

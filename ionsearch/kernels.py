@@ -18,12 +18,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_DEVICE_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, keep the machine code on disk, and run without the GIL."""
-    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     # Numba watches the kernel's own file only, and would keep stale code for what it calls elsewhere.
     with contextlib.suppress(AttributeError, OSError):
         compiled._cache._cache_file._source_stamp = _source_stamp(function.__module__)
@@ -35,8 +36,7 @@ def device(function: Function) -> Function:
 
     That spares it the counting of references, which is slow, and slower still when threads share an array.
     """
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(**_DEVICE_OPTIONS)(function))
 
 
 @numba.extending.intrinsic

@@ -99,11 +99,8 @@ def count_matches(bench: Bench, engine: str, sets: list[str], seeds: int, flags:
                 else ""
             )
             holds = first["fdr_holds"] and every["fdr_holds"]
-            print(
-                f"| {name} | {seed} | {first['net']} | {verdict['net_peptides']} | {first['traps']}, {every['traps']} "
-                f"| {str(holds).lower()} | {shares} |",
-                flush=True,
-            )
+            cells = [name, seed, first["net"], verdict["net_peptides"], f"{first['traps']}, {every['traps']}"]
+            print("", *cells, str(holds).lower(), shares, "", sep=" | ", flush=True)
     for ranks in ("first_psms", "all_psms"):
         print(f"pooled fdp of {ranks}: {2 * pooled[ranks, 'traps'] / max(pooled[ranks, 'accepted'], 1):.2%}")
 
@@ -124,9 +121,8 @@ def time_engines(bench: Bench) -> None:
             print(f"  {stages[threads]}")
     (our_time, our_memory), (sage_time, sage_memory) = figures["ionsearch", 2], figures["sage", 2]
     print(f"{sage_time / our_time:.1f} times Sage's speed, in {our_memory / sage_memory:.2f} of its memory")
-    print(
-        f"search stage, 2 threads over 1: {stages[1]['Searching spectra'] / stages[2]['Searching spectra']:.2f}"
-    )
+    one, two = (stages[threads]["Searching spectra"] for threads in (1, 2))
+    print(f"search stage, 2 threads over 1: {one / two:.2f}")
 
 
 def main() -> None:

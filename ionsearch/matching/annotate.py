@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Int32s, Records
+from ionsearch.arrays import Doubles, Int32s, Record, Records
 from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUE_MASSES, WATER
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.database.rows import MAX_LENGTH
@@ -91,7 +91,7 @@ def annotate(matches: Records, forms: Peptidoforms, finder: Finder) -> Annotatio
 
 
 @device
-def _claim(claims: _Claims, match: int, tally: Records, series: int, mass: float) -> tuple[int, float]:
+def _claim(claims: _Claims, match: int, tally: Record, series: int, mass: float) -> tuple[int, float]:
     ions = claims.finder.ions
     ion, weight = find_ion(claims.finder, mass)
     if ion == NO_ION or claims.owner[ions.peak[ion]] == match:
@@ -114,7 +114,7 @@ def _claim(claims: _Claims, match: int, tally: Records, series: int, mass: float
 def _claim_b_and_y(
     claims: _Claims,
     match: int,
-    tally: Records,
+    tally: Record,
     prefix: Doubles,
     site: int,
     b_ion: Int32s,
@@ -133,7 +133,7 @@ def _claim_b_and_y(
 
 
 @device
-def _claim_satellites(claims: _Claims, match: int, tally: Records, prefix: Doubles, length: int) -> None:
+def _claim_satellites(claims: _Claims, match: int, tally: Record, prefix: Doubles, length: int) -> None:
     for cut in range(1, length):
         b_mass, y_mass = prefix[cut] + PROTON, prefix[length] - prefix[cut] + WATER + PROTON
         for series, mass in (
@@ -158,7 +158,7 @@ def _claim_satellites(claims: _Claims, match: int, tally: Records, prefix: Doubl
 
 
 @device
-def _count_runs(tally: Records, b_ion: Int32s, y_ion: Int32s) -> None:
+def _count_runs(tally: Record, b_ion: Int32s, y_ion: Int32s) -> None:
     b_run = y_run = gap = 0
     for cut in range(len(b_ion) - 1):
         has_b, has_y = b_ion[cut] != NO_ION, y_ion[cut] != NO_ION

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Int64s, Records
+from ionsearch.arrays import Doubles, Int64s, Record, Records
 from ionsearch.chemistry.alphabet import LetterTable
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, WATER
 from ionsearch.chemistry.unimod import Position
@@ -119,7 +119,7 @@ def explain(
 
 
 @device
-def _climb(ladder: Ladder, finder: Finder, match: Records, peptides: Peptides, letters: LetterTable) -> None:
+def _climb(ladder: Ladder, finder: Finder, match: Record, peptides: Peptides, letters: LetterTable) -> None:
     """Look up the ions of the peptide as it is expected."""
     prefix = letters.n_term
     for place in range(match.length):
@@ -157,14 +157,14 @@ def _try_every_site(ladder: Ladder, finder: Finder, length: int, shift: float) -
 
 @device
 def _precursor_fit(error: float, width: float) -> float:
-    """Log density, a dalton, of a precursor error: Student's t with 3 degrees, a quarter of the tolerance wide."""
+    """Log density of a precursor error: Student's t with 3 degrees, a quarter of the tolerance wide."""
     scale = width / 4
     return -math.log(2.72 * scale * (1 + (error / scale) ** 2 / 3) ** 2)
 
 
 @device
 def _offer(
-    match: Records, evidence: float, prior: float, match_type: int, shift: float, site: int, entry: int
+    match: Record, evidence: float, prior: float, match_type: int, shift: float, site: int, entry: int
 ) -> bool:
     is_better = evidence + prior > match.score + TIE
     if is_better:
@@ -174,7 +174,7 @@ def _offer(
 
 
 @device
-def _try_isotopes(match: Records, evidence: float, limits: Limits) -> None:
+def _try_isotopes(match: Record, evidence: float, limits: Limits) -> None:
     width = width_at(limits.precursor, match.observed_mass)
     for step, prior in enumerate(ISOTOPE_PRIORS):
         shift = (FIRST_ISOTOPE + step) * ISOTOPE_STEP
@@ -188,7 +188,7 @@ def _try_isotopes(match: Records, evidence: float, limits: Limits) -> None:
 
 @device
 def _try_known_shifts(
-    match: Records,
+    match: Record,
     ladder: Ladder,
     finder: Finder,
     unshifted: float,
@@ -229,7 +229,7 @@ def _first_shift_from(shifts: Records, mass: float) -> int:
 
 
 @device
-def _may_sit(known: Records, match: Records, site: int, peptides: Peptides, letters: LetterTable) -> bool:
+def _may_sit(known: Record, match: Record, site: int, peptides: Peptides, letters: LetterTable) -> bool:
     letter = peptides.text[match.start + site]
     if known.residue == ANY_RESIDUE:
         is_free = letters.position[letter] == Position.ANYWHERE
@@ -240,7 +240,7 @@ def _may_sit(known: Records, match: Records, site: int, peptides: Peptides, lett
 
 @device
 def _try_any_shift(
-    match: Records,
+    match: Record,
     ladder: Ladder,
     finder: Finder,
     unshifted: float,
@@ -285,7 +285,7 @@ def _try_any_shift(
 
 
 @device
-def _complete(match: Records, ladder: Ladder, peptides: Peptides, letters: LetterTable) -> None:
+def _complete(match: Record, ladder: Ladder, peptides: Peptides, letters: LetterTable) -> None:
     """Fill in what follows from the chosen story, and add the prior of the peptide itself."""
     odds = 0.0
     for site in range(match.length if match.site != NO_SITE else 0):
@@ -307,7 +307,7 @@ def _complete(match: Records, ladder: Ladder, peptides: Peptides, letters: Lette
 
 
 @device
-def _enter(shortlist: Records, match: Records) -> None:
+def _enter(shortlist: Records, match: Record) -> None:
     place = len(shortlist) - 1
     for other in range(len(shortlist)):
         if shortlist[other].peptide_hash == match.peptide_hash:

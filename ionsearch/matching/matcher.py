@@ -40,7 +40,7 @@ class Matcher:
         finder = new_finder(ions, self.limits.fragment)
         shortlists = empty_shortlists(batch.size)
 
-        near = scan_near_precursor(ions, precursors, self.space.index.peptides, self.limits)
+        near = scan_near_precursor(ions, precursors, self.space.peptide_index.peptides, self.limits)
         self._explain(shortlists, near, precursors, finder)
         if self.limits.is_open:
             best, second = shortlists["score"][:, 0], shortlists["score"][:, 1]
@@ -53,12 +53,12 @@ class Matcher:
         space, ions = self.space, finder.ions
         tags = rank_tags(ions, precursors, space.tags, self.models.tags, self.limits.fragment, TAGS_PER_END)
         return scan_tags(
-            ions, precursors, tags, space.tag_masses, space.index, self.shift_points, self.limits
+            ions, precursors, tags, space.tag_masses, space.peptide_index, self.shift_points, self.limits
         )
 
     def _explain(self, shortlists: Records, rows: Int64s, precursors: Precursors, finder: Finder) -> None:
         space = self.space
-        peptides, letters, shifts = space.index.peptides, space.alphabet.table, space.shifts.records
+        peptides, letters, shifts = space.peptide_index.peptides, space.alphabet.table, space.shifts.records
         explain(shortlists, rows, precursors, finder, new_ladder(), peptides, letters, shifts, self.limits)
 
     def _describe(self, shortlists: Records, finder: Finder, batch: SpectrumBatch) -> pl.DataFrame:
@@ -94,7 +94,7 @@ class Matcher:
         """Each match's letter codes, and the peptidoform that its fragments come from."""
         table, offsets = self.space.alphabet.table, offsets_of(matches["length"])
         places = np.repeat(matches["start"] - offsets[:-1], matches["length"]) + np.arange(offsets[-1])
-        letters = self.space.index.peptides.text[places]
+        letters = self.space.peptide_index.peptides.text[places]
         residue = table.residue[letters]
         shift = table.mass[letters] - RESIDUE_MASSES[residue]
         shift[offsets[:-1]] += table.n_term

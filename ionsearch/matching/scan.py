@@ -4,7 +4,6 @@ The ions are painted on a canvas, a small table of evidence by mass, so that a f
 and all arithmetic is on integers.
 """
 
-
 import numpy as np
 
 from ionsearch.arrays import Bytes, Int32s, Int64s

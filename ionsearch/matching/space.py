@@ -31,7 +31,7 @@ class Limits(NamedTuple):
 class SearchSpace(NamedTuple):
     alphabet: Alphabet
     proteome: Proteome
-    index: PeptideIndex
+    peptide_index: PeptideIndex
     tags: TagSpace
     tag_masses: Doubles  # of each tag letter
     shifts: ShiftTable
@@ -63,7 +63,7 @@ def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) ->
     return SearchSpace(
         alphabet=alphabet,
         proteome=proteome,
-        index=index_by_tags(peptides, _tag_digits(alphabet), settings.threads),
+        peptide_index=index_by_tags(peptides, _tag_digits(alphabet), settings.threads),
         tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),
         tag_masses=tag_masses,
         shifts=build_shift_table(unimod, alphabet, settings.min_shift, settings.max_shift),
@@ -71,7 +71,7 @@ def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) ->
 
 
 def _tag_digits(alphabet: Alphabet) -> Bytes:
-    """Tags spell the usual residues and oxidised M. A peptide with anything else is found by its other end."""
+    """Tags spell the usual residues and oxidised M. A peptide with more is found by its other end."""
     digits = np.full(256, NO_TAG_LETTER, np.uint8)
     for code, letter in enumerate(alphabet.letters):
         spelling = letter.residue.replace("I", "L")

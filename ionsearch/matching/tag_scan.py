@@ -204,7 +204,7 @@ def _score_far_tags(scratch: _Scratch, tag_units: Int64s, end_units: int, observ
 
 @device
 def _best_entries(scratch: _Scratch, count: int, rows: Int64s) -> int:
-    """Put the rows of the best entries among the survivors. Scores are small, so counting replaces sorting."""
+    """Make the best entries' rows the survivors. Scores are small, so counting replaces sorting."""
     for points in range(MAX_POINTS + 1):
         scratch.histogram[points] = 0
     for points in scratch.points[:count]:

@@ -50,7 +50,7 @@ def extract_ions(peaks: PeakLists, precursors: Precursors, tolerance: Tolerance)
     ions = _weigh(peaks, height, charge, top_charge, precursor_mz, tolerance)
     spectrum = np.repeat(np.arange(len(top_charge)), np.diff(ions.offsets))
     order = np.argsort(spectrum * float(MAX_ION_MASS) + ions.mass[: len(spectrum)], kind="stable")
-    return Ions(*(field[order] for field in ions[:-1]), ions.offsets)  # type: ignore[call-arg]
+    return Ions._make([*(field[order] for field in ions[:-1]), ions.offsets])
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The search, from files to tables."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -26,7 +26,7 @@ from ionsearch.matching.matcher import Matcher
 from ionsearch.matching.naming import name_matches
 from ionsearch.matching.space import build_space, limits_of
 from ionsearch.settings import SearchSettings
-from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.spectra.batch import Activation, SpectrumBatch
 from ionsearch.workflows.tables import modification_table, peptide_table, psm_table, with_proteins
 
 FilePath = str | os.PathLike[str]
@@ -103,7 +103,7 @@ def _match_runs(
         return run, batch.size, matcher.match(batch)
 
     found, counts = [], dict.fromkeys((run.name for run in runs), 0)
-    tasks = ((run, batch) for run in runs for batch in read_spectra(run, journal))
+    tasks = ((run, batch) for run in runs for batch in _collisional(run, journal))
     for run, size, candidates in map_in_threads(match, tasks, threads):
         found.append(candidates.with_columns(pl.col("spectrum") + sum(counts.values()), run=pl.lit(run.name)))
         counts[run.name] += size
@@ -111,6 +111,14 @@ def _match_runs(
     if not found:
         raise InputError("holds no MS2 spectrum that can be searched", runs[0].path)
     return pl.concat(found), counts
+
+
+def _collisional(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:
+    for batch in read_spectra(run, journal):
+        has_b_and_y = batch.activation != Activation.ETD
+        journal.skip(run.name, "ETD spectra, whose c and z ions are not searched", int((~has_b_and_y).sum()))
+        if has_b_and_y.any():
+            yield batch if has_b_and_y.all() else batch.take(has_b_and_y)
 
 
 def _learn(candidates: pl.DataFrame, settings: SearchSettings, journal: Journal) -> LearnedScore:

@@ -1,0 +1,49 @@
+"""Noise-free spectra, worked out with pyteomics' masses and none of ours."""
+
+import re
+from functools import cache
+
+import numpy as np
+from pyteomics import mass
+
+import ionsearch
+from ionsearch.formats.unimod import read_unimod
+
+PROTON, WATER = mass.nist_mass["H+"][0][0], mass.calculate_mass(formula="H2O")
+unimod = cache(read_unimod)
+TAG = r"\[((?:[^\[\]]|\[\w+\])+)\]"
+
+
+def residue_masses(peptidoform):
+    def weigh(tag):
+        return 0.0 if not tag else float(tag) if tag[0] in "+-" else unimod()[tag].mass
+
+    n_term, body, c_term = re.fullmatch(rf"(?:{TAG}-)?(.*?)(?:-{TAG})?", peptidoform).groups()
+    pieces = re.findall(rf"([A-Z])(?:{TAG})?(?:{TAG})?", body)
+    masses = np.array([mass.std_aa_mass[letter] + weigh(one) + weigh(two) for letter, one, two in pieces])
+    masses[0] += weigh(n_term)
+    masses[-1] += weigh(c_term)
+    return masses
+
+
+def fragments(peptidoform):
+    """The m/z of all b ions, then of all y ions, by cleavage."""
+    masses = residue_masses(peptidoform)
+    prefix = np.cumsum(masses)[:-1]
+    return prefix + PROTON, masses.sum() - prefix + WATER + PROTON
+
+
+def mgf_entry(peptidoform, precursor_error=0.0, charge=2, title="only"):
+    b, y = fragments(peptidoform)
+    peaks = sorted([(mz, 400) for mz in b] + [(mz, 1000) for mz in y])
+    precursor = (residue_masses(peptidoform).sum() + WATER + precursor_error) / charge + PROTON
+    lines = "".join(f"{mz:.5f} {height}\n" for mz, height in peaks)
+    return f"BEGIN IONS\nTITLE={title}\nPEPMASS={precursor:.5f}\nCHARGE={charge}+\n{lines}END IONS\n"
+
+
+def search_text(folder, mgf, fasta, **settings):
+    (folder / "run.mgf").write_text(mgf)
+    (folder / "proteins.fasta").write_text(fasta)
+    return ionsearch.search(
+        folder / "run.mgf", folder / "proteins.fasta", ionsearch.SearchSettings(**settings)
+    )

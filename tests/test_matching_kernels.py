@@ -1,0 +1,106 @@
+"""The kernels of the search against slow, plain versions."""
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from ideal import WATER, fragments, residue_masses, unimod
+
+from ionsearch import SearchSettings
+from ionsearch.chemistry.peptidoforms import Peptidoforms
+from ionsearch.database import rows
+from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteome import encode
+from ionsearch.matching import evidence, shifts
+from ionsearch.matching.candidates import _yields_to_plain, edit_distance
+from ionsearch.matching.explain import empty_shortlists, explain, new_ladder
+from ionsearch.matching.scan import scan_near_precursor
+from ionsearch.matching.space import build_space, limits_of
+from ionsearch.spectra.batch import Precursors, SpectrumBatch
+from ionsearch.spectra.ions import extract_ions, width_at
+
+SETTINGS = SearchSettings(fixed_mods=(), variable_mods=(), missed_cleavages=0)
+LIMITS = limits_of(SETTINGS)
+
+
+def noisy_ions(peptidoform, rng):
+    mz = np.concatenate([*fragments(peptidoform), rng.uniform(150, 1200, 60)])
+    mz = mz[rng.random(len(mz)) < 0.7]
+    batch = SpectrumBatch.from_arrays(
+        [mz * rng.normal(1, 4e-6, len(mz))], [rng.lognormal(0, 1, len(mz))], 500.0
+    )
+    precursors = Precursors(
+        np.array([0]), np.array([2]), np.array([residue_masses(peptidoform).sum() + WATER])
+    )
+    return extract_ions(batch.peaks, precursors, LIMITS.fragment), precursors
+
+
+def plain_evidence(peptidoform, ions):
+    def weight(mass):
+        error = np.abs(ions.mass - mass) / width_at.py_func(LIMITS.fragment, mass)
+        return max([0, *(ions.weight - evidence.ERROR_COST * error**2)[error <= 1]])
+
+    pairs = zip(*fragments(peptidoform), strict=True)
+    return sum(
+        evidence.cleavage_evidence.py_func(weight(b), weight(y), cut == 0) for cut, (b, y) in enumerate(pairs)
+    )
+
+
+def space_of(peptides):
+    return build_space(Proteins(["P"], ["".join(peptides)], [""]), unimod(), SETTINGS)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_running_sum_finds_the_site_that_trying_each_one_finds(seed):
+    rng, peptide = np.random.default_rng(seed), "GASPVTLNDQEHFYK"
+    forms = [f"{peptide[:end]}[+271.83]{peptide[end:]}" for end in range(1, len(peptide) + 1)]
+    ions, precursors = noisy_ions(rng.choice(forms), rng)
+    space, shortlists = space_of([peptide]), empty_shortlists(1)
+    peptides, finder = space.peptide_index.peptides, evidence.new_finder(ions, LIMITS.fragment)
+    tables = space.alphabet.table, space.shifts.records
+    explain(shortlists, peptides.rows[None], precursors, finder, new_ladder(), peptides, *tables, LIMITS)
+
+    best, by_site = shortlists[0, 0], np.array([plain_evidence(form, ions) for form in forms])
+    assert best["score"] == pytest.approx(by_site.max() + shifts.UNNAMED_PRIOR, abs=0.01)
+    assert by_site[best["site"]] == pytest.approx(by_site.max(), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_scan_keeps_the_row_that_the_exact_score_prefers(seed):
+    rng = np.random.default_rng(seed)
+    isomers = ["".join(rng.permutation(list("GASPVTLNDEF"))) + "K" for _ in range(200)]
+    ions, precursors = noisy_ions(isomers[-1], rng)
+    peptides = space_of(isomers).peptide_index.peptides
+    [found] = scan_near_precursor(ions, precursors, peptides, LIMITS)
+    best = max(isomers, key=lambda isomer: plain_evidence(isomer, ions))
+    assert 12 * isomers.index(best) in [rows.row_start.py_func(int(row)) for row in found[:3]]
+
+
+@numba.njit
+def compiled_distance(one, other):
+    return edit_distance(one, other, np.empty(64, np.int64))
+
+
+def plain_distance(one, other):
+    if not one or not other:
+        return len(one + other)
+    changed = plain_distance(one[1:], other[1:]) + (one[0] != other[0])
+    return min(changed, plain_distance(one[1:], other) + 1, plain_distance(one, other[1:]) + 1)
+
+
+@given(st.text("AIKL", max_size=6), st.text("AIKL", max_size=6))
+def test_edit_distance_is_levenshteins_with_i_as_l(one, other):
+    expected = plain_distance(one.replace("I", "L"), other.replace("I", "L"))
+    assert compiled_distance(encode([one])[:-1], encode([other])[:-1]) == expected
+
+
+@pytest.mark.parametrize(
+    ("plain", "lead", "stays"), [("PEPTLDAK", 2, False), ("PEPTLDAK", 9, True), ("PDATPEEK", 2, True)]
+)
+def test_a_modified_peptide_yields_to_a_similar_plain_one_unless_far_ahead(plain, lead, stays):
+    matches = empty_shortlists(1)[0, :2]
+    matches["match_type"] = shifts.MatchType.MODIFIED, shifts.MatchType.EXACT
+    forms = Peptidoforms(encode(["PEPTIDGK" + plain])[:-1], np.zeros(16), np.array([0, 8, 16]))
+    yields = _yields_to_plain(matches, np.array([20.0 + lead, 20.0]), np.ones(2, bool), forms)
+    assert yields.tolist() == [not stays, False]
