@@ -14,7 +14,7 @@ from ionsearch.formats.library import read_library
 from ionsearch.formats.models import read_models, write_models
 from ionsearch.journal import Journal
 from ionsearch.predict.library import Annotated
-from ionsearch.predict.tag_recall import tag_recall
+from ionsearch.predict.tag_recall import tag_precision, tag_recall
 from ionsearch.predict.tag_training import FINE, TagTraining, lessons_of, roughened, train_tags
 from ionsearch.predict.tags import TagModels, rank_tags
 
@@ -30,7 +30,7 @@ def main() -> None:
         "--validate",
         type=Path,
         metavar="DIR",
-        help="to choose settings: hold out a fifth of train, write to DIR",
+        help="to choose settings: hold out a fifth of train, and write to DIR",
     )
     options = parser.parse_args()
 
@@ -49,11 +49,15 @@ def main() -> None:
         write_models(out, train_tags(train, TagTraining(threads=options.threads)))
     models = read_models(out).tags
     rough = roughened(test, np.random.default_rng(0))
-    metrics = {**tag_recall(test, models), "roughened": tag_recall(rough, models)}
-    (out / "metrics.json").write_text(text := json.dumps(metrics, indent=2) + "\n", "utf-8")
-    print(
-        f"{text}Trained on {len(train)} spectra in {journal.seconds['training']:.0f} s; tested {len(test)}."
-    )
+    metrics = {
+        **tag_recall(test, models),
+        **tag_precision(test, models),
+        "roughened": tag_recall(rough, models),
+    }
+    text = json.dumps(metrics, indent=2) + "\n"
+    (out / "metrics.json").write_text(text, "utf-8")
+    print(f"Trained on {len(train)} spectra in {journal.seconds['training']:.0f} s. On {len(test)} others:")
+    print(text, end="")
     print(f"Ranking takes {milliseconds_a_precursor(test, models):.3f} ms of one core a precursor.")
 
 

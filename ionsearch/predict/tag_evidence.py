@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionsearch.arrays import Doubles, Records
-from ionsearch.chemistry.masses import ISOTOPE_STEP, Tolerance
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
 from ionsearch.kernels import device
 from ionsearch.spectra.ions import Ions, width_at
 
 LADDER_FADING = 0.6  # each further rung of a ladder counts this much of the one before
 BINS_PER_WIDTH = 1.25  # of a match to a light ion
 FINEST_WIDTH = 0.003
+ISOTOPE_ERRORS = (0, 1, 2, 3, -1)  # commonest first
+ISOTOPE_COST = 1.5  # the support that each later one needs beyond the one before
 MAX_IONS = 2**16 - 1
 
 ION = np.dtype(
@@ -41,22 +43,35 @@ class Cleavage(NamedTuple):
     """The evidence for one cleavage: the end's own ion, and its mate, the rest of the precursor."""
 
     own: np.float32
+    own_seen: np.float32
     own_height: np.float32
     own_error: np.float32  # as a share of the tolerance
     own_multiply_charged: np.float32
     own_onward: np.float32  # the ladder that goes on, away from this end
     own_backward: np.float32
     satellite: np.float32
+    own_with_satellite: np.float32
     mate: np.float32
     mate_height: np.float32
     mate_error: np.float32
     mate_multiply_charged: np.float32
     mate_onward: np.float32
-    mate_of_isotope: np.float32  # the mate if the precursor was picked one isotope too high
+    other_mate: np.float32  # by the second-best reading of the precursor
     both: np.float32
+    beyond: np.float32  # the best ladder that starts one residue further in
+    beyond_gap: np.float32  # the same, if this cleavage itself is not seen
 
 
 CLUES = len(Cleavage._fields)
+BEYOND, BEYOND_GAP = Cleavage._fields.index("beyond"), Cleavage._fields.index("beyond_gap")
+
+
+class Pairing(NamedTuple):
+    """What the m/z of an ion and its mate add up to, by the two best readings of the precursor."""
+
+    mass: float
+    support: float
+    other_mass: float
 
 
 def empty_table(ions: Ions, tolerance: Tolerance) -> IonTable:
@@ -131,23 +146,55 @@ def link_ladders(table: IonTable, count: int, letter_masses: Doubles) -> None:
 
 
 @device
-def cleavage_at(table: IonTable, mass: float, pair_mass: float, satellite_loss: float) -> Cleavage:
-    """`pair_mass` is what the m/z of an ion and its mate add up to."""
+def find_pairing(table: IonTable, count: int, precursor_mass: float) -> Pairing:
+    """Pairs of ions show which isotope was taken for the precursor."""
+    best = second = (-np.inf, 0.0)
+    for place in range(len(ISOTOPE_ERRORS)):
+        mass = precursor_mass + 2 * PROTON - ISOTOPE_ERRORS[place] * ISOTOPE_STEP
+        support = -ISOTOPE_COST * place
+        for number in range(1, count + 1):
+            ion = table.ion[number]
+            if ion.mass > mass / 2 - 1:  # each pair once, and no ion with itself
+                break
+            support += min(ion.weight, table.ion[ion_at(table, mass - ion.mass)].weight)
+        if support > best[0]:
+            best, second = (support, mass), best
+        elif support > second[0]:
+            second = (support, mass)
+    return Pairing(best[1], best[0], second[1])
+
+
+@device
+def is_seen(table: IonTable, mass: float, pairing: Pairing, satellite_loss: float) -> bool:
+    """Whether `cleavage_at` would find any ion; for most masses it would not."""
+    own = ion_at(table, mass) | ion_at(table, mass - satellite_loss)
+    return bool(own | ion_at(table, pairing.mass - mass) | ion_at(table, pairing.other_mass - mass))
+
+
+@device
+def cleavage_at(
+    table: IonTable, mass: float, pairing: Pairing, satellite_loss: float, beyond: np.float32
+) -> Cleavage:
     own = table.ion[ion_at(table, mass)]
-    mate = table.ion[ion_at(table, pair_mass - mass)]
+    mate = table.ion[ion_at(table, pairing.mass - mass)]
+    satellite = table.ion[ion_at(table, mass - satellite_loss)].weight
     return Cleavage(
         own.weight,
+        np.float32(own.weight > 0),
         own.height,
         np.float32(abs(own.mass - mass)) * own.sharpness,
         own.multiply_charged,
         own.ladder_up,
         own.ladder_down,
-        table.ion[ion_at(table, mass - satellite_loss)].weight,
+        satellite,
+        min(own.weight, satellite),
         mate.weight,
         mate.height,
-        np.float32(abs(mate.mass + mass - pair_mass)) * mate.sharpness,
+        np.float32(abs(mate.mass + mass - pairing.mass)) * mate.sharpness,
         mate.multiply_charged,
         mate.ladder_down,
-        table.ion[ion_at(table, pair_mass - mass - ISOTOPE_STEP)].weight,
+        table.ion[ion_at(table, pairing.other_mass - mass)].weight,
         min(own.weight, mate.weight),
+        beyond,
+        beyond * np.float32(own.weight + mate.weight == 0),
     )

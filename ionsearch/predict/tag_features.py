@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.arrays import Doubles, Floats, Int32s
-from ionsearch.chemistry.masses import PROTON
+from ionsearch.chemistry.masses import PROTON, WATER
 from ionsearch.kernels import device
-from ionsearch.predict.tag_evidence import CLUES, Cleavage, IonTable, cleavage_at, ion_at
+from ionsearch.predict.tag_evidence import CLUES, Cleavage, IonTable, cleavage_at, find_pairing, ion_at
 from ionsearch.predict.tag_shortlist import LOWEST, Shortlist, Sieve, empty_shortlist, fill_shortlist
 from ionsearch.predict.tag_space import LETTERS, PLAIN_LETTER_MASSES, TAG_LETTERS, TagEnd
 
@@ -26,6 +26,7 @@ class Whole(NamedTuple):
     charge: np.float32
     precursor_mass: np.float32
     ion_count: np.float32
+    pair_support: np.float32
     cleavages_seen: np.float32
     own_sum: np.float32
     mate_sum: np.float32
@@ -41,7 +42,7 @@ class Residue(NamedTuple):
     cleavage_order: np.float32
     immonium: np.float32
     internal: np.float32  # the b-type ion of this residue and the one before it
-    other_loss: np.float32
+    water_loss: np.float32
     node_share: np.float32  # of the shortlist's probability, held by all tags with this cleavage
 
 
@@ -52,7 +53,7 @@ LOG_SHARE = Whole._fields.index("log_share")
 
 class Described(NamedTuple):
     tags: Int32s
-    features: Floats  # [feature, tag], as named by feature_names
+    features: Floats  # [feature, tag], as named by feature_names, with spare columns
     shortlist: Shortlist
     node_share: Floats
 
@@ -62,9 +63,10 @@ def feature_names(length: int) -> list[str]:
     return [*Whole._fields, *(f"{name}_{depth + 1}" for depth in range(length) for name in by_depth)]
 
 
-def empty_description(end: TagEnd, size: int) -> Described:
-    short = empty_shortlist(end, size)
-    features = np.empty((len(feature_names(end.length)), len(short.path)), np.float32)
+def empty_description(end: TagEnd, size: int, extra: int = 0) -> Described:
+    short = empty_shortlist(end, size, extra)
+    # Features a power of two apart would compete for the same few places in the processor's cache.
+    features = np.empty((len(feature_names(end.length)), -(-len(short.path) // 16) * 16 | 16), np.float32)
     return Described(np.empty_like(short.path), features, short, np.empty_like(short.node_score))
 
 
@@ -82,13 +84,13 @@ def describe_tags(
     """Shortlist the tags of one end of one precursor, and write their features."""
     tags, features, short, node_share = described
     paths, scores, immonium = short.path, short.score, short.immonium
-    pair_mass = precursor_mass + 2 * PROTON
-    fill_shortlist(short, table, pair_mass, letter_masses, end, sieve)
+    pairing = find_pairing(table, ion_count, precursor_mass)
+    fill_shortlist(short, table, ion_count, pairing, letter_masses, end, sieve)
     best, total = _share_out(short, end, node_share)
     log_total = math.log(total)
     for row in range(len(paths)):
-        path, tag, place_value = np.uint64(paths[row]), 0, 1
-        seen = own_sum = mate_sum = internal_sum = 0.0
+        path, tag, place_value = np.uint64(paths[row]), np.int64(0), 1
+        seen = own_sum = mate_sum = internal_sum = np.float32(0)
         own_errors = mate_errors = (np.inf, -np.inf)
         for depth in range(end.length - 1, -1, -1):
             node = np.uint32(end.node[depth, path])
@@ -100,13 +102,13 @@ def describe_tags(
             if depth > 0:
                 pair = letter_masses[letter] + letter_masses[_last_letter(end, depth - 1, path)]
                 internal = table.ion[ion_at(table, pair + PROTON)].weight
-            clues = cleavage_at(table, mass, pair_mass, end.satellite_loss)
+            clues = cleavage_at(table, mass, pairing, end.satellite_loss, short.beyond[node])
             residue = Residue(
                 _LETTER_SIZE[letter],
                 _CLEAVAGE_ORDER[letter],
                 immonium[letter],
                 internal,
-                table.ion[ion_at(table, mass - end.other_loss)].weight,
+                table.ion[ion_at(table, mass - WATER)].weight,
                 np.float32(node_share[node] / total),
             )
             first = WHOLE_FEATURES + depth * (CLUES + RESIDUE_FEATURES)
@@ -114,12 +116,12 @@ def describe_tags(
                 features[np.uint32(first + field), row] = clues[field]
             for field in range(RESIDUE_FEATURES):
                 features[np.uint32(first + CLUES + field), row] = residue[field]
-            seen += clues.own + clues.mate > 0
+            seen += np.float32(clues.own + clues.mate > 0)
             own_sum += clues.own
             mate_sum += clues.mate
             internal_sum += internal
             own_errors = _widen(own_errors, table, mass)
-            mate_errors = _widen(mate_errors, table, pair_mass - mass)
+            mate_errors = _widen(mate_errors, table, pairing.mass - mass)
         whole = Whole(
             np.float32(scores[row] - best - log_total),
             scores[row],
@@ -127,12 +129,13 @@ def describe_tags(
             np.float32(charge),
             np.float32(precursor_mass),
             np.float32(ion_count),
-            np.float32(seen),
-            np.float32(own_sum),
-            np.float32(mate_sum),
+            np.float32(pairing.support),
+            seen,
+            own_sum,
+            mate_sum,
             np.float32(max(own_errors[1] - own_errors[0], 0.0)),
             np.float32(max(mate_errors[1] - mate_errors[0], 0.0)),
-            np.float32(internal_sum),
+            internal_sum,
         )
         for field in range(WHOLE_FEATURES):
             features[field, row] = whole[field]
@@ -143,11 +146,11 @@ def describe_tags(
 def _share_out(short: Shortlist, end: TagEnd, node_share: Floats) -> tuple[np.float32, float]:
     """Add each tag's odds against the best to its nodes. Returns the best score and the sum of the odds."""
     best, total = LOWEST, 0.0
-    for row in range(len(short.score)):
+    for row in range(short.size):
         best = max(best, short.score[row])
     for node in range(len(node_share)):
         node_share[node] = 0
-    for row in range(len(short.score)):
+    for row in range(short.size):
         odds = math.exp(short.score[row] - best)
         total += odds
         path = np.uint64(short.path[row])

@@ -4,12 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ionsearch.arrays import Floats
 from ionsearch.chemistry.masses import Tolerance
+from ionsearch.kernels import kernel
 from ionsearch.predict.library import Annotated
-from ionsearch.predict.tag_training import FINE, lessons_of
-from ionsearch.predict.tags import TagModels, rank_tags
+from ionsearch.predict.tag_features import LOG_SHARE
+from ionsearch.predict.tag_training import FINE, describe_lesson, lessons_of
+from ionsearch.predict.tags import SHORTLIST, TagModels, rank_tags
+from ionsearch.predict.trees import Forest, add_trees
 
 TOPS = (1, 10, 50)
+RANDOM_TAGS = 200
 
 
 def tag_recall(
@@ -31,3 +36,29 @@ def tag_recall(
         for top in TOPS
         if len(place)
     }
+
+
+def tag_precision(library: Sequence[Annotated], models: TagModels, seed: int = 0) -> dict[str, float]:
+    """Average precision over all spectra pooled, each true tag being set against random false ones."""
+    from sklearn.metrics import average_precision_score
+
+    random, lessons, figures = np.random.default_rng(seed), list(lessons_of(library, FINE)), {}
+    for side, (name, model) in enumerate(models._asdict().items()):
+        true, false = [], []
+        for lesson in lessons:
+            tags, features = describe_lesson(lesson, side, model.sieve, RANDOM_TAGS, random)
+            scores = features[:, LOG_SHARE].copy()
+            _add_trees_to_all(model.forest, features, scores)
+            tags, scores = tags[:, SHORTLIST:], scores[:, SHORTLIST:]
+            true += scores[:, 0].tolist()
+            false += scores[tags != tags[:, :1]].tolist()
+        if true:
+            precision = average_precision_score([1] * len(true) + [0] * len(false), true + false)
+            figures[f"{name}_average_precision"] = round(float(precision), 4)
+    return figures
+
+
+@kernel
+def _add_trees_to_all(forest: Forest, features: Floats, scores: Floats) -> None:
+    for spectrum in range(len(scores)):
+        add_trees(forest, features[spectrum], scores[spectrum])

@@ -1,5 +1,6 @@
 """The best tags of one end by a linear score, which is a sum over cleavages and letters."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,21 @@ import numpy as np
 from ionsearch.arrays import Doubles, Floats, Int32s
 from ionsearch.chemistry.masses import CARBON_MONOXIDE, PROTON
 from ionsearch.kernels import device
-from ionsearch.predict.tag_evidence import CLUES, IonTable, cleavage_at, ion_at
-from ionsearch.predict.tag_space import LETTERS, TagEnd
+from ionsearch.predict.tag_evidence import (
+    BEYOND,
+    BEYOND_GAP,
+    CLUES,
+    LADDER_FADING,
+    IonTable,
+    Pairing,
+    cleavage_at,
+    ion_at,
+    is_seen,
+)
+from ionsearch.predict.tag_space import LETTERS, SLOTS_PER_DA, TagEnd
 
 SCORE_STEPS = 512  # scores are told apart this finely when the best are picked
+FAINTEST_LADDER = 2.0  # fainter ones are not followed back to a tag
 LOWEST = np.float32(-1e30)
 
 
@@ -25,10 +37,12 @@ class Sieve(NamedTuple):
 class Shortlist(NamedTuple):
     """The chosen tags, in no order, and the room in which they are found."""
 
+    size: int  # rows beyond this are scored too, for paths that the caller puts there
     path: Int32s
     score: Floats
     immonium: Floats  # [letter]
     letter_score: Floats  # [depth, letter]
+    beyond: Floats  # [node], at the last depth only
     node_score: Floats
     path_score: Floats  # [depth, path], short of the last depth
     best_ending: Floats  # [node]
@@ -39,13 +53,15 @@ class Shortlist(NamedTuple):
     histogram: Int32s
 
 
-def empty_shortlist(end: TagEnd, size: int) -> Shortlist:
+def empty_shortlist(end: TagEnd, size: int, extra: int) -> Shortlist:
     size, stems = min(size, end.node.shape[1]), end.node.shape[1] // LETTERS
     return Shortlist(
-        path=np.empty(size, np.int32),
-        score=np.empty(size, np.float32),
+        size=size,
+        path=np.zeros(size + extra, np.int32),
+        score=np.empty(size + extra, np.float32),
         immonium=np.empty(LETTERS, np.float32),
         letter_score=np.empty((end.length, LETTERS), np.float32),
+        beyond=np.zeros(len(end.node_mass), np.float32),
         node_score=np.empty(len(end.node_mass), np.float32),
         path_score=np.empty((end.length - 1, stems), np.float32),
         best_ending=np.empty(end.node_offsets[end.length - 1], np.float32),
@@ -59,13 +75,20 @@ def empty_shortlist(end: TagEnd, size: int) -> Shortlist:
 
 @device
 def fill_shortlist(
-    short: Shortlist, table: IonTable, pair_mass: float, letter_masses: Doubles, end: TagEnd, sieve: Sieve
+    short: Shortlist,
+    table: IonTable,
+    ion_count: int,
+    pairing: Pairing,
+    letter_masses: Doubles,
+    end: TagEnd,
+    sieve: Sieve,
 ) -> None:
     """A stem is a tag less its last letter. The best tags all grow from the stems with the best endings."""
     _score_letters(short, table, letter_masses, sieve)
-    _score_nodes(short, table, pair_mass, end, sieve)
+    _look_beyond(short.beyond, table, ion_count, pairing, letter_masses, end)
+    _score_nodes(short, table, pairing, end, sieve)
     _score_stems(short, end)
-    size, last = len(short.path), end.length - 1
+    size, last = short.size, end.length - 1
     stems = _choose_best(short, short.stem_bound, len(short.stem_bound))
     floor = -LOWEST if stems == size else LOWEST
     for place in range(stems):
@@ -82,6 +105,9 @@ def fill_shortlist(
     for row in range(_choose_best(short, short.grown_score, grown)):
         short.path[row] = short.grown_path[short.chosen[row]]
         short.score[row] = short.grown_score[short.chosen[row]]
+    for row in range(size, len(short.path)):
+        stem, letter = divmod(short.path[row], LETTERS)
+        short.score[row] = short.path_score[last - 1, stem] + _step_score(short, end, last, stem, letter)
 
 
 @device
@@ -94,19 +120,51 @@ def _score_letters(short: Shortlist, table: IonTable, letter_masses: Doubles, si
 
 
 @device
-def _score_nodes(short: Shortlist, table: IonTable, pair_mass: float, end: TagEnd, sieve: Sieve) -> None:
-    for depth in range(end.length):
-        for node in range(np.uint32(end.node_offsets[depth]), np.uint32(end.node_offsets[depth + 1])):
-            clues = cleavage_at(table, end.node_mass[node], pair_mass, end.satellite_loss)
-            score = np.float32(0)
-            if clues.own + clues.mate + clues.satellite + clues.mate_of_isotope > 0:
-                for clue in range(CLUES):
-                    score += sieve.cleavage[depth, clue] * clues[clue]
-            short.node_score[node] = score
+def _look_beyond(
+    beyond: Floats, table: IonTable, ion_count: int, pairing: Pairing, letter_masses: Doubles, end: TagEnd
+) -> None:
+    """Follow each ladder back by one residue, read as this end's own ions and as their mates."""
+    for node in range(len(beyond)):
+        beyond[node] = 0
+    for number in range(1, ion_count + 1):
+        ion = table.ion[number]
+        readings = (ion.mass, ion.ladder_up), (pairing.mass - ion.mass, ion.ladder_down)
+        for mass, ladder in readings:
+            strength = ion.weight * ion.height + LADDER_FADING * ladder
+            if strength >= FAINTEST_LADDER:
+                width = 1.0 / ion.sharpness
+                for letter in range(LETTERS):
+                    _raise_last_nodes(beyond, end, mass - letter_masses[letter], width, math.sqrt(strength))
 
 
 @device
-def _step_score(short: Shortlist, end: TagEnd, depth: int, parent: int, letter: int) -> float:
+def _raise_last_nodes(values: Floats, end: TagEnd, mass: float, width: float, value: float) -> None:
+    slot = int((mass - width) * SLOTS_PER_DA)
+    if 0 <= slot < len(end.last_node_from):
+        for node in range(end.last_node_from[slot], len(end.node_mass)):
+            if end.node_mass[node] > mass + width:
+                break
+            if end.node_mass[node] >= mass - width:
+                values[node] = max(values[node], value)
+
+
+@device
+def _score_nodes(short: Shortlist, table: IonTable, pairing: Pairing, end: TagEnd, sieve: Sieve) -> None:
+    for depth in range(end.length):
+        weights = sieve.cleavage[depth]
+        for node in range(np.uint32(end.node_offsets[depth]), np.uint32(end.node_offsets[depth + 1])):
+            mass, beyond = end.node_mass[node], short.beyond[node]
+            if is_seen(table, mass, pairing, end.satellite_loss):
+                clues, score = cleavage_at(table, mass, pairing, end.satellite_loss, beyond), np.float32(0)
+                for clue in range(CLUES):
+                    score += weights[clue] * clues[clue]
+                short.node_score[node] = score
+            else:
+                short.node_score[node] = beyond * (weights[BEYOND] + weights[BEYOND_GAP])
+
+
+@device
+def _step_score(short: Shortlist, end: TagEnd, depth: int, parent: int, letter: int) -> np.float32:
     # Unsigned places spare the test for a negative index.
     node = np.uint32(end.node[np.uint32(depth), np.uint32(parent * LETTERS + letter)])
     return short.node_score[node] + short.letter_score[np.uint32(depth), letter]
@@ -140,11 +198,11 @@ def _score_stems(short: Shortlist, end: TagEnd) -> None:
 @device
 def _choose_best(short: Shortlist, scores: Floats, count: int) -> int:
     """Put the places of the best of the first `count` scores in `chosen`, and return how many there are."""
-    histogram, chosen, size = short.histogram, short.chosen, min(len(short.path), count)
+    histogram, chosen, size = short.histogram, short.chosen, min(short.size, count)
     low, high = -LOWEST, LOWEST
     for place in range(count):
         low, high = min(low, scores[place]), max(high, scores[place])
-    scale = np.float32((SCORE_STEPS - 1) / max(high - low, 1e-3))
+    scale = np.float32((SCORE_STEPS - 1) / (high - low + 1e-3))
     for step in range(SCORE_STEPS):
         histogram[step] = 0
     for place in range(count):
@@ -155,7 +213,7 @@ def _choose_best(short: Shortlist, scores: Floats, count: int) -> int:
         cut -= 1
     found = 0
     for place in range(count):
-        step = np.int64(np.uint32((scores[place] - low) * scale))
+        step = int((scores[place] - low) * scale)
         tie = (step == cut) & (ties_wanted > 0)
         chosen[np.uint32(found)] = place
         found += (step > cut) | tie

@@ -19,6 +19,7 @@ TAG_LETTERS = "ACDEFGHKLMNPQRSTVWYm"  # I is read as L, and m is oxidised M
 LETTERS = len(TAG_LETTERS)
 PREFIX_LENGTH = 3
 SUFFIX_LENGTH = 4
+SLOTS_PER_DA = 64
 PLAIN_LETTER_MASSES = np.array(
     [
         RESIDUE_MASSES[RESIDUES.index(letter.upper())] + ELEMENTS["O"] * (letter == "m")
@@ -39,8 +40,8 @@ class TagEnd(NamedTuple):
     node: Int32s  # [depth, path]
     node_offsets: Int64s  # by depth
     node_mass: Doubles  # m/z of the end's own ion: b for a prefix, y for a suffix
+    last_node_from: Int32s  # [mass * SLOTS_PER_DA]: the first node of the last depth that is no lighter
     satellite_loss: float  # what that ion most often loses
-    other_loss: float
 
 
 class TagSpace(NamedTuple):
@@ -57,8 +58,8 @@ def tag_space(
     last = last_letters.replace("I", "L")
     return TagSpace(
         masses,
-        _tag_end(masses, PREFIX_LENGTH, TAG_LETTERS, n_term + PROTON, CARBON_MONOXIDE, WATER),
-        _tag_end(masses, SUFFIX_LENGTH, last, c_term + WATER + PROTON, AMMONIA, WATER),
+        _tag_end(masses, PREFIX_LENGTH, TAG_LETTERS, n_term + PROTON, CARBON_MONOXIDE),
+        _tag_end(masses, SUFFIX_LENGTH, last, c_term + WATER + PROTON, AMMONIA),
     )
 
 
@@ -67,8 +68,13 @@ def tag_id(letters: str) -> int:
     return sum(TAG_LETTERS.index(letter) * LETTERS**place for place, letter in enumerate(letters[::-1]))
 
 
+def paths_of(end: TagEnd, tags: Int64s) -> Int64s:
+    first, rest = np.divmod(tags, LETTERS ** (end.length - 1))
+    return np.searchsorted(end.first_letters, first) * LETTERS ** (end.length - 1) + rest
+
+
 def _tag_end(
-    letter_masses: Doubles, length: int, first: str, terminus: float, satellite_loss: float, other_loss: float
+    letter_masses: Doubles, length: int, first: str, terminus: float, satellite_loss: float
 ) -> TagEnd:
     first_letters = np.array(sorted({TAG_LETTERS.index(letter) for letter in first}), np.int64)
     node = np.zeros((length, len(first_letters) * LETTERS ** (length - 1)), np.int32)
@@ -81,4 +87,14 @@ def _tag_end(
         node[depth, : len(place)] = place + sum(map(len, levels))
         levels.append(distinct)
     offsets = offsets_of([len(level) for level in levels])
-    return TagEnd(length, first_letters, node, offsets, np.concatenate(levels), satellite_loss, other_loss)
+    slots = np.arange(int(levels[-1][-1] * SLOTS_PER_DA) + 1) / SLOTS_PER_DA
+    last_node_from = (offsets[-2] + np.searchsorted(levels[-1], slots)).astype(np.int32)
+    return TagEnd(
+        length,
+        first_letters,
+        node,
+        offsets,
+        np.concatenate(levels),
+        last_node_from,
+        satellite_loss,
+    )

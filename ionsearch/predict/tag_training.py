@@ -35,6 +35,7 @@ from ionsearch.predict.tag_space import (
     TAG_LETTERS,
     TagEnd,
     TagSpace,
+    paths_of,
     tag_id,
     tag_space,
 )
@@ -47,10 +48,11 @@ CARBAMIDOMETHYL = formula_mass("C2H3NO")
 FINE, COARSE = Tolerance(ppm=20.0), Tolerance(da=0.4)
 LEADING_ROWS = 8  # of each shortlist, all kept
 SAMPLED_ROWS = 12  # drawn from the rest, and weighted to stand for it
+RANDOM_ROWS = 4  # likewise, for the tags that miss the shortlist
 
 
 class TagTraining(NamedTuple):
-    rough_copies: int = 5
+    rough_copies: int = 4
     trees: int = 150
     learning_rate: float = 0.2
     threads: int = 0
@@ -73,7 +75,7 @@ class Lesson(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """A sample of each shortlist, which holds the true tag if the shortlist does."""
+    """For each spectrum, the true tag and a weighted sample of the false ones."""
 
     tags: Int32s  # [spectrum, row]
     features: Floats  # [spectrum, row, feature]
@@ -140,7 +142,7 @@ def _train_end(
     cleavage[:, [Cleavage._fields.index("own"), Cleavage._fields.index("mate")]] = 0.5
     sieve = Sieve(cleavage, np.zeros((length, LETTERS), np.float32), np.zeros(LETTERS, np.float32))
     # Each sieve learns from the shortlists of the one before.
-    for some in (lessons[::4], lessons[1::2]):
+    for some in (lessons[::5], lessons[2::5], lessons[1::3]):
         sieve = _fit_sieve(_examples(some, side, sieve, random), side, length)
     return TrainedEnd(sieve, _fit_trees(_examples(lessons, side, sieve, random), settings))
 
@@ -148,27 +150,46 @@ def _train_end(
 def _examples(lessons: list[Lesson], side: int, sieve: Sieve, random: np.random.Generator) -> Examples:
     parts = []
     for lesson in lessons:
-        usable = (lesson.truth[side] >= 0) & (np.diff(lesson.ions.offsets) > 0)
-        tags, features = shortlists(lesson._replace(precursors=lesson.precursors.take(usable)), side, sieve)
-        is_true = tags == lesson.truth[side, usable, None]
-        leading = np.argsort(np.argsort(-features[:, LOG_SHARE], kind="stable")) < LEADING_ROWS
-        certain = leading | is_true
-        rows = np.argsort(random.random(tags.shape) - certain)[:, : LEADING_ROWS + SAMPLED_ROWS]
-        kept = np.arange(len(tags))[:, None], rows
-        certain_count = certain.sum(axis=1, keepdims=True)
-        weight = np.where(certain[kept], 1, (SHORTLIST - certain_count) / (rows.shape[1] - certain_count))
-        parts.append((tags[kept], features.swapaxes(1, 2)[kept], is_true[kept], weight.astype(np.float32)))
+        tags, features = describe_lesson(lesson, side, sieve, RANDOM_ROWS, random)
+        place = np.argsort(np.argsort(-features[:, LOG_SHARE, :SHORTLIST], kind="stable"))
+        listed = np.argsort(np.where(place < LEADING_ROWS, -1, random.random(place.shape)))
+        added = np.broadcast_to(np.arange(SHORTLIST, tags.shape[1]), (len(tags), 1 + RANDOM_ROWS))
+        kept = np.arange(len(tags))[:, None], np.hstack([listed[:, : LEADING_ROWS + SAMPLED_ROWS], added])
+
+        weight = np.ones(tags.shape, np.float32)
+        weight[:, :SHORTLIST][place >= LEADING_ROWS] = (SHORTLIST - LEADING_ROWS) / SAMPLED_ROWS
+        is_listed = (tags[:, SHORTLIST:, None] == tags[:, None, :SHORTLIST]).any(axis=2)
+        weight[:, SHORTLIST:] = ~is_listed * _end_of(lesson, side).node.shape[1] / RANDOM_ROWS
+        is_true = np.broadcast_to(np.arange(tags.shape[1]) == SHORTLIST, tags.shape)
+        weight[tags == tags[:, SHORTLIST, None]] = 0  # the true tag counts once, in its own row
+        weight[is_true] = 1
+        parts.append((tags[kept], features.swapaxes(1, 2)[kept], is_true[kept], weight[kept]))
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def shortlists(lesson: Lesson, side: int, sieve: Sieve) -> tuple[Int32s, Floats]:
-    """tags[precursor, row] and features[precursor, feature, row], as the search computes them."""
-    end = (lesson.space.prefix, lesson.space.suffix)[side]
-    tags = np.empty((len(lesson.precursors.mass), SHORTLIST), np.int32)
-    features = np.empty((len(tags), len(feature_names(end.length)), SHORTLIST), np.float32)
-    table, described = empty_table(lesson.ions, lesson.tolerance), empty_description(end, SHORTLIST)
-    _describe_all(lesson, end, sieve, table, described, tags, features)
+def describe_lesson(
+    lesson: Lesson, side: int, sieve: Sieve, random_tags: int, random: np.random.Generator
+) -> tuple[Int32s, Floats]:
+    """tags[spectrum, row] and features[spectrum, feature, row], of spectra with ions and a tag at this end.
+
+    The rows are the shortlist, then the true tag, then the random ones.
+    """
+    end = _end_of(lesson, side)
+    usable = (lesson.truth[side] >= 0) & (np.diff(lesson.ions.offsets) > 0)
+    added = random.integers(end.node.shape[1], size=(usable.sum(), 1 + random_tags))
+    added[:, 0] = paths_of(end, lesson.truth[side, usable])
+    described = empty_description(end, SHORTLIST, added.shape[1])
+    tags = np.empty((len(added), *described.tags.shape), np.int32)
+    features = np.empty((len(added), len(described.features), tags.shape[1]), np.float32)
+    lesson = lesson._replace(precursors=lesson.precursors.take(usable))
+    _describe_all(
+        lesson, end, sieve, added, empty_table(lesson.ions, lesson.tolerance), described, tags, features
+    )
     return tags, features
+
+
+def _end_of(lesson: Lesson, side: int) -> TagEnd:
+    return lesson.space.prefix if side == PREFIX else lesson.space.suffix
 
 
 @kernel
@@ -176,6 +197,7 @@ def _describe_all(
     lesson: Lesson,
     end: TagEnd,
     sieve: Sieve,
+    added: Int64s,
     table: IonTable,
     described: Described,
     tags: Int32s,
@@ -186,8 +208,10 @@ def _describe_all(
         ion_count = fill_table(table, ions, precursors.spectrum[precursor], tolerance)
         link_ladders(table, ion_count, space.letter_masses)
         mass, charge = precursors.mass[precursor], precursors.charge[precursor]
+        for row in range(added.shape[1]):
+            described.shortlist.path[SHORTLIST + row] = added[precursor, row]
         describe_tags(described, table, ion_count, mass, charge, space.letter_masses, end, sieve)
-        for row in range(SHORTLIST):
+        for row in range(tags.shape[1]):
             tags[precursor, row] = described.tags[row]
             for feature in range(features.shape[1]):
                 features[precursor, feature, row] = described.features[feature, row]
@@ -195,8 +219,8 @@ def _describe_all(
 
 
 def _fit_sieve(examples: Examples, side: int, length: int) -> Sieve:
-    """A softmax over each shortlist that holds its true tag."""
-    tags, features, is_true, weight = (field[examples.is_true.any(axis=1)] for field in examples)
+    """A softmax over all the tags of a spectrum, for which its examples stand."""
+    tags, features, is_true, weight = examples
     names = feature_names(length)
     depths = range(1, length + 1)
     clues = features[..., [names.index(f"{clue}_{depth}") for depth in depths for clue in Cleavage._fields]]
@@ -216,7 +240,7 @@ def _fit_softmax(design: Floats, is_true: Bools, weight: Floats, ridge: float = 
 
     flat = design.reshape(-1, design.shape[2])
     scale = np.maximum(flat.std(axis=0), 0.1)  # puts the columns on a par for the optimiser
-    log_weight = np.log(weight)
+    log_weight = np.log(np.maximum(weight, 1e-20))
 
     def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         fitted = scaled / scale
