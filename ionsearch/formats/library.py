@@ -1,8 +1,6 @@
 """Spectral libraries: MGF with a line such as SEQ=PEPM[+15.99492]K in each spectrum."""
 
-import gzip
 import re
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from ionsearch.chemistry.masses import PROTON, RESIDUES
 from ionsearch.errors import InputError
+from ionsearch.formats.text import open_text
 from ionsearch.journal import Journal
 from ionsearch.predict.library import Annotated
 from ionsearch.spectra.batch import MAX_CHARGE
@@ -25,19 +24,19 @@ def read_library(path: Path, journal: Journal) -> list[Annotated]:
 
     spectra = []
     try:
-        with (gzip.open if path.suffix.lower() == ".gz" else open)(
-            path, "rt", encoding="utf-8-sig", errors="replace"
-        ) as text:
+        with open_text(path) as text:
             for entry in mgf.MGF(text, convert_arrays=1, read_charges=False):
                 if entry is None:
-                    raise InputError("the last spectrum has no END IONS; the file may be cut short")
+                    raise InputError("the last spectrum has no END IONS; the file may be cut short", path)
                 spectrum = _annotated(entry)
                 if isinstance(spectrum, str):
                     journal.skip(path.name, spectrum)
                 else:
                     spectra.append(spectrum)
-    except (OSError, EOFError, zlib.error, ValueError, PyteomicsError) as error:
-        cause = getattr(error, "strerror", None) or getattr(error, "message", error)
+    except InputError:
+        raise
+    except (ValueError, PyteomicsError) as error:
+        cause = getattr(error, "message", error)
         raise InputError(f"cannot be read as an MGF library: {cause}", path) from None
     if not spectra:
         raise InputError("holds no usable spectrum; each needs PEPMASS, CHARGE and SEQ=PEPM[+15.995]K", path)
