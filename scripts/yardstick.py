@@ -100,7 +100,7 @@ def count_matches(bench: Bench, engine: str, sets: list[str], seeds: int, flags:
             )
             holds = first["fdr_holds"] and every["fdr_holds"]
             cells = [name, seed, first["net"], verdict["net_peptides"], f"{first['traps']}, {every['traps']}"]
-            print("", *cells, str(holds).lower(), shares, "", sep=" | ", flush=True)
+            print("|", " | ".join(map(str, [*cells, str(holds).lower(), shares])), "|", flush=True)
     for ranks in ("first_psms", "all_psms"):
         print(f"pooled fdp of {ranks}: {2 * pooled[ranks, 'traps'] / max(pooled[ranks, 'accepted'], 1):.2%}")
 

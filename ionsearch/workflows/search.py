@@ -3,19 +3,19 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ionsearch import __version__
 from ionsearch.confidence.learner import Examples, LearnedScore, learn_score
 from ionsearch.confidence.levels import best_rows, with_confidence
 from ionsearch.errors import InputError
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
-from ionsearch.formats.results import FORMAT_VERSION, OutputFolder
+from ionsearch.formats.results import OutputFolder
 from ionsearch.formats.runs import Run, find_runs, read_spectra
 from ionsearch.formats.settings import settings_text
 from ionsearch.formats.unimod import read_unimod
@@ -28,6 +28,8 @@ from ionsearch.matching.space import build_space, limits_of
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import Activation, SpectrumBatch
 from ionsearch.workflows.tables import modification_table, peptide_table, psm_table, with_proteins
+
+SUMMARY_VERSION = 1
 
 FilePath = str | os.PathLike[str]
 FilePaths = FilePath | Iterable[FilePath]
@@ -146,8 +148,8 @@ def _summarise(
     by_run = dict(accepted["run"].value_counts().iter_rows())
     by_type = accepted["match_type"].value_counts().sort("count", "match_type", descending=[True, False])
     return {
-        "format_version": FORMAT_VERSION,
-        "ionsearch_version": version("ionsearch"),
+        "format_version": SUMMARY_VERSION,
+        "ionsearch_version": __version__,
         "fdr": settings.fdr,
         "spectra": sum(spectra_by_run.values()),
         "psms": accepted.height,
