@@ -101,6 +101,8 @@ def test_edit_distance_is_levenshteins_with_i_as_l(one, other):
 def test_a_modified_peptide_yields_to_a_similar_plain_one_unless_far_ahead(plain, lead, stays):
     matches = empty_shortlists(1)[0, :2]
     matches["match_type"] = shifts.MatchType.MODIFIED, shifts.MatchType.EXACT
-    forms = Peptidoforms(encode(["PEPTIDGK" + plain])[:-1], np.zeros(16), np.array([0, 8, 16]))
+    forms = Peptidoforms(
+        encode(["PEPTIDGK" + plain])[:-1], np.zeros(16), np.zeros((16, 7), np.float32), np.array([0, 8, 16])
+    )
     yields = _yields_to_plain(matches, np.array([20.0 + lead, 20.0]), np.ones(2, bool), forms)
     assert yields.tolist() == [not stays, False]

@@ -4,15 +4,16 @@ import numpy as np
 import polars as pl
 
 from ionsearch.arrays import Bytes, Doubles, Int64s, Records, offsets_of
-from ionsearch.chemistry.masses import RESIDUE_MASSES, RESIDUES
+from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.matching.annotate import annotate
 from ionsearch.matching.candidates import choose_candidates
 from ionsearch.matching.evidence import Finder, new_finder
-from ionsearch.matching.explain import NO_SITE, empty_shortlists, explain, new_ladder
+from ionsearch.matching.explain import empty_shortlists, explain, new_ladder
 from ionsearch.matching.features import FEATURES, Facts
 from ionsearch.matching.scan import scan_near_precursor
 from ionsearch.matching.space import Limits, SearchSpace
+from ionsearch.matching.spelling import Speller
 from ionsearch.matching.tag_scan import scan_tags, shift_points
 from ionsearch.predict.models import Models
 from ionsearch.predict.tags import rank_tags
@@ -32,6 +33,7 @@ class Matcher:
     def __init__(self, space: SearchSpace, models: Models, limits: Limits) -> None:
         self.space, self.models, self.limits = space, models, limits
         self.shift_points = shift_points(space.shifts, limits)
+        self.speller = Speller(space.alphabet, space.shifts)
 
     def match(self, batch: SpectrumBatch) -> pl.DataFrame:
         """The candidates of each spectrum, with their features."""
@@ -92,16 +94,10 @@ class Matcher:
 
     def _spell(self, matches: Records) -> tuple[Bytes, Peptidoforms]:
         """Each match's letter codes, and the peptidoform that its fragments come from."""
-        table, offsets = self.space.alphabet.table, offsets_of(matches["length"])
+        offsets = offsets_of(matches["length"])
         places = np.repeat(matches["start"] - offsets[:-1], matches["length"]) + np.arange(offsets[-1])
         letters = self.space.peptide_index.peptides.text[places]
-        residue = table.residue[letters]
-        shift = table.mass[letters] - RESIDUE_MASSES[residue]
-        shift[offsets[:-1]] += table.n_term
-        shift[offsets[1:] - 1] += table.c_term
-        is_placed = matches["site"] != NO_SITE
-        shift[(offsets[:-1] + matches["site"])[is_placed]] += matches["shift"][is_placed]
-        return letters, Peptidoforms(residue, shift, offsets)
+        return letters, self.speller.spell(letters, offsets, matches)
 
 
 KEPT_FIELDS = (
