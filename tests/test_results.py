@@ -112,7 +112,9 @@ def test_a_locked_file_at_any_step_changes_nothing(out, monkeypatch, move):
     assert contents(out) == EARLIER
 
 
-def test_ctrl_c_waits_until_all_files_are_in_place(out, monkeypatch):
+def test_ctrl_c_waits_until_all_files_are_in_place(out, monkeypatch, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     before_move(monkeypatch, 2, lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         write(out, {"psms.tsv": "new"})
