@@ -108,6 +108,13 @@ def with_labels(form: ModifiedPeptide, labels: Sequence[tuple[int, str]], unimod
     return ModifiedPeptide(peptide, tuple(changes))
 
 
+def alkylated(form: ModifiedPeptide, unimod: Unimod) -> ModifiedPeptide:
+    """With carbamidomethyl on each bare cysteine, which many programs leave unsaid."""
+    taken = {change.site for change in form.changes}
+    bare = [found.end() for found in re.finditer("C", form.peptide) if found.end() not in taken]
+    return with_labels(form, [(site, "Carbamidomethyl") for site in bare], unimod) if bare else form
+
+
 def as_peptidoforms(forms: Sequence[ModifiedPeptide]) -> Peptidoforms:
     offsets = offsets_of([len(form.peptide) for form in forms]).astype(np.int64)
     shift, atoms = np.zeros(offsets[-1]), np.zeros((offsets[-1], len(ATOMS)), np.float32)

@@ -15,6 +15,7 @@ from ionsearch.errors import InputError
 from ionsearch.formats.proforma import (
     ModifiedPeptide,
     SpellingError,
+    alkylated,
     as_peptidoforms,
     parse_peptide,
     with_labels,
@@ -48,7 +49,7 @@ def read_retention(path: Path, unimod: Unimod, journal: Journal) -> RetentionTab
     forms = [form for form, _ in measured]
     if _leaves_cysteine_bare(forms):
         journal.notice(f"{path.name} modifies no cysteine, so all are taken to be carbamidomethylated.")
-        measured = [(_alkylated(form, unimod), repeats) for form, repeats in measured]
+        measured = [(alkylated(form, unimod), repeats) for form, repeats in measured]
     return pooled(measured)
 
 
@@ -119,8 +120,3 @@ def _leaves_cysteine_bare(forms: list[ModifiedPeptide]) -> bool:
         for form in holders
         for place, change in form.placed()
     )
-
-
-def _alkylated(form: ModifiedPeptide, unimod: Unimod) -> ModifiedPeptide:
-    labels = [(found.end(), "Carbamidomethyl") for found in re.finditer("C", form.peptide)]
-    return with_labels(form, labels, unimod) if labels else form
