@@ -34,7 +34,8 @@ TEXTS = {
     'Num peaks: 7\n200.25\t1\t"b2/5ppm"\n300.5\t2\t"?"\n',
     "old msp": f"Name: PEM(O)CK/2\nComment: Mods=2/2,M,Oxidation/3,C,Carbamidomethyl Parent={MZ}\n"
     "Num peaks: 2\n200.25 1; 300.5 2;\n",
-    "sptxt": f"### SpectraST\nName: PEM[147]C[160]K/2\nPrecursorMZ: {MZ}\nNumPeaks: 2\n200.25\t1\t?\n300.5\t2\ty2\n",
+    "sptxt": f"### SpectraST\nName: PEM[147]C[160]K/2\nPrecursorMZ: {MZ}\n"
+    "NumPeaks: 2\n200.25\t1\t?\n300.5\t2\ty2\n",
     "mzspeclib": "<mzSpecLib>\n<AttributeSet Spectrum=all>\nMS:1000041|charge state=2\n<Spectrum=1>\n"
     f"MS:1000744|selected ion m/z={MZ}\n<Analyte=1>\n"
     "MS:1003169|proforma peptidoform sequence=PEM[Oxidation]C[UNIMOD:4]K\n<Peaks>\n200.25\t1\t?\n300.5\t2\n",

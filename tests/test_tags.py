@@ -12,11 +12,12 @@ from ionsearch.formats.models import read_models, write_models
 from ionsearch.formats.packaged import packaged
 from ionsearch.journal import Journal
 from ionsearch.predict.library import Annotated, ions_of, modify
+from ionsearch.predict.library_traits import FINE
 from ionsearch.predict.tag_evidence import Cleavage
 from ionsearch.predict.tag_features import LOG_SHARE, feature_names
 from ionsearch.predict.tag_recall import tag_precision, tag_recall
 from ionsearch.predict.tag_space import PLAIN_LETTER_MASSES
-from ionsearch.predict.tag_training import FINE, TagTraining, describe_lesson, lessons_of, train_tags
+from ionsearch.predict.tag_training import TagTraining, describe_lesson, lessons_of, train_tags
 from ionsearch.predict.tags import SHORTLIST, TAG_LETTERS, rank_tags, tag_id, tag_space
 
 SPACE = tag_space(PLAIN_LETTER_MASSES)
@@ -131,7 +132,7 @@ def test_shipped_scores_are_those_of_xgboost(models, side, end):
 
 
 def test_trained_models_find_the_tags_of_new_peptides(tmp_path):
-    write_models(tmp_path, train_tags(simulated_library(150, 0), TagTraining(trees=5, threads=1)))
+    write_models(tmp_path, train_tags([(simulated_library(150, 0), FINE)], TagTraining(trees=5, threads=1)))
     models, unseen = read_models(tmp_path).tags, simulated_library(40, 1000)
     assert tag_recall(unseen, models)["suffix_recall_top1"] > 0.8
     assert tag_precision(unseen, models)["prefix_average_precision"] > 0.9

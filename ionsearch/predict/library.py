@@ -53,7 +53,7 @@ def roughen(spectrum: Annotated, other: Annotated, random: np.random.Generator) 
 def modify(spectrum: Annotated, random: np.random.Generator) -> Annotated:
     """Put a random mass on one residue, and move the b and y ions that hold it."""
     site, shift = random.integers(len(spectrum.peptide)), random.uniform(-40, 250)
-    before = np.cumsum(_residue_masses(spectrum))
+    before = np.cumsum(residue_masses(spectrum))
     moved = np.concatenate([before[site:-1], before[-1] + WATER - before[:site]])
     moved = np.add.outer(moved, [-WATER, 0, ISOTOPE_STEP, 2 * ISOTOPE_STEP]).ravel()
     mz, shifts = spectrum.mz.copy(), spectrum.shifts.copy()
@@ -82,7 +82,7 @@ def thin(spectrum: Annotated, random: np.random.Generator) -> Annotated:
 def mispick(spectrum: Annotated, random: np.random.Generator) -> Annotated:
     """Give the mass of an isotope, or of a neighbour in the isolation window."""
     error = random.choice([ISOTOPE_STEP, 2 * ISOTOPE_STEP, random.uniform(-4, 4)], p=[0.4, 0.1, 0.5])
-    return spectrum._replace(precursor_mass=_residue_masses(spectrum).sum() + WATER + error)
+    return spectrum._replace(precursor_mass=residue_masses(spectrum).sum() + WATER + error)
 
 
 def miscalibrate(spectrum: Annotated, random: np.random.Generator) -> Annotated:
@@ -91,7 +91,7 @@ def miscalibrate(spectrum: Annotated, random: np.random.Generator) -> Annotated:
     return _with_peaks(spectrum, spectrum.mz * (1 + errors), spectrum.intensity)
 
 
-def _residue_masses(spectrum: Annotated) -> Doubles:
+def residue_masses(spectrum: Annotated) -> Doubles:
     return RESIDUE_MASSES[[RESIDUES.index(residue) for residue in spectrum.peptide]] + spectrum.shifts
 
 

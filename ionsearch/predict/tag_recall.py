@@ -8,12 +8,13 @@ from ionsearch.arrays import Floats
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.kernels import kernel
 from ionsearch.predict.library import Annotated
+from ionsearch.predict.library_traits import FINE
 from ionsearch.predict.tag_features import LOG_SHARE
-from ionsearch.predict.tag_training import FINE, describe_lesson, lessons_of
+from ionsearch.predict.tag_training import describe_lesson, lessons_of
 from ionsearch.predict.tags import SHORTLIST, TagModels, rank_tags
 from ionsearch.predict.trees import Forest, add_trees
 
-TOPS = (1, 10, 50)
+TOPS = (1, 2, 5, 10, 20, 50)
 RANDOM_TAGS = 200
 
 
@@ -38,11 +39,13 @@ def tag_recall(
     }
 
 
-def tag_precision(library: Sequence[Annotated], models: TagModels, seed: int = 0) -> dict[str, float]:
+def tag_precision(
+    library: Sequence[Annotated], models: TagModels, tolerance: Tolerance = FINE, seed: int = 0
+) -> dict[str, float]:
     """Average precision over all spectra pooled, each true tag being set against random false ones."""
     from sklearn.metrics import average_precision_score
 
-    random, lessons, figures = np.random.default_rng(seed), list(lessons_of(library, FINE)), {}
+    random, lessons, figures = np.random.default_rng(seed), list(lessons_of(library, tolerance)), {}
     for side, (name, model) in enumerate(models._asdict().items()):
         true, false = [], []
         for lesson in lessons:

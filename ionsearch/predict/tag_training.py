@@ -1,15 +1,16 @@
 """Train the tag models on annotated spectra."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ionsearch.arrays import Bools, Floats, Int32s, Int64s
-from ionsearch.chemistry.masses import ELEMENTS, Tolerance, formula_mass
+from ionsearch.chemistry.masses import ELEMENTS, Tolerance
 from ionsearch.kernels import kernel
 from ionsearch.predict.library import Annotated, ions_of, roughen
+from ionsearch.predict.library_traits import COARSE, FINE, SAME_MASS, Chemistry, chemistry_of
 from ionsearch.predict.tag_evidence import (
     CLUES,
     Cleavage,
@@ -44,11 +45,14 @@ from ionsearch.predict.trees import DEPTH
 from ionsearch.spectra.batch import BATCH_SIZE, Precursors
 from ionsearch.spectra.ions import Ions
 
-CARBAMIDOMETHYL = formula_mass("C2H3NO")
-FINE, COARSE = Tolerance(ppm=20.0), Tolerance(da=0.4)
 LEADING_ROWS = 8  # of each shortlist, all kept
 SAMPLED_ROWS = 12  # drawn from the rest, and weighted to stand for it
+STEPS = 7
 RANDOM_ROWS = 4  # likewise, for the tags that miss the shortlist
+
+
+class NoTagsError(ValueError):
+    """At one end, every peptide has an unexpected modification."""
 
 
 class TagTraining(NamedTuple):
@@ -83,14 +87,23 @@ class Examples(NamedTuple):
     weight: Floats
 
 
-def train_tags(library: Sequence[Annotated], settings: TagTraining) -> tuple[TrainedEnd, TrainedEnd]:
-    """The prefix and the suffix model."""
+def train_tags(
+    libraries: Sequence[tuple[Sequence[Annotated], Tolerance]],
+    settings: TagTraining,
+    progress: Callable[[int], None] = lambda steps: None,
+) -> tuple[TrainedEnd, TrainedEnd]:
+    """The prefix and the suffix model, from libraries with their fragment tolerances, in STEPS steps."""
     random = np.random.default_rng(settings.seed)
-    lessons = list(lessons_of(library, FINE))
-    for _ in range(settings.rough_copies):
-        lessons += lessons_of(roughened(library, random), FINE)
-    lessons += lessons_of([library[place] for place in random.permutation(len(library))[::3]], COARSE)
-    return _train_end(lessons, PREFIX, settings, random), _train_end(lessons, SUFFIX, settings, random)
+    lessons: list[Lesson] = []
+    for library, tolerance in libraries:
+        lessons += lessons_of(library, tolerance)
+        for _ in range(settings.rough_copies):
+            lessons += lessons_of(roughened(library, random), tolerance)
+        if tolerance == FINE:
+            lessons += lessons_of([library[place] for place in random.permutation(len(library))[::3]], COARSE)
+    progress(1)
+    prefix, suffix = (_train_end(lessons, side, settings, random, progress) for side in (PREFIX, SUFFIX))
+    return prefix, suffix
 
 
 def roughened(library: Sequence[Annotated], random: np.random.Generator) -> list[Annotated]:
@@ -101,15 +114,16 @@ def roughened(library: Sequence[Annotated], random: np.random.Generator) -> list
 
 
 def lessons_of(library: Sequence[Annotated], tolerance: Tolerance) -> Iterator[Lesson]:
-    """Cysteine is taken to be alkylated, except in peptides that show it bare."""
-    for cysteine in (CARBAMIDOMETHYL, 0.0):
-        masses = PLAIN_LETTER_MASSES.copy()
-        masses[TAG_LETTERS.index("C")] += cysteine
-        space = tag_space(masses)
-        chosen = [spectrum for spectrum in library if _has_bare_cysteine(spectrum) == (cysteine == 0)]
+    """The tags carry the library's fixed modifications, but for cysteine in peptides that show it bare."""
+    usual = chemistry_of(library)
+    for is_bare, chemistry in (False, usual), (True, usual._replace(shifts=usual.shifts | {"C": 0.0})):
+        masses = PLAIN_LETTER_MASSES + [chemistry.shifts.get(letter, 0.0) for letter in TAG_LETTERS]
+        last_letters = "".join(letter for letter in TAG_LETTERS if letter in chemistry.last_residues) or "KR"
+        space = tag_space(masses, chemistry.n_term, chemistry.c_term, last_letters)
+        chosen = [spectrum for spectrum in library if _has_bare_cysteine(spectrum) == is_bare]
         for start in range(0, len(chosen), BATCH_SIZE):
             batch = chosen[start : start + BATCH_SIZE]
-            truth = np.array([_true_tags(spectrum, cysteine) for spectrum in batch], order="F").T
+            truth = np.array([_true_tags(spectrum, chemistry) for spectrum in batch], order="F").T
             yield Lesson(*ions_of(batch, tolerance), space, tolerance, truth)
 
 
@@ -117,25 +131,31 @@ def _has_bare_cysteine(spectrum: Annotated) -> bool:
     return any(residue == "C" and not spectrum.shifts[at] for at, residue in enumerate(spectrum.peptide))
 
 
-def _true_tags(spectrum: Annotated, cysteine: float) -> tuple[int, int]:
-    letters = ""
-    for residue, shift in zip(spectrum.peptide.replace("I", "L"), spectrum.shifts.tolist(), strict=True):
-        if residue == "M" and abs(shift - ELEMENTS["O"]) < 0.01:
+def _true_tags(spectrum: Annotated, chemistry: Chemistry) -> tuple[int, int]:
+    letters, shifts = "", spectrum.shifts.tolist()
+    shifts[0] -= chemistry.n_term
+    shifts[-1] -= chemistry.c_term
+    for residue, shift in zip(spectrum.peptide.replace("I", "L"), shifts, strict=True):
+        if residue == "M" and abs(shift - ELEMENTS["O"]) < SAME_MASS:
             letters += "m"
         else:
-            is_plain = residue in TAG_LETTERS and abs(shift - cysteine * (residue == "C")) < 0.01
+            is_plain = residue in TAG_LETTERS and abs(shift - chemistry.shifts.get(residue, 0.0)) < SAME_MASS
             letters += residue if is_plain else "?"
     if len(letters) <= SUFFIX_LENGTH:
         return -1, -1
     prefix, suffix = letters[:PREFIX_LENGTH], letters[::-1][:SUFFIX_LENGTH]
     return (
         -1 if "?" in prefix else tag_id(prefix),
-        -1 if "?" in suffix or suffix[0] not in "KR" else tag_id(suffix),
+        -1 if "?" in suffix or suffix[0] not in chemistry.last_residues else tag_id(suffix),
     )
 
 
 def _train_end(
-    lessons: list[Lesson], side: int, settings: TagTraining, random: np.random.Generator
+    lessons: list[Lesson],
+    side: int,
+    settings: TagTraining,
+    random: np.random.Generator,
+    progress: Callable[[int], None],
 ) -> TrainedEnd:
     length = (PREFIX_LENGTH, SUFFIX_LENGTH)[side]
     cleavage = np.zeros((length, CLUES), np.float32)
@@ -144,7 +164,10 @@ def _train_end(
     # Each sieve learns from the shortlists of the one before.
     for some in (lessons[::5], lessons[2::5], lessons[1::3]):
         sieve = _fit_sieve(_examples(some, side, sieve, random), side, length)
-    return TrainedEnd(sieve, _fit_trees(_examples(lessons, side, sieve, random), settings))
+    progress(1)
+    booster = _fit_trees(_examples(lessons, side, sieve, random), settings)
+    progress(2)
+    return TrainedEnd(sieve, booster)
 
 
 def _examples(lessons: list[Lesson], side: int, sieve: Sieve, random: np.random.Generator) -> Examples:
@@ -164,7 +187,10 @@ def _examples(lessons: list[Lesson], side: int, sieve: Sieve, random: np.random.
         weight[tags == tags[:, SHORTLIST, None]] = 0  # the true tag counts once, in its own row
         weight[is_true] = 1
         parts.append((tags[kept], features.swapaxes(1, 2)[kept], is_true[kept], weight[kept]))
-    return Examples(*map(np.concatenate, zip(*parts, strict=True)))
+    examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
+    if not len(examples.tags):
+        raise NoTagsError
+    return examples
 
 
 def describe_lesson(
