@@ -31,6 +31,7 @@ BINS = MAX_MASS * UNITS_PER_DALTON >> BIN_SHIFT
 POINTS = 4  # to one unit of evidence
 MISSED_POINTS = round(MISSED_COST * POINTS)
 PROTON_UNITS = round(PROTON * UNITS_PER_DALTON)
+NO_MIRROR = 0.0
 NO_SCORE = -(1 << 30)
 KEPT_NEAR_PRECURSOR = 12
 
@@ -42,14 +43,24 @@ def bin_of(units: int) -> int:
 
 
 @device
-def paint(canvas: Bytes, ions: Ions, spectrum: int, tolerance: Tolerance, erase: bool) -> None:
-    """By neutral mass. A match also earns back the cost that every cleavage is charged."""
+def paint(canvas: Bytes, ions: Ions, spectrum: int, tolerance: Tolerance, mirror: float, erase: bool) -> None:
+    """By neutral mass, and with a `mirror` also at that mass less the ion's, where its complement lies.
+
+    A match also earns back the cost that every cleavage is charged.
+    """
     for ion in range(ions.offsets[spectrum], ions.offsets[spectrum + 1]):
         mass, width = ions.mass[ion] - PROTON, 0.8 * width_at(tolerance, ions.mass[ion])
-        points = int(ions.weight[ion] * POINTS) + MISSED_POINTS
-        for place in range(to_units(mass - width) >> BIN_SHIFT, (to_units(mass + width) >> BIN_SHIFT) + 1):
-            spot = bin_of(place << BIN_SHIFT)
-            canvas[spot] = 0 if erase else max(canvas[spot], points)
+        points = 0 if erase else int(ions.weight[ion] * POINTS) + MISSED_POINTS
+        _stroke(canvas, mass, width, points)
+        if mirror > mass:
+            _stroke(canvas, mirror - mass, width, points)
+
+
+@device
+def _stroke(canvas: Bytes, mass: float, width: float, points: int) -> None:
+    for place in range(to_units(mass - width) >> BIN_SHIFT, (to_units(mass + width) >> BIN_SHIFT) + 1):
+        spot = bin_of(place << BIN_SHIFT)
+        canvas[spot] = max(canvas[spot], points) if points else 0
 
 
 @device
@@ -82,7 +93,7 @@ def scan_near_precursor(ions: Ions, precursors: Precursors, peptides: Peptides, 
     canvas = np.zeros(BINS, np.uint8)
     for query in range(len(precursors.mass)):
         scores.fill(NO_SCORE)
-        paint(canvas, ions, precursors.spectrum[query], limits.fragment, False)
+        paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, False)
         width = width_at(limits.precursor, precursors.mass[query])
         for step, prior in enumerate(ISOTOPE_PRIORS):
             mass = precursors.mass[query] - (FIRST_ISOTOPE + step) * ISOTOPE_STEP
@@ -92,7 +103,7 @@ def scan_near_precursor(ions: Ions, precursors: Precursors, peptides: Peptides, 
                 prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
                 score = _unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
                 keep_if_best(found[query], scores, rows[place], score)
-        paint(canvas, ions, precursors.spectrum[query], limits.fragment, True)
+        paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, True)
     return found
 
 

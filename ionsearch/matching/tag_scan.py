@@ -26,6 +26,7 @@ from ionsearch.kernels import device, kernel, prefetch
 from ionsearch.matching.scan import (
     BIN_SHIFT,
     BINS,
+    NO_MIRROR,
     NO_SCORE,
     POINTS,
     bin_of,
@@ -52,6 +53,8 @@ SURVIVORS = 700  # of the first sieve, for each end
 KEPT = 32  # of the second
 MAX_ENTRIES = 1 << 19  # for each end; the last tags are dropped beyond it
 MAX_POINTS = 1023
+TRUNCATING_TAGS = 25  # the suffix tags whose rows are scanned at any mass, as a truncation may lose any
+BEST_TAG_POINTS = 100
 TAG_POINTS = 2.0 * POINTS  # for one unit of a tag's log odds
 NAMED_BONUS = 3.5  # log of the density, a dalton, of a precursor error that fits
 TRUNCATION_POINTS = round((TRUNCATION_PRIOR + NAMED_BONUS) * POINTS)
@@ -67,6 +70,7 @@ class ShiftPoints(NamedTuple):
 
 class _Scratch(NamedTuple):
     canvas: Bytes
+    mirrored: Bytes  # evidence of a cleavage by either of its ions, if the precursor is right
     far_points: Int16s
     entries: Int32s
     points: Int16s
@@ -112,6 +116,7 @@ def scan_tags(
         tag_units[digit] = to_units(tag_masses[digit])
     scratch = _Scratch(
         np.zeros(BINS, np.uint8),
+        np.zeros(BINS, np.uint8),
         np.zeros(NO_FAR_TAG + 1, np.int16),
         np.empty(MAX_ENTRIES, np.int32),
         np.empty(MAX_ENTRIES, np.int16),
@@ -124,9 +129,10 @@ def scan_tags(
         (index.by_suffix, tags.suffix, tags.suffix_score),
     )
     for query in range(len(precursors.mass)):
-        mass = precursors.mass[query]
+        spectrum, mass = precursors.spectrum[query], precursors.mass[query]
         scratch.scores.fill(NO_SCORE)
-        paint(scratch.canvas, ions, precursors.spectrum[query], limits.fragment, False)
+        paint(scratch.canvas, ions, spectrum, limits.fragment, NO_MIRROR, False)
+        paint(scratch.mirrored, ions, spectrum, limits.fragment, mass, False)
         for listed, ranked, log_odds in ends:
             count = _first_sieve(
                 scratch, peptides, listed, ranked[query], log_odds[query], tag_units, mass, limits
@@ -136,7 +142,8 @@ def scan_tags(
                 prefetch(peptides.text, row_start(survivors[min(place + PREFETCH_AHEAD, len(survivors) - 1)]))
                 score = _points_at_best_site(scratch.canvas, peptides, row, mass, priors, limits)
                 keep_if_best(found[query], scratch.scores, row, score)
-        paint(scratch.canvas, ions, precursors.spectrum[query], limits.fragment, True)
+        paint(scratch.canvas, ions, spectrum, limits.fragment, NO_MIRROR, True)
+        paint(scratch.mirrored, ions, spectrum, limits.fragment, mass, True)
     return found
 
 
@@ -152,18 +159,18 @@ def _first_sieve(
     limits: Limits,
 ) -> int:
     """Score the entries of one end's tags into the scratch, and count them."""
-    canvas, observed = scratch.canvas, to_units(mass)
     near, far = peptides.n_term_units, peptides.c_term_units
-    heaviest = mass - min(limits.min_shift, -WIDE_ERROR)
     if listed.from_c_term:
-        near, far, heaviest = far, near, MAX_MASS  # a truncation may lose any mass
-    _score_far_tags(scratch, tag_units, far, observed)
+        near, far = far, near
+    _score_far_tags(scratch, tag_units, far)
 
     count = 0
     for rank in range(len(tags)):
         tag = tags[rank]
         if tag < 0:
             break
+        may_truncate = listed.from_c_term and rank < TRUNCATING_TAGS
+        heaviest = MAX_MASS if may_truncate else mass - min(limits.min_shift, -WIDE_ERROR)
         low, high = listed.offsets[tag], listed.offsets[tag + 1]
         low = first_row_from(listed.rows, low, high, mass - max(limits.max_shift, WIDE_ERROR))
         high = min(first_row_from(listed.rows, low, high, heaviest), low + MAX_ENTRIES - count)
@@ -171,34 +178,28 @@ def _first_sieve(
         for _ in range(listed.tag_length):
             tag_end += tag_units[tag % TAG_BASE]
             tag //= TAG_BASE
-        tag_points = max(0, 100 + int(TAG_POINTS * (log_odds[rank] - log_odds[0])))
+        tag_points = max(0, BEST_TAG_POINTS + int(TAG_POINTS * (log_odds[rank] - log_odds[0])))
         for entry in range(np.uint64(low), np.uint64(high)):
             points, piece = tag_points + scratch.far_points[np.uint16(listed.far[entry])], tag_end
             for step in range(INNER_LENGTH):
                 piece += peptides.units[listed.inner[entry, step]]
-                points += max(canvas[bin_of(piece)], canvas[bin_of(observed - piece)])
-            scratch.entries[np.uint64(count)], scratch.points[np.uint64(count)] = (
-                entry,
-                min(points, MAX_POINTS),
-            )
+                points += scratch.mirrored[bin_of(piece)]
+            scratch.entries[np.uint64(count)] = entry
+            scratch.points[np.uint64(count)] = min(points, MAX_POINTS)
             count += 1
     return count
 
 
 @device
-def _score_far_tags(scratch: _Scratch, tag_units: Int64s, end_units: int, observed: int) -> None:
-    canvas, tag = scratch.canvas, 0
+def _score_far_tags(scratch: _Scratch, tag_units: Int64s, end_units: int) -> None:
+    mirrored, tag = scratch.mirrored, 0
     for first in tag_units:
         one = end_units + first
-        one_points = max(canvas[bin_of(one)], canvas[bin_of(observed - one)])
         for second in tag_units:
             two = one + second
-            two_points = one_points + max(canvas[bin_of(two)], canvas[bin_of(observed - two)])
+            points = mirrored[bin_of(one)] + mirrored[bin_of(two)]
             for third in tag_units:
-                three = two + third
-                scratch.far_points[tag] = two_points + max(
-                    canvas[bin_of(three)], canvas[bin_of(observed - three)]
-                )
+                scratch.far_points[np.uint64(tag)] = points + mirrored[bin_of(two + third)]
                 tag += 1
 
 
