@@ -1,18 +1,25 @@
-"""A folder of models: models.json with the version and the linear weights, and XGBoost's JSON, gzipped."""
+"""A folder of models: models.json lists them, trees are XGBoost's JSON, gzipped, and networks are npz."""
 
 import gzip
 import json
+import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ionsearch.arrays import Floats
 from ionsearch.errors import InputError
 from ionsearch.formats.packaged import packaged
+from ionsearch.journal import Journal
+from ionsearch.predict.intensity import FEATURES as INTENSITY_FEATURES
+from ionsearch.predict.intensity import KINDS
 from ionsearch.predict.models import Models
+from ionsearch.predict.network import Network, shapes
+from ionsearch.predict.retention import FEATURES as RETENTION_FEATURES
 from ionsearch.predict.tag_evidence import CLUES
 from ionsearch.predict.tag_features import feature_names
 from ionsearch.predict.tag_shortlist import Sieve
@@ -26,26 +33,76 @@ if TYPE_CHECKING:
 VERSION = 1
 MANIFEST = "models.json"
 TAG_LENGTHS = {"prefix": PREFIX_LENGTH, "suffix": SUFFIX_LENGTH}
+NETWORK_SIZES = {"intensity": (INTENSITY_FEATURES, KINDS), "retention": (RETENTION_FEATURES, 1)}
 
 
-def read_models(folder: Path | None = None) -> Models:
-    """The models in `folder`, or the shipped ones."""
-    folder = folder or packaged("models")
+def read_models(folder: Path | None = None, journal: Journal | None = None) -> Models:
+    """The models in `folder`, and the shipped ones for any that its manifest does not list."""
+    shipped = packaged("models")
+    folder = folder or shipped
+    manifest, models = _manifest(folder), {}
+    for name in Models._fields:
+        home, listed = (folder, manifest) if name in manifest else (shipped, _manifest(shipped))
+        if journal and home != folder:
+            journal.notice(f"{folder} has no {name} model, so the shipped one is used.")
+        models[name] = _read_tags(home, listed) if name == "tags" else _read_network(home, listed, name)
+    return Models._make(models.values())
+
+
+def write_models(
+    folder: Path,
+    *,
+    tags: "tuple[TrainedEnd, TrainedEnd] | None" = None,
+    intensity: Network | None = None,
+    retention: Network | None = None,
+) -> None:
+    """The folder then holds these models and no others."""
+    folder.mkdir(parents=True, exist_ok=True)
+    manifest: dict[str, Any] = {"version": VERSION}
+    if tags:
+        manifest["tags"] = _write_tags(folder, tags)
+    for name, network in ("intensity", intensity), ("retention", retention):
+        if network:
+            np.savez(folder / f"{name}.npz", **network._asdict())
+            manifest[name] = {"features": len(network.embedding)}
+    (folder / MANIFEST).write_text(json.dumps(manifest) + "\n", "utf-8")
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
     with _reading(folder / MANIFEST):
-        manifest = json.loads((folder / MANIFEST).read_bytes())
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
         if manifest["version"] != VERSION:
             raise ValueError(f"it has version {manifest['version']}, and this ionsearch reads {VERSION}")
-        sieves = {end: _sieve(manifest["tags"][end], length) for end, length in TAG_LENGTHS.items()}
+    return manifest
+
+
+def _read_network(folder: Path, manifest: dict[str, Any], name: str) -> Network:
+    features, outputs = NETWORK_SIZES[name]
+    with _reading(folder / MANIFEST):
+        if manifest[name]["features"] != features:
+            raise ValueError(f"its {name} model was trained on other features")
+    with _reading(path := folder / f"{name}.npz"), path.open("rb") as file:
+        if not zipfile.is_zipfile(file):
+            raise ValueError("it is not a whole npz file")
+        arrays = np.lib.npyio.NpzFile(file, allow_pickle=False)
+        network = Network(*(np.ascontiguousarray(arrays[field], np.float32) for field in Network._fields))
+        _check_weights(network, shapes(features, outputs))
+    return network
+
+
+def _read_tags(folder: Path, manifest: dict[str, Any]) -> TagModels:
     ends = []
     for end, length in TAG_LENGTHS.items():
+        with _reading(folder / MANIFEST):
+            sieve = _sieve(manifest["tags"][end], length)
         with _reading(path := _trees_path(folder, end)):
             forest = flatten(json.loads(gzip.decompress(path.read_bytes())), len(feature_names(length)))
-        ends.append(TagModel(sieves[end], forest))
-    return Models(TagModels(*ends))
+        ends.append(TagModel(sieve, forest))
+    return TagModels(*ends)
 
 
-def write_models(folder: Path, tags: "tuple[TrainedEnd, TrainedEnd]") -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+def _write_tags(folder: Path, tags: "tuple[TrainedEnd, TrainedEnd]") -> dict[str, Any]:
+    """Returns their entry in the manifest."""
     described = {}
     for (end, length), trained in zip(TAG_LENGTHS.items(), tags, strict=True):
         _trees_path(folder, end).write_bytes(gzip.compress(json.dumps(trained.booster).encode(), mtime=0))
@@ -53,7 +110,7 @@ def write_models(folder: Path, tags: "tuple[TrainedEnd, TrainedEnd]") -> None:
             name: array.astype(float).round(5).tolist() for name, array in trained.sieve._asdict().items()
         }
         described[end] = {"features": feature_names(length), **weights}
-    (folder / MANIFEST).write_text(json.dumps({"version": VERSION, "tags": described}) + "\n", "utf-8")
+    return described
 
 
 def _trees_path(folder: Path, end: str) -> Path:
@@ -64,10 +121,14 @@ def _sieve(entry: dict[str, Any], length: int) -> Sieve:
     if entry["features"] != feature_names(length):
         raise ValueError("it was trained on other features")
     sieve = Sieve(*(np.array(entry[name], np.float32) for name in Sieve._fields))
-    shapes = [(length, CLUES), (length, LETTERS), (LETTERS,)]
-    if [array.shape for array in sieve] != shapes or not all((abs(array) < 1e6).all() for array in sieve):
-        raise ValueError("its weights are incomplete")
+    _check_weights(sieve, [(length, CLUES), (length, LETTERS), (LETTERS,)])
     return sieve
+
+
+def _check_weights(arrays: Sequence[Floats], expected: Sequence[tuple[int, ...]]) -> None:
+    """Kernels do not check their bounds."""
+    if [array.shape for array in arrays] != expected or not all((abs(array) < 1e6).all() for array in arrays):
+        raise ValueError("its weights are incomplete")
 
 
 @contextmanager
@@ -76,6 +137,6 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except (FileNotFoundError, NotADirectoryError):
         raise InputError("no such file; give a folder of ionsearch models", path) from None
-    except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, ValueError, LookupError, TypeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"not a usable model ({cause}); copy or train it again", path) from None

@@ -1,0 +1,111 @@
+"""A small neural network on sparse features: a sum of embeddings, a hidden layer and a linear output."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.arrays import Floats, Int32s, Int64s
+from ionsearch.kernels import device, kernel
+
+# Constants, so that the loops over them are unrolled.
+WIDTH = 128
+HIDDEN = 64
+ALWAYS = 0  # the feature that every row has, which makes its embedding the first layer's bias
+
+
+class Network(NamedTuple):
+    """Embeddings start at zero, so a feature that training never met has no effect."""
+
+    embedding: Floats  # [feature, WIDTH]
+    hidden: Floats  # [WIDTH, HIDDEN]
+    hidden_bias: Floats
+    output: Floats  # [output, HIDDEN]
+    output_bias: Floats
+
+
+class Rows(NamedTuple):
+    """Row i has the features offsets[i]:offsets[i + 1]; all others are zero."""
+
+    feature: Int32s
+    value: Floats
+    offsets: Int64s
+
+
+def shapes(features: int, outputs: int) -> list[tuple[int, ...]]:
+    """Of the fields of a Network."""
+    return [(features, WIDTH), (WIDTH, HIDDEN), (HIDDEN,), (outputs, HIDDEN), (outputs,)]
+
+
+def empty_rows(count: int, room: int) -> Rows:
+    return Rows(np.empty(room, np.int32), np.empty(room, np.float32), np.zeros(count + 1, np.int64))
+
+
+@device
+def start_row(rows: Rows, row: int) -> None:
+    """Rows are written in order."""
+    rows.offsets[row + 1] = rows.offsets[row]
+
+
+@device
+def put(rows: Rows, row: int, feature: int, value: float) -> None:
+    if value != 0:
+        at = rows.offsets[row + 1]
+        rows.feature[at] = feature
+        rows.value[at] = value
+        rows.offsets[row + 1] = at + 1
+
+
+@device
+def put_between(rows: Rows, row: int, first: int, knots: int, place: float) -> None:
+    """Share a number between the two nearest of `knots` features. Nothing is extrapolated."""
+    place = min(max(place, 0.0), knots - 1.0)
+    below = int(place)
+    put(rows, row, first + below, below + 1 - place)
+    put(rows, row, first + below + 1, place - below)
+
+
+def evaluate(network: Network, rows: Rows) -> Floats:
+    """[row, output]. Unlike a matrix product, it rounds a row the same way in any batch."""
+    return _finish(network, embed(network.embedding, rows))
+
+
+@kernel
+def embed(embedding: Floats, rows: Rows) -> Floats:
+    """The first layer, [row, WIDTH]."""
+    first = np.empty((len(rows.offsets) - 1, WIDTH), np.float32)
+    total = np.empty(WIDTH, np.float32)
+    for row in range(len(first)):
+        for unit in range(WIDTH):
+            total[unit] = 0
+        for at in range(rows.offsets[row], rows.offsets[row + 1]):
+            feature, value = np.uint32(rows.feature[at]), rows.value[at]
+            for unit in range(WIDTH):
+                total[unit] += value * embedding[feature, unit]
+        for unit in range(WIDTH):
+            first[row, unit] = max(total[unit], np.float32(0))
+    return first
+
+
+@kernel
+def _finish(network: Network, first: Floats) -> Floats:
+    result = np.empty((len(first), len(network.output)), np.float32)
+    second, active = np.empty(HIDDEN, np.float32), np.empty(WIDTH, np.uint32)
+    for row in range(len(first)):
+        # Most units are off. Listing the others first spares a branch that cannot be predicted.
+        count = 0
+        for unit in range(WIDTH):
+            active[count] = unit
+            count += first[row, unit] > 0
+        for unit in range(HIDDEN):
+            second[unit] = network.hidden_bias[unit]
+        for at in range(count):
+            source = active[at]
+            value = first[row, source]
+            for unit in range(HIDDEN):
+                second[unit] += value * network.hidden[source, unit]
+        for output in range(len(network.output)):
+            total = network.output_bias[output]
+            for unit in range(HIDDEN):
+                total += max(second[unit], np.float32(0)) * network.output[output, unit]
+            result[row, output] = total
+    return result
