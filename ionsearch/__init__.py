@@ -4,16 +4,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ionsearch.errors import InputError
-from ionsearch.settings import SearchSettings
+from ionsearch.settings import SearchSettings, TrainSettings
 
 if TYPE_CHECKING:
     from ionsearch.workflows.search import SearchResult, search
+    from ionsearch.workflows.train import TrainResult, train
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "SearchResult", "SearchSettings", "__version__", "search"]
+__all__ = [
+    "InputError",
+    "SearchResult",
+    "SearchSettings",
+    "TrainResult",
+    "TrainSettings",
+    "__version__",
+    "search",
+    "train",
+]
 
 # Loaded on first use, because numba and polars take a second to import.
-_WORKFLOW_OF = {"search": "search", "SearchResult": "search"}
+_WORKFLOW_OF = {"search": "search", "SearchResult": "search", "train": "train", "TrainResult": "train"}
 
 
 def __getattr__(name: str) -> Any:

@@ -196,3 +196,21 @@ class SearchSettings(Settings):
         for low, high in ("min_length", "max_length"), ("min_shift", "max_shift"):
             if getattr(self, low) > getattr(self, high):
                 raise InputError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings(Settings):
+    """The settings of `ionsearch train`; docs/training.md lists them."""
+
+    precursor_tol: str = setting(
+        "50ppm", "How far a precursor may lie from its peptide.", metavar="WIDTH", check=_check_tolerance
+    )
+    fragment_tol: str | None = setting(
+        None, "Fragment tolerance of the tags, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    max_spectra: int = setting(60_000, "Most spectra to sample, shared evenly by the libraries.", low=100)
+    max_tag_spectra: int = setting(12_000, "Most of those to train the tag models on.", low=1000)
+    from_scratch: bool = setting(False, "Do not start from the shipped intensity and retention weights.")
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    threads: int = setting(0, "Cores to use, or 0 for all.", low=0)
+    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)

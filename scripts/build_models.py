@@ -1,24 +1,25 @@
-"""Rebuild models/ from library/train.mgf.gz, and measure the result on library/test.mgf.gz."""
+"""Rebuild models/ from the public data with `ionsearch train`, and credit the sources in the card."""
 
 import argparse
-import hashlib
-import json
+import csv
+import shutil
 import sys
-import time
+import tempfile
 from pathlib import Path
 
-import numpy as np
-
-from ionsearch.errors import InputError
-from ionsearch.formats.library import read_library
-from ionsearch.formats.models import read_models, write_models
-from ionsearch.journal import Journal
-from ionsearch.predict.library import Annotated
-from ionsearch.predict.tag_recall import tag_precision, tag_recall
-from ionsearch.predict.tag_training import FINE, TagTraining, lessons_of, roughened, train_tags
-from ionsearch.predict.tags import TagModels, rank_tags
+from ionsearch import InputError, TrainSettings, train
+from ionsearch.cli.progress import ConsoleJournal
+from ionsearch.cli.summary import show_training
+from ionsearch.report.model_card import CARD
 
 ROOT = Path(__file__).resolve().parents[1]
+
+# Named one by one: the licence of some other files, such as runs/tmt/iprg2013.mgf, keeps them out.
+LIBRARIES = ("library/train.mgf.gz", "intensity/rpe1_phospho.mgf.gz", "intensity/milk_velos.mgf.gz")
+RETENTION = tuple(
+    f"retention/{name}.csv.gz" for name in ("rosenberger", "proteometools", "modified", "nagaraj")
+)
+TEST = "library/test.mgf.gz"
 
 
 def main() -> None:
@@ -26,51 +27,43 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--out", type=Path, default=ROOT / "models")
     parser.add_argument("--threads", type=int, default=0, help="0 for all cores")
-    parser.add_argument(
-        "--validate",
-        type=Path,
-        metavar="DIR",
-        help="to choose settings: hold out a fifth of train, and write to DIR",
-    )
     options = parser.parse_args()
 
-    journal = Journal()
-    train = read_library(options.data / "library" / "train.mgf.gz", journal)
-    if options.validate:
-        test = [spectrum for spectrum in train if is_held_out(spectrum)]
-        train = [spectrum for spectrum in train if not is_held_out(spectrum)]
-    else:
-        test = read_library(options.data / "library" / "test.mgf.gz", journal)
-    for (source, reason), count in journal.skipped.items():
-        print(f"{source}: skipped {count} {reason}")
-
-    out = options.validate or options.out
-    with journal.stage("training"):
-        write_models(out, train_tags(train, TagTraining(threads=options.threads)))
-    models = read_models(out).tags
-    rough = roughened(test, np.random.default_rng(0))
-    metrics = {
-        **tag_recall(test, models),
-        **tag_precision(test, models),
-        "roughened": tag_recall(rough, models),
-    }
-    text = json.dumps(metrics, indent=2) + "\n"
-    (out / "metrics.json").write_text(text, "utf-8")
-    print(f"Trained on {len(train)} spectra in {journal.seconds['training']:.0f} s. On {len(test)} others:")
-    print(text, end="")
-    print(f"Ranking takes {milliseconds_a_precursor(test, models):.3f} ms of one core a precursor.")
+    sources = credits(options.data / "SOURCES.tsv")
+    settings = TrainSettings(from_scratch=True, max_spectra=150_000, threads=options.threads)
+    with tempfile.TemporaryDirectory() as scratch, ConsoleJournal() as journal:
+        result = train(
+            [options.data / name for name in LIBRARIES],
+            settings,
+            out=scratch,
+            test=options.data / TEST,
+            retention=[options.data / name for name in RETENTION],
+            journal=journal,
+        )
+        with (result.folder / CARD).open("a", encoding="utf-8", newline="\n") as card:
+            card.write(sources)
+        options.out.mkdir(parents=True, exist_ok=True)
+        for file in result.folder.glob("[!.]*"):
+            shutil.copyfile(file, options.out / file.name)
+    show_training(result.metrics, options.out)
 
 
-def is_held_out(spectrum: Annotated) -> bool:
-    return hashlib.sha256(spectrum.peptide.replace("I", "L").encode()).digest()[0] % 5 == 0
-
-
-def milliseconds_a_precursor(library: list[Annotated], models: TagModels) -> float:
-    lessons = list(lessons_of(library, FINE))
-    start = time.thread_time()
-    for lesson in lessons:
-        rank_tags(lesson.ions, lesson.precursors, lesson.space, models, lesson.tolerance, 50)
-    return (time.thread_time() - start) * 1000 / len(library)
+def credits(path: Path) -> str:
+    with path.open(encoding="utf-8", newline="") as table:
+        sources = list(csv.DictReader(table, delimiter="\t"))
+    lines = ["| file | source | commit | licence of the source |", "| --- | --- | --- | --- |"]
+    for name in LIBRARIES + RETENTION:
+        if not (own := [row for row in sources if name in row["file"].split(", ")]):
+            raise InputError(f"does not say where {name} comes from", path)
+        for row in own:
+            link = f"[{row['source']}](https://github.com/{row['source']})"
+            lines.append(f"| {Path(name).name} | {link} | {row['version']} | {row['licence of source']} |")
+    return (
+        "\n## Sources\n\nThe peptides are those that the sources assigned. `python scripts/build_models.py` "
+        "rebuilds this folder; docs/training.md describes the models and their limits.\n\n"
+        + "\n".join(dict.fromkeys(lines))
+        + "\n"
+    )
 
 
 if __name__ == "__main__":

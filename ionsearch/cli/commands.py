@@ -8,7 +8,7 @@ import click
 
 from ionsearch import __version__
 from ionsearch.cli.options import chosen_settings, settings_options
-from ionsearch.settings import SearchSettings
+from ionsearch.settings import SearchSettings, TrainSettings
 
 
 @click.group(
@@ -46,6 +46,34 @@ def search(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flag
     with ConsoleJournal() as journal:
         result = search(spectra, fasta, settings, out=out, journal=journal)
     show_search(result.summary, result.modifications, out)
+
+
+@settings_options(TrainSettings)
+@ionsearch.command(short_help="Train the models on your own spectral libraries.")
+@click.argument("libraries", nargs=-1, required=True, type=Path, metavar="LIBRARY...")
+@click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the models.")
+@click.option(
+    "--test", type=Path, metavar="LIBRARY", help="Measure on this, in place of a tenth of the peptides."
+)
+@click.option(
+    "--retention", multiple=True, type=Path, metavar="CSV", help="Peptides and their times. Repeat for more."
+)
+def train(
+    libraries: tuple[Path, ...], out: Path, test: Path | None, retention: tuple[Path, ...], **flags: Any
+) -> None:
+    """Train the tag, intensity and retention models, for `ionsearch search --models DIR`.
+
+    A LIBRARY is annotated MGF, MSP, sptxt, mzSpecLib text, BiblioSpec, or the result folder of a search.
+    What the libraries cannot train is taken from the shipped models.
+    """
+    settings = chosen_settings(TrainSettings, **flags)
+    from ionsearch.cli.progress import ConsoleJournal
+    from ionsearch.cli.summary import show_training
+    from ionsearch.workflows.train import train
+
+    with ConsoleJournal() as journal:
+        result = train(libraries, settings, out=out, test=test, retention=retention, journal=journal)
+    show_training(result.metrics, out)
 
 
 @ionsearch.command(short_help="Search a small simulated sample.")

@@ -23,8 +23,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     kinds = sorted(summary["match_types"].items(), key=lambda kind: -kind[1])
     if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):
         _say(f"Matches by type: {listed}.")
-    for skipped in summary["skipped"]:
-        _say(f"Skipped in {skipped['source']}: {skipped['count']:,} {skipped['reason']}.")
+    _show_skipped(summary)
     if summary["notices"]:
         _say(f"See the {counted(len(summary['notices']), 'notice')} above or in summary.json.")
     if modifications.height:
@@ -41,6 +40,14 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     _say(f"Results are in {out}")
 
 
+def show_training(metrics: Mapping[str, Any], out: Path) -> None:
+    from ionsearch.report.model_card import FIGURE_HEADINGS, figure_rows
+
+    _show_skipped(metrics)
+    _show_table([*FIGURE_HEADINGS[:2], *map(_right, FIGURE_HEADINGS[2:])], figure_rows(metrics))
+    _say(f"The models and their card are in {out}; give that folder to `ionsearch search --models`.")
+
+
 def show_planted(comparison: pl.DataFrame) -> None:
     _show_table(
         ["Planted", *map(_right, ["Spectra", "Right peptide", "Right in full", "Wrong peptide"])],
@@ -50,6 +57,11 @@ def show_planted(comparison: pl.DataFrame) -> None:
     )
     _say('"In full" adds the type, name, mass and site of the change.')
     _say("This sample is simulated: it shows the method, not the yield on real data.")
+
+
+def _show_skipped(summary: Mapping[str, Any]) -> None:
+    for skipped in summary["skipped"]:
+        _say(f"Skipped in {skipped['source']}: {skipped['count']:,} {skipped['reason']}.")
 
 
 def _modification_cells(row: Mapping[str, Any]) -> Sequence[object]:
