@@ -32,8 +32,8 @@ from ionsearch.predict.network_training import (
 )
 
 BATCH = 32
-EPOCHS, MOST_STEPS = 20, 24_000
-TUNING_EPOCHS = 8
+EPOCHS = 4  # more only fit the training peptides better
+FEWEST_STEPS, MOST_STEPS = 1500, 24_000
 FROM_SCRATCH, TUNING, ADAPTING = Schedule(4e-3, 0.1), Schedule(1e-3, 0.0), Schedule(1.5e-3, 0.0)
 ADAPTING_STEPS = 40
 _STRIPPED = FEATURES  # the feature of spectra that were reduced to their matched ions
@@ -74,8 +74,9 @@ def train_intensity(
         # Searches meet whole spectra, so the others only help to learn what the two kinds share.
         repeats = _WHOLE_SHARE / (1 - _WHOLE_SHARE) * (len(library) - len(whole)) / len(whole)
         chosen = np.concatenate([chosen, np.tile(whole, max(0, round(repeats) - 1))])
-    epochs, schedule = (TUNING_EPOCHS, TUNING) if start else (EPOCHS, FROM_SCRATCH)
-    batches = batches_of(chosen, BATCH, min(1 + epochs * len(chosen) // BATCH, MOST_STEPS), random)
+    fewest, schedule = (1, TUNING) if start else (FEWEST_STEPS, FROM_SCRATCH)
+    steps = min(max(1 + EPOCHS * len(chosen) // BATCH, fewest), MOST_STEPS)
+    batches = batches_of(chosen, BATCH, steps, random)
     network = with_features(start or new_network(FEATURES, KINDS, random), FEATURES + 1)
     return with_features(fit(network, examples.teach, batches, schedule, progress), FEATURES)
 

@@ -20,7 +20,7 @@ from ionsearch.predict.network_training import (
 from ionsearch.predict.retention import FEATURES, RetentionModel, describe, predict_retention
 
 BATCH = 256
-EPOCHS, FEWEST_STEPS, MOST_STEPS = 15, 300, 16_000
+EPOCHS, FEWEST_STEPS, MOST_STEPS = 15, 300, 10_000
 TUNING_EPOCHS = 10
 FROM_SCRATCH, TUNING = Schedule(3e-3, 0.1), Schedule(5e-4, 0.0)
 _OUTLIER = 0.1  # in standard deviations of time; a larger error pulls no harder
