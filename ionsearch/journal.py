@@ -37,5 +37,16 @@ class Journal:
         finally:
             self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
+    def summary(self) -> dict[str, object]:
+        """For summary.json."""
+        return {
+            "notices": self.notices,
+            "skipped": [
+                {"source": source, "reason": reason, "count": count}
+                for (source, reason), count in self.skipped.items()
+            ],
+            "seconds": {stage: round(seconds, 2) for stage, seconds in self.seconds.items()},
+        }
+
     def advance(self, units: int) -> None:
         """Report finished units of the current stage."""

@@ -144,6 +144,13 @@ def _check_tolerance(text: str) -> None:
     Tolerance.parse(text)
 
 
+def _check_label(name: str) -> None:
+    from ionsearch.chemistry.labels import LABELS
+
+    if name and name.lower() not in LABELS:
+        raise InputError(f'there is no label "{name}"; choose from {", ".join(LABELS)}')
+
+
 def _check_rate(rate: float) -> None:
     if not 0 < rate <= 1:
         raise InputError(f"must be above 0 and at most 1, not {rate:g}; write 1% as 0.01")
@@ -170,7 +177,13 @@ class SearchSettings(Settings):
         flag="--variable-mod",
         metavar="NAME@SITE",
     )
-    max_variable_mods: int = setting(2, "Most expected modifications on a peptide.", low=0)
+    label: str = setting(
+        "",
+        "An isobaric label on K and the N-terminus: tmt, tmtpro, itraq4 or itraq8.",
+        metavar="NAME",
+        check=_check_label,
+    )
+    max_variable_mods: int = setting(2, "Most expected modifications on a peptide.", low=0, high=10)
     precursor_tol: str | None = setting(
         None, "Precursor tolerance, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
     )
@@ -178,13 +191,16 @@ class SearchSettings(Settings):
         None, "Fragment tolerance, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
     )
     min_shift: float = setting(
-        -150.0, "Lowest unexpected mass shift; a truncation may lose more.", metavar="DA"
+        -150.0, "Lowest unexpected mass shift; a truncation may lose more.", metavar="DA", low=-3000
     )
-    max_shift: float = setting(500.0, "Highest unexpected mass shift.", metavar="DA")
+    max_shift: float = setting(500.0, "Highest unexpected mass shift.", metavar="DA", high=4000)
     unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
     models: Path | None = setting(
         None, "A folder of models to use in place of the packaged ones.", metavar="DIR"
     )
+    predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
+    predict_retention: bool = setting(True, "Score with predicted retention times.")
+    adapt: bool = setting(True, "Correct the models on confident matches, where that helps held-out ones.")
     decoy_prefix: str = setting("", "What marks decoys already in the FASTA, if not a usual mark.")
     fdr: float = setting(0.01, "False discovery rate at which to accept.", metavar="RATE", check=_check_rate)
     keep_all: bool = setting(False, "Also write decoys and the rejected best match of every spectrum.")

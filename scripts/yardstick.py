@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 YARDSTICK, DATA = ROOT.parent / "shared" / "yardstick", ROOT.parent / "shared" / "data"
 HUMAN = [DATA / "fasta" / "human.fasta.gz", DATA / "fasta" / "crap.fasta.gz"]
 PACKAGES = ["sagepy==0.4.6", "numpy", "pyteomics", "pyopenms", "psims", "lxml"]
-REAL_SETS = ["hek293", "hela_low", "qtof"]
+REAL_SETS = ["hek293", "hela_low", "qtof", "tmt"]
 BULK_SPECTRA = 20_000
 
 Command = list[str | int | Path]
@@ -57,6 +57,8 @@ class Bench:
         else:
             fasta = self.make("database", f"trap{seed}.fasta", *HUMAN, "--trap", "--seed", seed)
             spectra, truth = runs_of(name), []
+        if name == "tmt":
+            spectra, flags = [DATA / "runs/tmt/iprg2013.mgf"], [*flags, "--label=tmt"]
         run([*self.command(engine, spectra, fasta), *flags])
         return json.loads(run([self.python, YARDSTICK / "judge.py", self.work / engine / "psms.tsv", *truth]))
 

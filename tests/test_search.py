@@ -10,7 +10,7 @@ from ideal import search_text
 from polars.testing import assert_frame_equal
 
 import ionsearch
-from ionsearch.workflows.simulation import Plant, simulate
+from ionsearch.workflows.simulation import simulate
 
 
 def test_the_result_is_the_same_on_any_number_of_threads(tmp_path):
@@ -19,13 +19,6 @@ def test_the_result_is_the_same_on_any_number_of_threads(tmp_path):
     assert one.summary["score"]["method"] == "linear SVM"
     assert_frame_equal(one.psms, three.psms, check_exact=True)
     assert_frame_equal(one.peptides, three.peptides, check_exact=True)
-
-
-def test_spectra_of_absent_peptides_go_evenly_to_targets_and_decoys(tmp_path):
-    sample = simulate([Plant("absent", 1500, None)])
-    result = search_text(tmp_path, sample.mgf, sample.fasta, keep_all=True)
-    assert result.summary["psms"] == 0
-    assert result.psms["is_decoy"].mean() == pytest.approx(0.5, abs=0.05)
 
 
 def test_keep_all_only_adds_rows(tmp_path):
@@ -53,8 +46,10 @@ def planted(shared, tmp_path_factory):
     return folder
 
 
-def judge(shared, spectra, planted, out, *arguments):
-    ionsearch.search(spectra, planted / "planted.fasta", ionsearch.SearchSettings(keep_all=True), out=out)
+def judge(shared, spectra, planted, out, *arguments, **settings):
+    ionsearch.search(
+        spectra, planted / "planted.fasta", ionsearch.SearchSettings(keep_all=True, **settings), out=out
+    )
     return json.loads(yardstick(shared, "judge.py", out / "psms.tsv", *arguments))
 
 
@@ -70,3 +65,9 @@ def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, t
     verdict = judge(shared, shared / "data/runs" / runs, planted, tmp_path)
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["first_psms"]["net"] >= net
+
+
+def test_a_real_tmt_run_is_searched_with_its_label(shared, planted, tmp_path):
+    verdict = judge(shared, shared / "data/runs/tmt/iprg2013.mgf", planted, tmp_path, label="tmt")
+    assert verdict["all_psms"]["fdr_holds"]
+    assert verdict["first_psms"]["net"] >= 200

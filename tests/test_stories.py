@@ -30,6 +30,7 @@ def only_match(folder, peptidoform, error=0.0, **settings):
         ("LVNEC[Propionamide]WSTFAGR", "modified", "Propionamide", 5),
         ("LVNECWSTFAGR", "unnamed", None, 5),
         ("QTAYHDF[Phe->Val]LEGK", "substitution", "Phe->Val", 7),
+        ("QTAY[Tyr->Cys][Carbamidomethyl]HDFLEGK", "substitution", "Tyr->Cys", 4),
         ("AYHDFLEGK", "semi", None, None),
     ],
 )
@@ -76,6 +77,26 @@ def test_expected_modifications_of_termini(tmp_path):
     for peptidoform in ("[TMT6plex]-QTAYHDFLEGK[TMT6plex]", "[Acetyl]-SDNELAGVTK[TMT6plex]"):
         match = only_match(tmp_path, peptidoform, **settings)
         assert (match["peptidoform"], match["match_type"]) == (peptidoform, "exact")
+
+
+@pytest.mark.parametrize(
+    "peptidoform",
+    [
+        "[TMT6plex]-QTAYHDFLEGK[TMT6plex]",
+        "Q[Gln->pyro-Glu]TAYHDFLEGK[TMT6plex]",
+        "[Acetyl]-SDNELAGVTK[TMT6plex]",
+        "QTAYHDFLEGK[TMT6plex]",
+    ],
+)
+def test_a_label_may_be_replaced_or_missing(tmp_path, peptidoform):
+    assert only_match(tmp_path, peptidoform, label="tmt")["peptidoform"] == peptidoform
+
+
+@pytest.mark.parametrize("name", ["Pyro-carbamidomethyl", "Ammonia-loss"])
+def test_either_way_of_asking_for_cyclised_cysteine_finds_it(tmp_path, name):
+    spectrum, fasta = mgf_entry("C[Pyro-carbamidomethyl]DELTAGFYSR"), ">one\nGGKCDELTAGFYSR\n"
+    result = search_text(tmp_path, spectrum, fasta, closed=True, variable_mods=[f"{name}@N-term C"])
+    assert result.psms["match_type"].to_list() == ["exact"]
 
 
 def test_every_protein_is_listed_and_names_that_tie_are_given(tmp_path):

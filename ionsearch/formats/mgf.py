@@ -55,7 +55,7 @@ def read_entries(path: Path, name: str, journal: Journal) -> Iterator[Entry]:
     fields: dict[str, str] = {}
     pieces: list[RawPeaks] = []
     begun = 0  # the line of the open BEGIN IONS; 0 between entries
-    for item in _lines_and_peaks(path):
+    for item in lines_and_peaks(path):
         if isinstance(item, RawPeaks):
             pieces.append(item)
             continue
@@ -78,10 +78,10 @@ def read_entries(path: Path, name: str, journal: Journal) -> Iterator[Entry]:
                 raise InputError("this spectrum has no END IONS; export the file again", path, begun)
             begun, fields = number, {}
         elif key == "END IONS" and begun:
-            yield Entry(fields, _joined(pieces), begun, file_charge)
+            yield Entry(fields, joined_peaks(pieces), begun, file_charge)
             begun, pieces = 0, []
         elif begun:
-            pieces.append(_odd_peak(line, path, number))
+            pieces.append(odd_peak(line, path, number))
         else:
             raise InputError(f"{excerpt(line)} is not MGF; start the line with # to ignore it", path, number)
     if begun or pieces:
@@ -110,7 +110,7 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
     )
 
 
-def _lines_and_peaks(path: Path) -> Iterator[tuple[int, str] | RawPeaks]:
+def lines_and_peaks(path: Path) -> Iterator[tuple[int, str] | RawPeaks]:
     """In file order, each stretch of peaks and each other line with its number."""
     for block in read_peak_blocks(path):
         given = 0
@@ -123,13 +123,13 @@ def _lines_and_peaks(path: Path) -> Iterator[tuple[int, str] | RawPeaks]:
             yield RawPeaks(block.mz[given:], block.intensity[given:])
 
 
-def _joined(pieces: list[RawPeaks]) -> RawPeaks:
+def joined_peaks(pieces: list[RawPeaks]) -> RawPeaks:
     if len(pieces) == 1:
         return pieces[0]
     return RawPeaks(*map(np.concatenate, zip(RawPeaks(np.empty(0), np.empty(0)), *pieces, strict=True)))
 
 
-def _odd_peak(line: str, path: Path, number: int) -> RawPeaks:
+def odd_peak(line: str, path: Path, number: int) -> RawPeaks:
     """What the kernel leaves, such as NaN, infinity or unusual spaces."""
     try:
         mz, intensity = (math.nan if word.upper() in _NO_VALUE else float(word) for word in line.split()[:2])

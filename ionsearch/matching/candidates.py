@@ -1,7 +1,7 @@
 """From a spectrum's shortlist to its candidate set, as in the ionbot paper.
 
-Each biased score trusts one kind of information, and sends its winner. Of two similar peptides, one that
-needs an unexpected modification then yields to one that does not.
+Each biased score trusts one kind of information, and sends its winner; so does their average rank. Of two
+similar peptides, one that needs an unexpected modification then yields to one that does not.
 """
 
 from collections.abc import Callable
@@ -27,20 +27,25 @@ BIASED_SCORES: list[Callable[[Facts], np.ndarray]] = [
     lambda f: f.total("intensity", *Y_IONS),
     lambda f: f.total("intensity", *B_IONS),
     lambda f: f.total("intensity", *Y_IONS, *B_IONS),
+    lambda f: f.agreement.correlation,
 ]
 
 
 def choose_candidates(facts: Facts, forms: Peptidoforms) -> Bools:
     """Which of the matches, which stand in order of spectrum, are candidates."""
     spectrum = facts.match["spectrum"]
-    chosen = np.zeros(len(spectrum), bool)
-    for biased in BIASED_SCORES:
-        # The fixed score settles ties, of which a count has many.
-        value = biased(facts) + 1e-6 * facts.score
-        best = np.full(spectrum.max(initial=0) + 1, -np.inf)
-        np.maximum.at(best, spectrum, value)
-        chosen |= value == best[spectrum]
+    ranks = [_rank_in_spectrum(spectrum, biased(facts), facts.score) for biased in BIASED_SCORES]
+    ranks.append(_rank_in_spectrum(spectrum, -np.mean(ranks, axis=0), facts.score))
+    # The runner-up joins too, or a clean run would have no decoys to learn from.
+    chosen = (np.min(ranks, axis=0) == 0) | (ranks[0] == 1)
     return chosen & ~_yields_to_plain(facts.match, facts.score, chosen, forms)
+
+
+def _rank_in_spectrum(spectrum: np.ndarray, value: np.ndarray, score: Doubles) -> Int64s:
+    """From 0. The fixed score settles ties, of which a count has many."""
+    place = np.empty(len(spectrum), np.int64)
+    place[np.lexsort((-score, -value, spectrum))] = np.arange(len(spectrum))
+    return place - np.searchsorted(spectrum, spectrum)
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.arrays import Doubles, Records
+from ionsearch.matching.agreement import Agreement
 from ionsearch.matching.annotate import Series
 from ionsearch.matching.shifts import MatchType
 
@@ -18,7 +19,8 @@ class Facts(NamedTuple):
 
     match: Records
     tally: Records
-    score: Doubles
+    agreement: Agreement
+    score: Doubles  # the likelihood
     best_other: Doubles  # score of the spectrum's best other peptide
     background: Doubles  # score of the last on the spectrum's shortlist
     spectrum_ions: Doubles
@@ -26,6 +28,10 @@ class Facts(NamedTuple):
     @property
     def cleavages(self) -> Doubles:
         return self.match["length"] - 1.0
+
+    @property
+    def lead(self) -> Doubles:
+        return np.clip(self.score - self.best_other, -LEAD_LIMIT, LEAD_LIMIT)
 
     def total(self, field: str, *series: Series) -> Doubles:
         return self.tally[field][:, list(series)].sum(axis=1)
@@ -39,7 +45,14 @@ class Feature(NamedTuple):
 
 Y_IONS = (Series.Y, Series.Y_MULTIPLY_CHARGED)
 B_IONS = (Series.B, Series.B_MULTIPLY_CHARGED)
-LEAD_LIMIT = 12.0  # a lead beyond this adds no certainty
+LEAD_LIMIT = 15.0  # a lead beyond this adds no certainty
+
+
+def likelihood(match: Records, tally: Records, agreement: Agreement) -> Doubles:
+    """Roughly the log odds of a match, with no regard to its rivals."""
+    evidence = tally["evidence"] + 0.25 * tally["satellite_evidence"] + 12 * agreement.correlation
+    # A database holds so many of all short sequences that one of them fits by chance.
+    return evidence + match["prior"] + 12 * np.log(match["length"] / 10)
 
 
 def _series_features(series: Series) -> list[Feature]:
@@ -72,20 +85,23 @@ def _precursor_error(facts: Facts) -> Doubles:
     return np.where(is_fitted, np.nan, np.log1p(np.abs(error) / match["observed_mass"] * 1e6))
 
 
-FEATURES = [
-    Feature("fixed_score", "Log odds of the match: its evidence plus its prior", lambda f: f.score),
+SPECTRUM_FEATURES = [
+    Feature(
+        "fixed_score",
+        "Where learning starts, and what ranks the matches when there are too few to learn from",
+        lambda f: f.score + 2.5 * f.lead,
+    ),
+    Feature("likelihood", "Log odds from the fragments, their intensities and the prior", lambda f: f.score),
     Feature(
         "prior",
         "Log prior of the peptide and its shift, with the precursor's fit",
         lambda f: f.match["prior"],
     ),
+    Feature("lead", "Likelihood less that of the spectrum's best other peptide", lambda f: f.lead),
     Feature(
-        "lead",
-        "Fixed score less that of the spectrum's best other peptide",
-        lambda f: np.clip(f.score - f.best_other, -LEAD_LIMIT, LEAD_LIMIT),
-    ),
-    Feature(
-        "margin", "Fixed score less that of the last shortlisted peptide", lambda f: f.score - f.background
+        "margin",
+        "How far b and y ions put it above the last shortlisted peptide",
+        lambda f: f.match["score"] - f.background,
     ),
     Feature(
         "evidence_per_cleavage", "Mean evidence of a cleavage", lambda f: f.tally["evidence"] / f.cleavages
@@ -122,6 +138,25 @@ FEATURES = [
     Feature(
         "spectrum_ions", "Log of the number of ions in the spectrum", lambda f: np.log1p(f.spectrum_ions)
     ),
+    Feature(
+        "intensity_correlation",
+        "Pearson of predicted and observed square-root intensities of b and y ions",
+        lambda f: f.agreement.correlation,
+    ),
+    Feature("y_cosine", "Cosine of the same, for y ions", lambda f: f.agreement.y_cosine),
+    Feature("b_cosine", "Cosine of the same, for b ions", lambda f: f.agreement.b_cosine),
+    Feature(
+        "predicted_seen",
+        "Share of the predicted intensity whose ions are seen",
+        lambda f: f.agreement.predicted_seen,
+    ),
     *(_type_feature(kind) for kind in MatchType if kind != MatchType.EXACT),
 ]
-FEATURE_NAMES = [feature.name for feature in FEATURES]
+
+# These need a whole run, so they join the candidates later.
+RUN_FEATURES = {
+    "retention_error": "Log of the distance from the predicted retention, in spreads of confident matches",
+    "retention_evidence": "Log odds of that distance, for a right match against a wrong one",
+}
+FEATURE_MEANINGS = {name: meaning for name, meaning, _ in SPECTRUM_FEATURES} | RUN_FEATURES
+FEATURE_NAMES = list(FEATURE_MEANINGS)

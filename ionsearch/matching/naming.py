@@ -67,7 +67,9 @@ class _Namer:
         if known is None:
             residues[site] += f"[{unnamed_shift:+.4f}]"
         elif known.site.residue:
-            residues[site] = letter.residue + _tag(modification)
+            residues[site] = letter.residue + _tag(modification) + _tag(known.brought)
+            n_term = "" if known.site.position.at_n_term else n_term
+            c_term = "" if known.site.position.at_c_term else c_term
         elif known.site.position.at_n_term:
             n_term, number, place = _tag(modification), 0, "N-term"
         else:

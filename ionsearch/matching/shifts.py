@@ -52,6 +52,8 @@ TERMINAL_FACTORS = {Position.N_TERM: 3.0, Position.PROTEIN_N_TERM: 200.0}  # mos
 FALLS_OFF_FACTOR = 0.03  # a shift seen in MS1 only, unless it is known to be labile
 FIXED_MISSING_CHANCE = 2e-3
 
+MODIFIABLE_RESIDUES = {"Cys": "C", "Lys": "K", "Arg": "R", "Met": "M"}  # as substitutions name them
+
 ANY_RESIDUE = -1
 SHIFT = np.dtype(
     [
@@ -66,11 +68,16 @@ SHIFT = np.dtype(
 
 
 class KnownShift(NamedTuple):
-    shift: float
-    prior: float
     site: Site
     match_type: MatchType
+    prior: float
     modification: Modification | None  # None where a fixed modification is missing
+    replaced: tuple[Modification, ...] = ()  # the fixed ones whose place it takes
+    brought: Modification | None = None  # the fixed one of a residue that is substituted in
+
+    @property
+    def shift(self) -> float:
+        return mass_of(self.modification) + mass_of(self.brought) - sum(map(mass_of, self.replaced))
 
 
 class ShiftTable(NamedTuple):
@@ -84,17 +91,19 @@ def build_shift_table(unimod: Unimod, alphabet: Alphabet, low: float, high: floa
     """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out."""
     entries = [entry for modification in unimod.modifications for entry in _shifts_of(modification, alphabet)]
     entries += _missing_fixed(alphabet)
-    entries = [entry for entry in entries if low <= entry.shift <= high and abs(entry.shift) > 0.5]
-    entries.sort(key=lambda entry: (entry.shift, -entry.prior))
+    entries = [
+        entry for entry in entries if low <= mass_of(entry.modification) <= high and abs(entry.shift) > 0.5
+    ]
+    entries.sort(key=lambda entry: (round(entry.shift, 6), -entry.prior))
     records = [
         (
-            shift,
-            prior,
-            RESIDUES.index(site.residue) if site.residue else ANY_RESIDUE,
-            site.position,
-            match_type,
+            entry.shift,
+            entry.prior,
+            RESIDUES.index(entry.site.residue) if entry.site.residue else ANY_RESIDUE,
+            entry.site.position,
+            entry.match_type,
         )
-        for shift, prior, site, match_type, _ in entries
+        for entry in entries
     ]
     return ShiftTable(entries, np.array(records, SHIFT))
 
@@ -106,25 +115,21 @@ def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[Known
         if site.residue not in RESIDUES:
             continue
         chance = _chance(site, name_is_known)
-        is_substitution = site.classification == "AA substitution"
-        shift = modification.mass - mass_of(replaced_fixed(site, alphabet))
-        match_type = MatchType.SUBSTITUTION if is_substitution else MatchType.MODIFIED
-        yield KnownShift(
-            shift, log(chance * TERMINAL_FACTORS.get(site.position, 1.0)), site, match_type, modification
+        prior = log(chance * TERMINAL_FACTORS.get(site.position, 1.0))
+        replaced = tuple(
+            filter(None, [alphabet.fixed.get(site.residue), alphabet.fixed_at_end(site.position)])
         )
-        if not is_substitution:
-            is_labile = modification.name.startswith("Cation:") or any(
-                abs(loss - modification.mass) < 0.01 for loss in site.losses
-            )
-            sheds = max(sheds, chance * (2.0 if is_labile else FALLS_OFF_FACTOR))
+        if site.classification == "AA substitution":
+            brought = alphabet.fixed.get(MODIFIABLE_RESIDUES.get(modification.name.rpartition("->")[2], ""))
+            yield KnownShift(site, MatchType.SUBSTITUTION, prior, modification, replaced, brought)
+            continue
+        yield KnownShift(site, MatchType.MODIFIED, prior, modification, replaced)
+        is_labile = modification.name.startswith("Cation:") or any(
+            abs(loss - modification.mass) < 0.01 for loss in site.losses
+        )
+        sheds = max(sheds, chance * (2.0 if is_labile else FALLS_OFF_FACTOR))
     if sheds:
-        yield KnownShift(modification.mass, log(sheds), Site(""), MatchType.UNLOCALISED, modification)
-
-
-def replaced_fixed(site: Site, alphabet: Alphabet) -> Modification | None:
-    """The fixed modification whose place a modification of this site takes."""
-    on_side_chain = alphabet.fixed.get(site.residue)
-    return on_side_chain or alphabet.fixed_at_end(site.position)
+        yield KnownShift(Site(""), MatchType.UNLOCALISED, log(sheds), modification)
 
 
 def _chance(site: Site, name_is_known: bool) -> float:
@@ -137,4 +142,4 @@ def _chance(site: Site, name_is_known: bool) -> float:
 def _missing_fixed(alphabet: Alphabet) -> Iterator[KnownShift]:
     for place, modification in alphabet.fixed.items():
         site = Site(place) if isinstance(place, str) else Site("", place)
-        yield KnownShift(-modification.mass, log(FIXED_MISSING_CHANCE), site, MatchType.UNNAMED, None)
+        yield KnownShift(site, MatchType.UNNAMED, log(FIXED_MISSING_CHANCE), None, (modification,))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ionsearch.arrays import Bytes, Doubles
 from ionsearch.chemistry.alphabet import Alphabet
+from ionsearch.chemistry.labels import LABELS, Label
 from ionsearch.chemistry.masses import RESIDUES, Tolerance
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.database.digest import DigestRules, digest
@@ -30,6 +31,7 @@ class Limits(NamedTuple):
 
 class SearchSpace(NamedTuple):
     alphabet: Alphabet
+    label: Label | None
     proteome: Proteome
     peptide_index: PeptideIndex
     tags: TagSpace
@@ -50,7 +52,9 @@ def limits_of(settings: SearchSettings) -> Limits:
 
 def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) -> SearchSpace:
     enzyme = find_enzyme(settings.enzyme)
-    alphabet = Alphabet(unimod.rules(settings.fixed_mods), unimod.rules(settings.variable_mods))
+    label = LABELS.get(settings.label.lower())
+    fixed = [*settings.fixed_mods, *(label.fixed_mods if label else ())]
+    alphabet = Alphabet(unimod.rules(fixed), unimod.rules(settings.variable_mods))
     proteome = build_proteome(proteins, enzyme)
     rules = DigestRules(
         settings.missed_cleavages, settings.min_length, settings.max_length, settings.max_variable_mods
@@ -62,6 +66,7 @@ def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) ->
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in enzyme.last_residues)
     return SearchSpace(
         alphabet=alphabet,
+        label=label,
         proteome=proteome,
         peptide_index=index_by_tags(peptides, _tag_digits(alphabet), settings.threads),
         tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),

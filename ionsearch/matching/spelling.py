@@ -1,24 +1,35 @@
 """Spell out matches as the peptidoforms that their fragments come from."""
 
 import numpy as np
+import polars as pl
 
-from ionsearch.arrays import Bytes, Floats, Int64s, Records
+from ionsearch.arrays import Bytes, Floats, Int64s, Records, offsets_of
 from ionsearch.chemistry.alphabet import Alphabet, Letter
 from ionsearch.chemistry.masses import RESIDUE_MASSES
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
 from ionsearch.chemistry.unimod import Modification
 from ionsearch.matching.explain import NO_ENTRY, NO_SITE
-from ionsearch.matching.shifts import ShiftTable, replaced_fixed
+from ionsearch.matching.shifts import ShiftTable
 
 
 class Speller:
-    def __init__(self, alphabet: Alphabet, shifts: ShiftTable) -> None:
-        self._alphabet, self._shifts = alphabet, shifts
+    def __init__(self, alphabet: Alphabet, shifts: ShiftTable, text: Bytes) -> None:
+        self._alphabet, self._shifts, self._text = alphabet, shifts, text
         self._letter_atoms = np.array([self._atoms_of_letter(letter) for letter in alphabet.letters])
         self._entry_atoms: dict[int, Floats] = {}
 
-    def spell(self, letters: Bytes, offsets: Int64s, stories: Records) -> Peptidoforms:
-        """`stories` has each match's `site`, `shift` and `entry`."""
+    def spell(self, matches: Records) -> tuple[Bytes, Peptidoforms]:
+        """MATCH records as letter codes, and as peptidoforms."""
+        offsets = offsets_of(matches["length"])
+        places = np.repeat(matches["start"] - offsets[:-1], matches["length"]) + np.arange(offsets[-1])
+        return self._text[places], self._forms(self._text[places], offsets, matches)
+
+    def respell(self, candidates: pl.DataFrame) -> Peptidoforms:
+        letters = np.frombuffer(b"".join(candidates["letters"]), np.uint8) - 1
+        stories = candidates.select("site", "shift", "entry").to_numpy(structured=True)
+        return self._forms(letters, offsets_of(candidates["letters"].bin.size()), stories)
+
+    def _forms(self, letters: Bytes, offsets: Int64s, stories: Records) -> Peptidoforms:
         table = self._alphabet.table
         residue, atoms = table.residue[letters], self._letter_atoms[letters]
         shift = table.mass[letters] - RESIDUE_MASSES[residue]
@@ -47,9 +58,8 @@ class Speller:
             return _atoms(None)
         if entry not in self._entry_atoms:
             known = self._shifts.entries[entry]
-            self._entry_atoms[entry] = _atoms(known.modification) - _atoms(
-                replaced_fixed(known.site, self._alphabet)
-            )
+            lost = sum(map(_atoms, known.replaced))
+            self._entry_atoms[entry] = _atoms(known.modification) + _atoms(known.brought) - lost
         return self._entry_atoms[entry]
 
 

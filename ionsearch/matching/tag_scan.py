@@ -66,6 +66,8 @@ class ShiftPoints(NamedTuple):
 
     in_fragments: np.ndarray
     in_precursor: np.ndarray
+    lowest: float  # the range of all shifts but truncations
+    highest: float
 
 
 class _Scratch(NamedTuple):
@@ -80,7 +82,9 @@ class _Scratch(NamedTuple):
 
 
 def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
-    points = ShiftPoints(np.full(BINS, UNLIKELY, np.int8), np.full(BINS, UNLIKELY, np.int8))
+    bounds = [limits.min_shift, limits.max_shift, -WIDE_ERROR, WIDE_ERROR, *shifts.records["shift"].tolist()]
+    in_fragments, in_precursor = np.full((2, BINS), UNLIKELY, np.int8)
+    points = ShiftPoints(in_fragments, in_precursor, min(bounds) - 0.1, max(bounds) + 0.1)
 
     def raise_to(table: np.ndarray, low: float, high: float, prior: float) -> None:
         first, last = (round(mass * UNITS_PER_DALTON) >> BIN_SHIFT for mass in (low, high))
@@ -135,7 +139,7 @@ def scan_tags(
         paint(scratch.mirrored, ions, spectrum, limits.fragment, mass, False)
         for listed, ranked, log_odds in ends:
             count = _first_sieve(
-                scratch, peptides, listed, ranked[query], log_odds[query], tag_units, mass, limits
+                scratch, peptides, listed, ranked[query], log_odds[query], tag_units, mass, priors
             )
             survivors = scratch.survivors[: _best_entries(scratch, count, listed.rows)]
             for place, row in enumerate(survivors):
@@ -156,7 +160,7 @@ def _first_sieve(
     log_odds: Floats,
     tag_units: Int64s,
     mass: float,
-    limits: Limits,
+    priors: ShiftPoints,
 ) -> int:
     """Score the entries of one end's tags into the scratch, and count them."""
     near, far = peptides.n_term_units, peptides.c_term_units
@@ -170,9 +174,9 @@ def _first_sieve(
         if tag < 0:
             break
         may_truncate = listed.from_c_term and rank < TRUNCATING_TAGS
-        heaviest = MAX_MASS if may_truncate else mass - min(limits.min_shift, -WIDE_ERROR)
+        heaviest = MAX_MASS if may_truncate else mass - priors.lowest
         low, high = listed.offsets[tag], listed.offsets[tag + 1]
-        low = first_row_from(listed.rows, low, high, mass - max(limits.max_shift, WIDE_ERROR))
+        low = first_row_from(listed.rows, low, high, mass - priors.highest)
         high = min(first_row_from(listed.rows, low, high, heaviest), low + MAX_ENTRIES - count)
         tag_end = near
         for _ in range(listed.tag_length):

@@ -48,6 +48,12 @@ class PeakLists(NamedTuple):
             mz, heights = mz[order], heights[order]
         return cls(mz, heights, offsets)
 
+    @classmethod
+    def join(cls, parts: Sequence["PeakLists"]) -> "PeakLists":
+        mz, intensity, offsets = zip(*parts, strict=True)
+        lengths = np.concatenate([np.diff(part) for part in offsets])
+        return cls(np.concatenate(mz), np.concatenate(intensity), offsets_of(lengths))
+
     def take(self, indices: Int64s) -> "PeakLists":
         peaks, offsets = take_ranges(self.offsets, indices)
         return PeakLists(self.mz[peaks], self.intensity[peaks], offsets)
@@ -117,6 +123,28 @@ class SpectrumBatch(NamedTuple):
             surveys=PeakLists.from_arrays([], []),
             survey_of=np.full(size, -1, np.int64),
         )
+
+    @classmethod
+    def join(cls, parts: Sequence["SpectrumBatch"]) -> "SpectrumBatch":
+        arrays = [name for name, field in parts[0]._asdict().items() if isinstance(field, np.ndarray)]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
+        earlier_surveys = offsets_of([len(part.surveys.offsets) - 1 for part in parts])[:-1]
+        moved = columns["survey_of"] + np.repeat(earlier_surveys, [part.size for part in parts])
+        return cls(
+            spectrum_id=[name for part in parts for name in part.spectrum_id],
+            peaks=PeakLists.join([part.peaks for part in parts]),
+            surveys=PeakLists.join([part.surveys for part in parts]),
+            **columns | {"survey_of": np.where(columns["survey_of"] >= 0, moved, -1)},
+        )
+
+    def thinned(self, size: int) -> "SpectrumBatch":
+        """At most `size` spectra, evenly spaced."""
+        return self.take(np.linspace(0, self.size - 1, min(size, self.size)).round().astype(int))
+
+    def split(self, size: int) -> list["SpectrumBatch"]:
+        return [
+            self.take(np.arange(first, min(first + size, self.size))) for first in range(0, self.size, size)
+        ]
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """The search, from files to tables."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,10 @@ import polars as pl
 from ionsearch import __version__
 from ionsearch.confidence.learner import Examples, LearnedScore, learn_score
 from ionsearch.confidence.levels import best_rows, with_confidence
-from ionsearch.errors import InputError
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
 from ionsearch.formats.results import OutputFolder
-from ionsearch.formats.runs import Run, find_runs, read_spectra
+from ionsearch.formats.runs import Run, find_runs
 from ionsearch.formats.settings import settings_text
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
@@ -24,9 +23,12 @@ from ionsearch.kernels import available_cores, map_in_threads
 from ionsearch.matching.features import FEATURE_NAMES
 from ionsearch.matching.matcher import Matcher
 from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import build_space, limits_of
+from ionsearch.matching.space import build_space
 from ionsearch.settings import SearchSettings
-from ionsearch.spectra.batch import Activation, SpectrumBatch
+from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.workflows.pilot import prepare_matcher
+from ionsearch.workflows.retention import with_retention
+from ionsearch.workflows.sampling import SampledRun, sample_runs
 from ionsearch.workflows.tables import modification_table, peptide_table, psm_table, with_proteins
 
 SUMMARY_VERSION = 1
@@ -74,13 +76,21 @@ def as_paths(paths: FilePaths) -> list[Path]:
 def _search(
     spectra: list[Path], fasta: list[Path], settings: SearchSettings, journal: Journal
 ) -> SearchResult:
-    runs, models, unimod = find_runs(spectra), read_models(settings.models), read_unimod(settings.unimod)
+    files, models, unimod = (
+        find_runs(spectra),
+        read_models(settings.models, journal),
+        read_unimod(settings.unimod),
+    )
     with journal.stage("Indexing peptides"):
         space = build_space(read_proteins(fasta, journal, settings.decoy_prefix), unimod, settings)
-    with journal.stage("Searching spectra"):
-        matcher = Matcher(space, models, limits_of(settings))
-        candidates, spectra_by_run = _match_runs(runs, matcher, settings.threads, journal)
+    with journal.stage("Reading spectra"):
+        runs = sample_runs(files, journal)
+    with journal.stage("Learning from a sample"):
+        matcher, adaptation = prepare_matcher(runs, space, models, settings, journal)
+    with journal.stage("Searching spectra", total=sum(run.size for run in runs)):
+        candidates = _match_runs(runs, matcher, settings.threads, journal)
     with journal.stage("Learning the score"):
+        candidates = with_retention(candidates, settings.adapt, journal)
         learned = _learn(candidates, settings, journal)
         winners = best_rows(candidates.with_columns(score=learned.score, rank=1), "spectrum")
     with journal.stage("Making tables"):
@@ -92,35 +102,24 @@ def _search(
             peptide_table(peptides, matches, settings.keep_all),
             modification_table(matches),
         )
-    return SearchResult(*tables, _summarise(spectra_by_run, matches, peptides, learned, settings, journal))
+    summary = _summarise({run.file: run.size for run in runs}, matches, peptides, learned, settings, journal)
+    return SearchResult(*tables, summary | {"intensity_adaptation": adaptation and adaptation._asdict()})
 
 
-def _match_runs(
-    runs: list[Run], matcher: Matcher, threads: int, journal: Journal
-) -> tuple[pl.DataFrame, dict[str, int]]:
-    """All candidates, with spectra numbered across the runs; and how many spectra each run has."""
+def _match_runs(runs: list[SampledRun], matcher: Matcher, threads: int, journal: Journal) -> pl.DataFrame:
+    """All candidates, with spectra numbered across the runs."""
 
-    def match(task: tuple[Run, SpectrumBatch]) -> tuple[Run, int, pl.DataFrame]:
-        run, batch = task
-        return run, batch.size, matcher.match(batch)
+    def match(task: tuple[Run, SpectrumBatch]) -> tuple[int, pl.DataFrame]:
+        file, batch = task
+        return batch.size, matcher.match(batch).with_columns(run=pl.lit(file.name))
 
-    found, counts = [], dict.fromkeys((run.name for run in runs), 0)
-    tasks = ((run, batch) for run in runs for batch in _collisional(run, journal))
-    for run, size, candidates in map_in_threads(match, tasks, threads):
-        found.append(candidates.with_columns(pl.col("spectrum") + sum(counts.values()), run=pl.lit(run.name)))
-        counts[run.name] += size
+    found, searched = [], 0
+    tasks = ((run.file, batch) for run in runs for batch in run.batches())
+    for size, candidates in map_in_threads(match, tasks, threads):
+        found.append(candidates.with_columns(pl.col("spectrum") + searched))
+        searched += size
         journal.advance(size)
-    if not found:
-        raise InputError("holds no MS2 spectrum that can be searched", runs[0].path)
-    return pl.concat(found), counts
-
-
-def _collisional(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:
-    for batch in read_spectra(run, journal):
-        has_b_and_y = batch.activation != Activation.ETD
-        journal.skip(run.name, "ETD spectra, whose c and z ions are not searched", int((~has_b_and_y).sum()))
-        if has_b_and_y.any():
-            yield batch if has_b_and_y.all() else batch.take(has_b_and_y)
+    return pl.concat(found)
 
 
 def _learn(candidates: pl.DataFrame, settings: SearchSettings, journal: Journal) -> LearnedScore:
@@ -137,7 +136,7 @@ def _learn(candidates: pl.DataFrame, settings: SearchSettings, journal: Journal)
 
 
 def _summarise(
-    spectra_by_run: dict[str, int],
+    spectra_by_run: dict[Run, int],
     matches: pl.DataFrame,
     peptides: pl.DataFrame,
     learned: LearnedScore,
@@ -156,14 +155,14 @@ def _summarise(
         "peptides": int(peptides["accepted"].sum()),
         "match_types": dict(by_type.iter_rows()),
         "runs": [
-            {"run": run, "spectra": count, "psms": by_run.get(run, 0)}
+            {
+                "run": run.name,
+                "path": str(run.path.absolute()),
+                "spectra": count,
+                "psms": by_run.get(run.name, 0),
+            }
             for run, count in spectra_by_run.items()
         ],
         "score": {"method": learned.method, "weights": learned.weights},
-        "notices": journal.notices,
-        "skipped": [
-            {"source": source, "reason": reason, "count": count}
-            for (source, reason), count in journal.skipped.items()
-        ],
-        "seconds": {stage: round(seconds, 2) for stage, seconds in journal.seconds.items()},
+        **journal.summary(),
     }

@@ -90,12 +90,7 @@ def train(
             },
             **_describe(data, for_tags, names, measured),
             "settings": dataclasses.asdict(settings),
-            "notices": journal.notices,
-            "skipped": [
-                {"source": source, "reason": reason, "count": count}
-                for (source, reason), count in journal.skipped.items()
-            ],
-            "seconds": {stage: round(seconds, 2) for stage, seconds in journal.seconds.items()},
+            **journal.summary(),
         }
         folder.json("metrics.json", metrics)
         folder.text("settings.toml", settings_text(settings))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ionsearch.errors import InputError
 from ionsearch.formats.batching import RawPeaks
-from ionsearch.formats.mgf import _joined, _lines_and_peaks, _odd_peak
+from ionsearch.formats.mgf import joined_peaks, lines_and_peaks, odd_peak
 
 DECOY = "decoy spectra"
 MERGED = "entries with several lists of peaks"
@@ -39,7 +39,7 @@ def read_records(path: Path, start: re.Pattern[str]) -> Iterator[Record]:
     """The stretches of a text library that each begin with a line like `start`."""
     lines: list[str] = []
     pieces: list[RawPeaks] = []
-    for item in _lines_and_peaks(path):
+    for item in lines_and_peaks(path):
         if isinstance(item, RawPeaks):
             if not lines:
                 raise InputError("has peaks before its first spectrum; export it again", path)
@@ -48,15 +48,15 @@ def read_records(path: Path, start: re.Pattern[str]) -> Iterator[Record]:
         number, line = item
         if start.match(line):
             if lines:
-                yield Record(lines, _joined(pieces))
+                yield Record(lines, joined_peaks(pieces))
             lines, pieces = [line], []
         elif lines and line[:1].isdigit():  # such as "100.1 20; 101.1 5;"
             pairs = re.sub(r'".*?"', "", line).split(";")
-            pieces += [_odd_peak(pair, path, number) for pair in pairs if pair.strip()]
+            pieces += [odd_peak(pair, path, number) for pair in pairs if pair.strip()]
         elif lines:
             lines.append(line)
     if lines:
-        yield Record(lines, _joined(pieces))
+        yield Record(lines, joined_peaks(pieces))
 
 
 def number_in(text: str | None) -> float:

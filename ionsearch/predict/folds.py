@@ -1,0 +1,11 @@
+"""What is learned from a search's own matches must never score a peptide that it was learned from."""
+
+import numpy as np
+
+from ionsearch.arrays import Int64s
+
+FOLDS = 3
+
+
+def fold_of(peptide_hash: Int64s) -> Int64s:
+    return np.mod(peptide_hash, FOLDS)

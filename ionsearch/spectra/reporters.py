@@ -1,0 +1,37 @@
+"""The peaks of isobaric labels, which say nothing about a sequence."""
+
+import numpy as np
+
+from ionsearch.arrays import Bools, Doubles, offsets_of
+from ionsearch.chemistry.labels import LABELS, Label
+from ionsearch.spectra.batch import PeakLists
+
+REPORTER_WIDTH = 0.004  # m/z; the nearest common peptide ions are 0.02 away
+LABELLED_SHARE = 0.3  # of spectra with several reporters
+
+
+def without_reporters(peaks: PeakLists, label: Label, width: float) -> PeakLists:
+    kept = ~_near(peaks.mz, [*label.reporters.values(), label.whole_tag], max(width, REPORTER_WIDTH))
+    return PeakLists(peaks.mz[kept], peaks.intensity[kept], offsets_of(kept)[peaks.offsets])
+
+
+def shown_label(peaks: PeakLists) -> str | None:
+    """The label whose reporters these high-resolution spectra show."""
+
+    def shown(mz: list[float], count: int) -> bool:
+        per_spectrum = np.diff(offsets_of(_near(peaks.mz, mz, REPORTER_WIDTH))[peaks.offsets])
+        return bool((per_spectrum >= count).mean() > LABELLED_SHARE)
+
+    for smaller, larger in ("tmt", "tmtpro"), ("itraq4", "itraq8"):
+        shared = list(LABELS[smaller].reporters.values())
+        if shown(shared, 2):
+            own = [mz for mz in LABELS[larger].reporters.values() if mz not in shared]
+            # An experiment may use only the shared channels, but the whole tag still tells the two apart.
+            is_larger = shown(own, 2) or shown([LABELS[larger].whole_tag], 1)
+            return larger if is_larger and not shown([LABELS[smaller].whole_tag], 1) else smaller
+    return None
+
+
+def _near(mz: Doubles, wanted: list[float], width: float) -> Bools:
+    bounds = np.array([*sorted(wanted), np.inf])
+    return bounds[np.searchsorted(bounds, mz - width)] <= mz + width
