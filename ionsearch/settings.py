@@ -156,8 +156,36 @@ def _check_rate(rate: float) -> None:
         raise InputError(f"must be above 0 and at most 1, not {rate:g}; write 1% as 0.01")
 
 
+def _check_model(name: str) -> None:
+    if name not in ("svm", "xgboost", "forest"):
+        raise InputError(f'there is no learner "{name}"; choose from svm, xgboost, forest')
+
+
 @dataclass(frozen=True, kw_only=True)
-class SearchSettings(Settings):
+class ConfidenceSettings(Settings):
+    """The settings of every command that gives matches their error rates; docs/settings.md lists them."""
+
+    decoy_prefix: str = setting("", "What marks the names of decoy proteins, if not a usual mark.")
+    fdr: float = setting(0.01, "False discovery rate at which to accept.", metavar="RATE", check=_check_rate)
+    keep_all: bool = setting(False, "Also write decoys and the rejected best match of every spectrum.")
+    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
+    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
+    model: str = setting(
+        "svm", "The learner of the score: svm, xgboost or forest.", metavar="NAME", check=_check_model
+    )
+    saved_model: Path | None = setting(
+        None, "Apply a score that `--export model` saved, and learn none.", metavar="FILE"
+    )
+    group_by: str = setting(
+        "match_type",
+        "The groups of group_q_value: match_type, modification, length or a feature.",
+        metavar="NAME",
+    )
+    export: tuple[str, ...] = setting((), "More to write: pin, model.", metavar="FORMAT")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings(ConfidenceSettings):
     """The settings of `ionsearch search`; docs/settings.md lists them."""
 
     closed: bool = setting(False, "Allow no unexpected mass shift but an isotope error.")
@@ -201,11 +229,6 @@ class SearchSettings(Settings):
     predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
     predict_retention: bool = setting(True, "Score with predicted retention times.")
     adapt: bool = setting(True, "Correct the models on confident matches, where that helps held-out ones.")
-    decoy_prefix: str = setting("", "What marks decoys already in the FASTA, if not a usual mark.")
-    fdr: float = setting(0.01, "False discovery rate at which to accept.", metavar="RATE", check=_check_rate)
-    keep_all: bool = setting(False, "Also write decoys and the rejected best match of every spectrum.")
-    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
-    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -39,10 +39,10 @@ def first_feature(examples):
 def test_learning_finds_more_and_keeps_the_error_rate(spectra):
     examples, is_right = simulate(spectra)
     learned = learn_score(examples, Journal())
-    found = passing(examples, learned.score)
+    found, weights = passing(examples, learned.score), learned.scorer.weights
     assert is_right[found].sum() > 0.9 * is_right.sum() > len(passing(examples, first_feature(examples)))
     assert is_right[found].mean() > 0.975
-    assert learned.weights["f1"] > abs(learned.weights["f8"]) > learned.weights["f3"]
+    assert weights["f1"] > abs(weights["f8"]) > weights["f3"]
 
 
 @pytest.mark.parametrize("repeats", [1, 10])
@@ -85,7 +85,7 @@ def test_threads_change_nothing_and_the_seed_does():
     with threadpool_limits(4):
         together = learn_score(examples, Journal(), threads=4)
     assert np.array_equal(alone.score, together.score)
-    assert alone.weights == together.weights
+    assert alone.scorer.weights == together.scorer.weights
     assert not np.array_equal(alone.score, learn_score(examples, Journal(), seed=1).score)
 
 
@@ -93,19 +93,25 @@ def test_threads_change_nothing_and_the_seed_does():
 def test_too_few_matches_keep_the_start(spectra):
     examples, _ = simulate(spectra)
     journal = Journal()
-    assert learn_score(examples, journal).method.startswith("feature")
-    learned = learn_score(examples, journal, start=first_feature(examples))
+    assert learn_score(examples, journal).scorer.method.startswith("feature")
+    learned = learn_score(examples, journal, start="f0")
     assert np.array_equal(learned.score, first_feature(examples))
-    assert learned.method == "fixed score"
+    assert learned.scorer.method == "f0"
     assert journal.notices[-1].startswith("Too few")
 
 
 def test_a_better_start_is_kept():
-    examples, is_right = simulate(3000)
-    examples.features[:, :3] = 0
-    start = is_right + np.random.default_rng(0).normal(scale=0.15, size=len(is_right))
+    examples, _ = simulate(3000)
+
+    class Contrary:
+        name = "contrary"
+
+        def fit(self, features, is_right, weight):
+            return LinearModel(np.r_[0, 0, 0, 1.0, np.zeros(8)])
+
     journal = Journal()
-    assert np.array_equal(learn_score(examples, journal, start=start).score, start)
+    learned = learn_score(examples, journal, start="f0", classifier=Contrary())
+    assert np.array_equal(learned.score, first_feature(examples))
     assert "did not improve" in journal.notices[0]
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ionsearch import InputError, SearchSettings
 from ionsearch.formats.settings import read_settings, settings_text
-from ionsearch.settings import Settings
+from ionsearch.settings import ConfidenceSettings, Settings
 
 
 @pytest.mark.parametrize(
@@ -86,6 +86,7 @@ def test_the_manual_lists_exactly_the_declared_settings():
     page = (Path(__file__).parents[1] / "docs" / "settings.md").read_text(encoding="utf-8")
     assert {line for line in page.splitlines() if line.startswith("| `--")} == {
         f"| `{setting.flag}` | `{setting.name}` | `{setting.default_text}` | {setting.help} |"
-        for kind in Settings.__subclasses__()
+        for base in (Settings, ConfidenceSettings)
+        for kind in base.__subclasses__()
         for setting in kind.declared()
     }

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionsearch.arrays import Bools, Doubles, Floats, Int64s
-from ionsearch.confidence.models import Classifier, LinearSvm, Model
+from ionsearch.confidence.models import Classifier, LinearModel, LinearSvm, Model
 from ionsearch.confidence.qvalues import best_of_each, q_values
 from ionsearch.journal import Journal
 
@@ -50,10 +50,18 @@ class Examples(NamedTuple):
         return best_of_each(self.spectrum, score, self.peptide)
 
 
-class LearnedScore(NamedTuple):
-    score: Doubles  # on about the scale of the start
-    weights: dict[str, float]  # of standardised features; empty if the start was kept
-    method: str
+class Start(NamedTuple):
+    """The feature that ranks the candidates before any learning."""
+
+    feature: str
+    sign: int = 1
+
+    def score(self, examples: Examples) -> Doubles:
+        """A gap counts as the worst value, and an infinity as the nearest finite one."""
+        score = self.sign * examples.features[:, examples.names.index(self.feature)].astype(np.float64)
+        finite = score[np.isfinite(score)]
+        low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
+        return np.nan_to_num(score, nan=low, neginf=low, posinf=high)
 
 
 class Scale(NamedTuple):
@@ -91,48 +99,80 @@ class FoldModel(NamedTuple):
     right_peptides: int
 
 
+class Scorer(NamedTuple):
+    """All that was learned. It keeps its folds, because later runs hold the same peptides and decoys."""
+
+    names: list[str]
+    feature_scale: Scale
+    start: Start
+    start_scale: Scale
+    models: list[FoldModel]  # none if the start was kept
+    method: str
+
+    def score(self, examples: Examples) -> Doubles:
+        """On about the scale of the start."""
+        start = self.start.score(examples)
+        if not self.models:
+            return start
+        peptides = float(np.mean([model.right_peptides for model in self.models]))
+        trust = peptides / (peptides + EVEN_TRUST_PEPTIDES)
+        learned = _held_out_score(examples, self.feature_scale, self.models)
+        return trust * (self.start_scale.mean + self.start_scale.spread * learned) + (1 - trust) * start
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Of standardised features for a linear model, and shares of importance for any other."""
+        if not self.models:
+            return {}
+        weights = np.mean([fitted.model.weights / fitted.scale.spread for fitted in self.models], axis=0)
+        if not isinstance(self.models[0].model, LinearModel):
+            weights /= np.abs(weights).sum() or 1
+        return dict(zip(self.names, weights.tolist(), strict=True))
+
+
+class LearnedScore(NamedTuple):
+    score: Doubles
+    scorer: Scorer
+
+
 def learn_score(
     examples: Examples,
     journal: Journal,
     *,
-    start: Doubles | None = None,
+    start: str | None = None,
     seed: int = 0,
     threads: int = 1,
     classifier: Classifier | None = None,
 ) -> LearnedScore:
     """A score for every candidate, comparable within and between spectra.
 
-    `start` is a fixed score to improve on; without one, the best single feature serves.
+    `start` names the feature to improve on; without one, the best single feature serves.
     """
-    rows = _sample_spectra(examples.spectrum, seed)
-    sample = examples.take(rows)
+    sample = examples.take(_sample_spectra(examples.spectrum, seed))
+    first = Start(start) if start else _best_feature(sample)
+    first_name = start.replace("_", " ") if start else f"feature {first.feature}"
+    first_score, sample_start = first.score(examples), first.score(sample)
     feature_scale = Scale.of(sample.features)
+    start_scale = Scale.of(sample_start[sample.winners(sample_start)])
+    unlearned = Scorer(examples.names, feature_scale, first, start_scale, [], first_name)
     sample = sample._replace(features=feature_scale.standardise(sample.features))
-    start_name = "fixed score"
-    if start is None:
-        start, start_name = _best_feature(examples, sample)
     classifier = classifier or LinearSvm()
 
     deals = min(max(DEALT_SPECTRA // max(len(np.unique(sample.spectrum)), 1), 1), MOST_DEALS)
     folds = [Fold(seed * MOST_DEALS + deal, number) for deal in range(deals) for number in range(FOLDS)]
-    sample_start = start[rows]
     with ThreadPoolExecutor(threads) as pool:
         trained = list(pool.map(lambda fold: _train(sample, sample_start, fold, classifier), folds))
     models = _whole_deals(trained)
     if not models:
-        journal.notice(f"Too few confident matches or decoys to learn from; ranking by the {start_name}.")
-        return LearnedScore(start, {}, start_name)
+        journal.notice(f"Too few confident matches or decoys to learn from; ranking by the {first_name}.")
+        return LearnedScore(first_score, unlearned)
 
-    peptides = float(np.mean([model.right_peptides for model in models]))
-    trust = peptides / (peptides + EVEN_TRUST_PEPTIDES)
-    start_scale = Scale.of(sample_start[sample.winners(sample_start)])
-    learned = start_scale.mean + start_scale.spread * _held_out_score(examples, feature_scale, models)
-    score = trust * learned + (1 - trust) * start
-    if _merit(examples, score) < CLEARLY_WORSE * _merit(examples, start):
-        journal.notice(f"Learning did not improve on the {start_name}, which ranks the matches instead.")
-        return LearnedScore(start, {}, start_name)
-    weights = np.mean([fitted.model.weights / fitted.scale.spread for fitted in models], axis=0)
-    return LearnedScore(score, dict(zip(examples.names, weights.tolist(), strict=True)), classifier.name)
+    scorer = unlearned._replace(models=models, method=classifier.name)
+    score = scorer.score(examples)
+    if _merit(examples, score) < CLEARLY_WORSE * _merit(examples, first_score):
+        journal.notice(f"Learning did not improve on the {first_name}, which ranks the matches instead.")
+        return LearnedScore(first_score, unlearned)
+    return LearnedScore(score, scorer)
 
 
 def _train(sample: Examples, score: Doubles, fold: Fold, classifier: Classifier) -> FoldModel | None:
@@ -208,17 +248,16 @@ def _merit(examples: Examples, score: Doubles) -> float:
     return float(np.searchsorted(q, JUDGED_FDRS, side="right").mean())
 
 
-def _best_feature(examples: Examples, sample: Examples) -> tuple[Doubles, str]:
-    """The feature, or its negative, that ranks the sample best; and its name for a notice."""
+def _best_feature(sample: Examples) -> Start:
+    """The feature, or its negative, that ranks the sample best."""
 
-    def rating(choice: tuple[int, int]) -> tuple[float, float]:
-        column, sign = choice
-        score = sign * sample.features[:, column].astype(np.float64)
+    def rating(start: Start) -> tuple[float, float]:
+        score = start.score(sample)
+        score = Scale.of(score).standardise(score)
         # Where nothing is accepted, what counts is how far the targets stand above the decoys.
         return _merit(sample, score), float(score[~sample.is_decoy].sum() - score[sample.is_decoy].sum())
 
-    column, sign = max(((c, sign) for c in range(len(sample.names)) for sign in (1, -1)), key=rating)
-    return sign * examples.features[:, column].astype(np.float64), f"feature {examples.names[column]}"
+    return max((Start(name, sign) for name in sample.names for sign in (1, -1)), key=rating)
 
 
 def _sample_spectra(spectrum: Int64s, seed: int) -> Int64s:

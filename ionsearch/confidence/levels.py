@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Bools
-from ionsearch.confidence.pep import posterior_error
-from ionsearch.confidence.qvalues import accepted, best_of_each, group_q_values, q_values, too_few
+from ionsearch.arrays import Bools, Doubles
+from ionsearch.confidence.pep import pep_q_values, posterior_error
+from ionsearch.confidence.qvalues import best_of_each, group_q_values, outscores_decoys, q_values, too_few
 from ionsearch.journal import Journal
 
 LEARNING_FDR = 0.02
@@ -13,7 +13,14 @@ LEARNING_FDR = 0.02
 
 def best_rows(table: pl.DataFrame, group: str) -> pl.DataFrame:
     """The highest `score` of each group. A hash settles ties, so that they favour no side."""
-    return table[best_of_each(*(table[name].to_numpy() for name in (group, "score", "peptide_hash")))]
+    key = table[group] if table[group].dtype.is_integer() else table[group].rank("dense")
+    return table[best_of_each(key.to_numpy(), table["score"].to_numpy(), table["peptide_hash"].to_numpy())]
+
+
+def ranked_winners(candidates: pl.DataFrame) -> pl.DataFrame:
+    """The winner of each competition with its `rank`, unless a higher rank has the same peptide."""
+    winners = best_rows(candidates, "competition").with_columns(rank=pl.col("contest").cast(pl.Int32) + 1)
+    return winners.filter(pl.struct("spectrum", "peptide_hash").is_first_distinct())
 
 
 def is_confident(candidates: pl.DataFrame) -> Bools:
@@ -27,18 +34,49 @@ def is_confident(candidates: pl.DataFrame) -> Bools:
     return confident & ~is_decoy
 
 
-def with_confidence(winners: pl.DataFrame, level: str, fdr: float, journal: Journal) -> pl.DataFrame:
-    """Add `q_value`, `group_q_value`, `pep` and `accepted` to the winners of a competition."""
+def with_confidence(
+    winners: pl.DataFrame, level: str, fdr: float, journal: Journal, by_rank: bool = True
+) -> pl.DataFrame:
+    """Add `q_value`, `group_q_value` (by the column `group`), `pep`, `pep_q_value` and `accepted`.
+
+    With `by_rank`, first ranks are judged among themselves, and lower ranks apart from them.
+    """
     score, is_decoy = winners["score"].to_numpy(), winners["is_decoy"].to_numpy()
-    q = q_values(score, is_decoy)
-    if too_few(is_decoy, fdr):
+    is_lower = (winners["rank"] > 1).to_numpy() & by_rank
+    group = winners["group"].cast(pl.String).fill_null("").rank("dense").to_numpy()
+    q = ranked_q_values(score, is_decoy, is_lower, fdr)
+    group_q, pep, pep_q = np.ones((3, len(score)))
+    for rows in ~is_lower, is_lower:
+        group_q[rows] = group_q_values(score[rows], is_decoy[rows], group[rows])
+        pep[rows] = posterior_error(score[rows], is_decoy[rows])
+        pep_q[rows] = pep_q_values(pep[rows], is_decoy[rows])
+    passes = ~is_decoy & (q <= fdr)
+    if too_few(is_decoy[~is_lower], fdr):
         journal.notice(
             f"There are too few {level} to certify {fdr * 100:g}% FDR; the table holds those that outscore "
             "every decoy, with their true q-values."
         )
-    return winners.with_columns(
-        q_value=q,
-        group_q_value=group_q_values(score, is_decoy, np.asarray(winners["match_type"].rank("dense"))),
-        pep=posterior_error(score, is_decoy),
-        accepted=accepted(q, score, is_decoy, fdr),
-    )
+        passes |= outscores_decoys(score, is_decoy)
+        passes[~is_lower] = outscores_decoys(score[~is_lower], is_decoy[~is_lower])
+    return winners.with_columns(q_value=q, group_q_value=group_q, pep=pep, pep_q_value=pep_q, accepted=passes)
+
+
+def with_run_confidence(matches: pl.DataFrame, fdr: float) -> pl.DataFrame:
+    """Add `run_q_value`: the q-value of a match if its run were the only one."""
+    score, is_decoy, rank = (matches[name].to_numpy() for name in ("score", "is_decoy", "rank"))
+    q = np.ones(matches.height)
+    for run in matches.select("run").with_row_index().partition_by("run"):
+        rows = run["index"].to_numpy()
+        q[rows] = ranked_q_values(score[rows], is_decoy[rows], rank[rows] > 1, fdr)
+    return matches.with_columns(run_q_value=q)
+
+
+def ranked_q_values(score: Doubles, is_decoy: Bools, is_lower: Bools, fdr: float) -> Doubles:
+    """Lower ranks too few to reach `fdr` alone borrow the first ranks' numbers, but not their purity."""
+    q = np.empty(len(score))
+    for rows in ~is_lower, is_lower:
+        q[rows] = q_values(score[rows], is_decoy[rows])
+    if is_lower.any() and q[is_lower].min() > fdr:
+        own = q_values(score[is_lower], is_decoy[is_lower], unseen=0)
+        q[is_lower] = np.maximum(q_values(score, is_decoy)[is_lower], own)
+    return q

@@ -1,10 +1,15 @@
 """Classifiers that the learner can train. They see standardised features, and know nothing of folds."""
 
-from typing import NamedTuple, Protocol
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ionsearch.arrays import Bools, Doubles, Floats
+from ionsearch.errors import InputError
+
+SUREST = 1e-6  # how near a probability may come to 0 or 1
 
 
 class Model(Protocol):
@@ -44,3 +49,112 @@ class LinearSvm(NamedTuple):
         svm = LinearSVC(C=self.cost, dual=False, tol=1e-3, intercept_scaling=10, random_state=0)
         svm.fit(features, is_right, sample_weight=np.where(is_right, weight, self.decoy_weight * weight))
         return LinearModel(svm.coef_[0])
+
+
+class TreeModel(NamedTuple):
+    booster: Any
+    weights: Doubles  # each feature's share of the gain
+
+    def score(self, features: Floats) -> Doubles:
+        return self.booster.inplace_predict(features, predict_type="margin").astype(np.float64)
+
+    def as_json(self) -> dict[str, Any]:
+        return json.loads(self.booster.save_raw("json"))
+
+    @classmethod
+    def from_json(cls, trees: dict[str, Any], weights: Doubles) -> "TreeModel":
+        from xgboost import Booster
+
+        return cls(Booster(model_file=bytearray(json.dumps(trees).encode())), weights)
+
+
+class Trees(NamedTuple):
+    """XGBoost grows both boosted trees and forests, so that one format saves either."""
+
+    name: str
+    rounds: int
+    parameters: Mapping[str, Any]
+    seed: int = 0
+
+    def fit(self, features: Floats, is_right: Bools, weight: Doubles) -> TreeModel:
+        import xgboost
+
+        # One thread each: the folds run side by side, and the trees cannot depend on the machine.
+        fixed = {"nthread": 1, "max_bin": 64, "seed": self.seed, "seed_per_iteration": True}
+        rows = xgboost.DMatrix(features, is_right, weight=weight, nthread=1)
+        booster = xgboost.train({**fixed, **self.parameters}, rows, self.rounds)
+        gains = booster.get_score(importance_type="total_gain")
+        gain = np.array([gains.get(f"f{column}", 0.0) for column in range(features.shape[1])])
+        return TreeModel(booster, gain / (gain.sum() or 1))
+
+
+BOOSTED_TREES = Trees(
+    "boosted trees",
+    100,
+    {"objective": "binary:logistic", "eta": 0.1, "max_depth": 4, "subsample": 0.7, "colsample_bynode": 0.4},
+)
+RANDOM_FOREST = Trees(
+    "random forest",
+    1,
+    {"num_parallel_tree": 100, "eta": 1, "max_depth": 9, "min_child_weight": 5, "lambda": 0}
+    | {"objective": "reg:squarederror", "subsample": 0.63, "colsample_bynode": 0.3},
+)
+
+
+class EstimatorModel(NamedTuple):
+    estimator: Any
+    weights: Doubles
+
+    def score(self, features: Floats) -> Doubles:
+        if hasattr(self.estimator, "decision_function"):
+            return np.asarray(self.estimator.decision_function(features), np.float64)
+        chance = np.clip(self.estimator.predict_proba(features)[:, 1].astype(np.float64), SUREST, 1 - SUREST)
+        return np.log(chance / (1 - chance))
+
+
+class Estimator(NamedTuple):
+    """Any classifier of scikit-learn's kind. The caller's own object is never changed."""
+
+    template: Any
+    seed: int = 0
+
+    @property
+    def name(self) -> str:
+        return type(self.template).__name__
+
+    def fit(self, features: Floats, is_right: Bools, weight: Doubles) -> EstimatorModel:
+        from sklearn.base import clone
+        from sklearn.utils.validation import has_fit_parameter
+
+        estimator = clone(self.template)
+        values = estimator.get_params()
+        unseeded = [name for name in values if name.endswith("random_state") and values[name] is None]
+        estimator.set_params(**dict.fromkeys(unseeded, self.seed))
+        weighting = {"sample_weight": weight} if has_fit_parameter(estimator, "sample_weight") else {}
+        estimator.fit(features, is_right.astype(int), **weighting)
+        return EstimatorModel(estimator, _importances(estimator, features))
+
+
+def choose_classifier(choice: Any, seed: int) -> Classifier:
+    """`choice` is a name that `--model` takes, or a scikit-learn classifier."""
+    if isinstance(choice, str):
+        trees = {"xgboost": BOOSTED_TREES, "forest": RANDOM_FOREST}
+        return LinearSvm() if choice == "svm" else trees[choice]._replace(seed=seed)
+    can_score = hasattr(choice, "decision_function") or hasattr(choice, "predict_proba")
+    if isinstance(choice, type) or not (can_score and hasattr(choice, "get_params")):
+        raise InputError(
+            "classifier must be a scikit-learn classifier with decision_function or predict_proba, "
+            "such as LogisticRegression()"
+        )
+    return Estimator(choice, seed)
+
+
+def _importances(estimator: Any, features: Floats) -> Doubles:
+    """The estimator's own, or else how far its score moves when a feature is shuffled."""
+    for attribute in "feature_importances_", "coef_":
+        if np.size(own := getattr(estimator, attribute, ())) == features.shape[1]:
+            return np.abs(np.ravel(own)).astype(np.float64)
+    model, few = EstimatorModel(estimator, np.empty(0)), features[:: len(features) // 100 + 1]
+    score, columns = model.score(few), np.arange(features.shape[1])
+    shuffled = (np.where(columns == column, few[::-1], few) for column in columns)
+    return np.array([np.abs(model.score(rows) - score).mean() for rows in shuffled])

@@ -25,6 +25,14 @@ def posterior_error(score: NDArray[np.floating], is_decoy: Bools) -> Doubles:
     return pep
 
 
+def pep_q_values(pep: Doubles, is_decoy: Bools) -> Doubles:
+    """The mean PEP of the targets whose PEP is as low or lower."""
+    levels, level = np.unique(pep, return_inverse=True)
+    targets = np.bincount(level[~is_decoy], minlength=len(levels))
+    seen = np.cumsum(targets)
+    return np.where(seen > 0, np.cumsum(targets * levels) / np.maximum(seen, 1), levels)[level]
+
+
 def _finite_pep(score: Doubles, is_decoy: Bools) -> Doubles:
     low, high = np.quantile(score, [0.1, 0.9])
     spread = (high - low) / 2.5 or score.std() or 1.0

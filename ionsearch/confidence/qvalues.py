@@ -27,12 +27,12 @@ def best_of_each(group: np.ndarray, score: NDArray[np.floating], tiebreak: np.nd
     return leaders[np.r_[member_of[1:] != member_of[:-1], True]]
 
 
-def q_values(score: NDArray[np.floating], is_decoy: Bools) -> Doubles:
-    """The lowest (decoys + 1) / targets of any threshold that admits each entry, at most 1."""
+def q_values(score: NDArray[np.floating], is_decoy: Bools, unseen: int = 1) -> Doubles:
+    """The lowest (decoys + unseen) / targets of any threshold that admits each entry, at most 1."""
     levels, level = np.unique(-_nan_last(score), return_inverse=True)  # equal scores pass together
     decoys = np.cumsum(np.bincount(level[is_decoy], minlength=len(levels)))
     targets = np.cumsum(np.bincount(level[~is_decoy], minlength=len(levels)))
-    fdr = np.minimum((decoys + 1) / np.maximum(targets, 1), 1.0)
+    fdr = np.minimum((decoys + unseen) / np.maximum(targets, 1), 1.0)
     return np.minimum.accumulate(fdr[::-1])[::-1][level]
 
 
@@ -44,8 +44,12 @@ def too_few(is_decoy: Bools, fdr: float) -> bool:
 def accepted(q: Doubles, score: NDArray[np.floating], is_decoy: Bools, fdr: float) -> Bools:
     """The targets that pass `fdr` or, where there are `too_few`, those that outscore every decoy."""
     if too_few(is_decoy, fdr):
-        return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
+        return outscores_decoys(score, is_decoy)
     return ~is_decoy & (q <= fdr)
+
+
+def outscores_decoys(score: NDArray[np.floating], is_decoy: Bools) -> Bools:
+    return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
 
 
 def group_q_values(

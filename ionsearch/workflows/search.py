@@ -2,49 +2,38 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from ionsearch import __version__
-from ionsearch.confidence.learner import Examples, LearnedScore, learn_score
-from ionsearch.confidence.levels import best_rows, with_confidence
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
-from ionsearch.formats.results import OutputFolder
 from ionsearch.formats.runs import Run, find_runs
-from ionsearch.formats.settings import settings_text
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
-from ionsearch.kernels import available_cores, map_in_threads
+from ionsearch.kernels import map_in_threads
 from ionsearch.matching.features import FEATURE_NAMES
 from ionsearch.matching.matcher import Matcher
 from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import build_space
+from ionsearch.matching.space import SearchSpace, build_space
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.workflows.pilot import prepare_matcher
 from ionsearch.workflows.retention import with_retention
 from ionsearch.workflows.sampling import SampledRun, sample_runs
-from ionsearch.workflows.tables import modification_table, peptide_table, psm_table, with_proteins
-
-SUMMARY_VERSION = 1
+from ionsearch.workflows.statistics import (
+    Assessment,
+    Searched,
+    SearchResult,
+    Source,
+    assess,
+    check_settings,
+    deliver,
+)
 
 FilePath = str | os.PathLike[str]
 FilePaths = FilePath | Iterable[FilePath]
-
-
-@dataclass(frozen=True)
-class SearchResult:
-    """The contents of psms.tsv, peptides.tsv, modifications.tsv and summary.json."""
-
-    psms: pl.DataFrame
-    peptides: pl.DataFrame
-    modifications: pl.DataFrame
-    summary: dict[str, Any]
 
 
 def search(
@@ -54,19 +43,17 @@ def search(
     *,
     out: FilePath | None = None,
     journal: Journal | None = None,
+    classifier: Any = None,
 ) -> SearchResult:
-    """Identify the spectra of mzML or MGF files. With `out`, also write the result to that folder."""
+    """Identify the spectra of mzML or MGF files. With `out`, also write the result to that folder.
+
+    A scikit-learn `classifier` takes the place of `settings.model`.
+    """
     settings, journal = settings or SearchSettings(), journal or Journal()
-    if out is None:
-        return _search(as_paths(spectra), as_paths(fasta), settings, journal)
-    with OutputFolder(out) as folder:
-        result = _search(as_paths(spectra), as_paths(fasta), settings, journal)
-        folder.table("psms.tsv", result.psms)
-        folder.table("peptides.tsv", result.peptides)
-        folder.table("modifications.tsv", result.modifications)
-        folder.json("summary.json", result.summary)
-        folder.text("settings.toml", settings_text(settings))
-    return result
+    check_settings(settings, FEATURE_NAMES)
+    return deliver(
+        lambda: _search(as_paths(spectra), as_paths(fasta), settings, journal, classifier), settings, out
+    )
 
 
 def as_paths(paths: FilePaths) -> list[Path]:
@@ -74,8 +61,8 @@ def as_paths(paths: FilePaths) -> list[Path]:
 
 
 def _search(
-    spectra: list[Path], fasta: list[Path], settings: SearchSettings, journal: Journal
-) -> SearchResult:
+    spectra: list[Path], fasta: list[Path], settings: SearchSettings, journal: Journal, classifier: Any
+) -> Assessment:
     files, models, unimod = (
         find_runs(spectra),
         read_models(settings.models, journal),
@@ -91,19 +78,8 @@ def _search(
         candidates = _match_runs(runs, matcher, settings.threads, journal)
     with journal.stage("Learning the score"):
         candidates = with_retention(candidates, settings.adapt, journal)
-        learned = _learn(candidates, settings, journal)
-        winners = best_rows(candidates.with_columns(score=learned.score, rank=1), "spectrum")
-    with journal.stage("Making tables"):
-        winners = with_proteins(name_matches(winners, space.alphabet, space.shifts), space.proteome)
-        matches = with_confidence(winners, "matches", settings.fdr, journal)
-        peptides = with_confidence(best_rows(winners, "peptide_hash"), "peptides", settings.fdr, journal)
-        tables = (
-            psm_table(matches, settings.keep_all),
-            peptide_table(peptides, matches, settings.keep_all),
-            modification_table(matches),
-        )
-    summary = _summarise({run.file: run.size for run in runs}, matches, peptides, learned, settings, journal)
-    return SearchResult(*tables, summary | {"intensity_adaptation": adaptation and adaptation._asdict()})
+    assessment = assess(_as_source(candidates, runs, space), settings, journal, classifier)
+    return assessment.noting(intensity_adaptation=adaptation and adaptation._asdict())
 
 
 def _match_runs(runs: list[SampledRun], matcher: Matcher, threads: int, journal: Journal) -> pl.DataFrame:
@@ -122,47 +98,10 @@ def _match_runs(runs: list[SampledRun], matcher: Matcher, threads: int, journal:
     return pl.concat(found)
 
 
-def _learn(candidates: pl.DataFrame, settings: SearchSettings, journal: Journal) -> LearnedScore:
-    examples = Examples(
-        features=candidates.select(FEATURE_NAMES).to_numpy(order="c"),
-        names=FEATURE_NAMES,
-        is_decoy=candidates["is_decoy"].to_numpy(),
-        spectrum=candidates["spectrum"].to_numpy().astype(np.int64),
-        peptide=candidates["peptide_hash"].to_numpy().view(np.uint64),
-    )
-    start = candidates["fixed_score"].to_numpy().astype(float)
-    threads = settings.threads or available_cores()
-    return learn_score(examples, journal, start=start, seed=settings.seed, threads=threads)
+def _as_source(candidates: pl.DataFrame, runs: list[SampledRun], space: SearchSpace) -> Source:
+    def describe(rows: pl.DataFrame) -> pl.DataFrame:
+        named = name_matches(rows, space.alphabet, space.shifts)
+        return named.with_columns(mass_shift=pl.col("observed_mass") - pl.col("expected_mass"))
 
-
-def _summarise(
-    spectra_by_run: dict[Run, int],
-    matches: pl.DataFrame,
-    peptides: pl.DataFrame,
-    learned: LearnedScore,
-    settings: SearchSettings,
-    journal: Journal,
-) -> dict[str, Any]:
-    accepted = matches.filter("accepted")
-    by_run = dict(accepted["run"].value_counts().iter_rows())
-    by_type = accepted["match_type"].value_counts().sort("count", "match_type", descending=[True, False])
-    return {
-        "format_version": SUMMARY_VERSION,
-        "ionsearch_version": __version__,
-        "fdr": settings.fdr,
-        "spectra": sum(spectra_by_run.values()),
-        "psms": accepted.height,
-        "peptides": int(peptides["accepted"].sum()),
-        "match_types": dict(by_type.iter_rows()),
-        "runs": [
-            {
-                "run": run.name,
-                "path": str(run.path.absolute()),
-                "spectra": count,
-                "psms": by_run.get(run.name, 0),
-            }
-            for run, count in spectra_by_run.items()
-        ],
-        "score": {"method": learned.method, "weights": learned.weights},
-        **journal.summary(),
-    }
+    searched = {run.file.name: Searched(run.file.path, run.size) for run in runs}
+    return Source(candidates, FEATURE_NAMES, searched, "fixed_score", space.proteome, describe=describe)

@@ -4,17 +4,40 @@ import polars as pl
 
 from ionsearch.database.occurrences import find_occurrences
 from ionsearch.database.proteome import Proteome
+from ionsearch.settings import ConfidenceSettings
 
-CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep")
+CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep", "pep_q_value")
 PSM_COLUMNS = (
     *("run", "spectrum_id", "scan", "rank", "charge", "rt", "precursor_mz"),
     *("peptide", "peptidoform", "match_type"),
     *("modification", "modification_mass", "modification_site", "modification_residue"),
     *("site_probability", "modification_alternatives", "mass_shift"),
     *CONFIDENCE_COLUMNS,
+    *("run_q_value", "tied_with"),
 )
 PEPTIDE_COLUMNS = ("peptide", "peptidoform", "match_type", "run", "spectrum_id", "psms", *CONFIDENCE_COLUMNS)
 UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart
+LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, targets and decoys alike
+# What a source may leave out.
+OPTIONAL_COLUMNS = {
+    **dict.fromkeys(("scan", "charge", "modification_site"), pl.Int64),
+    **dict.fromkeys(
+        ("rt", "precursor_mz", "modification_mass", "site_probability", "mass_shift"), pl.Float64
+    ),
+    **dict.fromkeys(
+        ("match_type", "modification", "modification_residue", "modification_alternatives"), pl.String
+    ),
+}
+
+
+def completed(matches: pl.DataFrame) -> pl.DataFrame:
+    """With every optional column, and null for whatever is unknown."""
+    absent = {
+        name: pl.lit(None, kind) for name, kind in OPTIONAL_COLUMNS.items() if name not in matches.columns
+    }
+    return matches.with_columns(**absent).with_columns(
+        pl.col("rt", "site_probability").fill_nan(None), scan=pl.when(pl.col("scan") >= 0).then("scan")
+    )
 
 
 def with_proteins(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
@@ -36,20 +59,16 @@ def with_proteins(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
     return matches.join(holders, on=["peptide", "is_decoy"], how="left", maintain_order="left")
 
 
-def psm_table(matches: pl.DataFrame, keep_all: bool) -> pl.DataFrame:
-    shown = matches.filter(pl.col("accepted") | keep_all).with_columns(
-        pl.col("rt", "site_probability").fill_nan(None),
-        scan=pl.when(pl.col("scan") >= 0).then("scan"),
-        mass_shift=pl.col("observed_mass") - pl.col("expected_mass"),
-    )
-    return shown.select(PSM_COLUMNS)
+def psm_table(matches: pl.DataFrame, settings: ConfidenceSettings) -> pl.DataFrame:
+    is_telling = (pl.col("rank") == 1) | (pl.col("q_value") <= max(LOWER_RANK_KEPT, settings.fdr))
+    return matches.filter(pl.col("accepted") | (is_telling & settings.keep_all)).select(PSM_COLUMNS)
 
 
-def peptide_table(peptides: pl.DataFrame, matches: pl.DataFrame, keep_all: bool) -> pl.DataFrame:
-    """Each bare sequence with its best match, best first."""
-    counts = matches.group_by("peptide_hash").agg(psms=pl.col("accepted").sum())
-    shown = peptides.filter(pl.col("accepted") | keep_all).join(counts, on="peptide_hash")
-    return shown.sort("score", "peptide", descending=[True, False]).select(PEPTIDE_COLUMNS)
+def peptide_table(peptides: pl.DataFrame, matches: pl.DataFrame, level: str, keep_all: bool) -> pl.DataFrame:
+    """Each value of the column `level` with its best match, best first."""
+    counts = matches.group_by(level).agg(psms=pl.col("accepted").sum())
+    shown = peptides.filter(pl.col("accepted") | keep_all).join(counts, on=level)
+    return shown.sort("score", "peptidoform", descending=[True, False]).select(PEPTIDE_COLUMNS)
 
 
 def modification_table(matches: pl.DataFrame) -> pl.DataFrame:
