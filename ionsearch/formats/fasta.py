@@ -17,6 +17,9 @@ from ionsearch.journal import Journal
 _DECOY = re.compile(
     r"(?:^|\|)(?!REV_[A-Z0-9]{3,5}\|?$)(?i:rev_|reversed?_|decoy_|xxx_)|(?i:[_-]reversed)(?:$|\|)"
 )
+CONTAMINANT_MARK = r"(?:^|\|)(?:CON_|Cont_|(?i:contam(?:inant)?[_|]|crap[\d_|-]))"
+_CONTAMINANT_FILE = re.compile(r"(?i)contam|(?<![a-z])crap")
+_MOST_CONTAMINANTS = 1000  # a longer file, such as human_and_contaminants.fasta, holds the sample too
 _COMMENT = re.compile(r"\n[^\S\n]*[;#].*")
 _INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave byte-order marks inside
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
@@ -34,14 +37,18 @@ class _Entry(NamedTuple):
 def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_prefix: str = "") -> Proteins:
     """The targets of all the files, in order. An entry that repeats both name and sequence is kept once."""
     unique: dict[tuple[str, str], _Entry] = {}
+    contaminants: set[str] = set()
     for path in map(Path, paths):
         targets, before = _read_targets(path, journal, decoy_prefix), len(unique)
+        if _are_contaminants(targets, path):
+            contaminants.update(entry.name for entry in targets)
         for entry in targets:
             unique.setdefault((entry.name, entry.sequence), entry)
         _leave_out(len(targets) - len(unique) + before, "exact repeats of a protein", path, journal)
     if not unique:
         raise InputError("no FASTA file was given")
-    proteins = Proteins(*map(list, zip(*unique.values(), strict=True)))
+    names, sequences, descriptions = map(list, zip(*unique.values(), strict=True))
+    proteins = Proteins(names, sequences, descriptions, frozenset(contaminants))
     for what, values in ("name", proteins.names), ("sequence", proteins.sequences):
         if repeats := len(values) - len(set(values)):
             example = proteins.names[values.index(Counter(values).most_common(1)[0][0])]
@@ -51,6 +58,38 @@ def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_
     return proteins
 
 
+def is_decoy_name(name: str, decoy_prefix: str = "") -> bool:
+    return bool(_DECOY.search(name) or (decoy_prefix and name.startswith(decoy_prefix)))
+
+
+def write_fasta(path: Path, entries: Iterable[tuple[str, str]]) -> None:
+    """Headers and sequences, to a new file. If that fails, none is left."""
+    try:
+        file = path.open("x", encoding="utf-8", newline="\n")
+    except FileExistsError:
+        raise InputError("is there already; remove it or choose another --out", path) from None
+    try:
+        with file:
+            file.writelines(f">{header}\n{sequence}\n" for header, sequence in entries)
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def without_decoy_mark(name: str, decoy_prefix: str = "") -> str:
+    """The name of the target that a decoy was made from. Any other name is returned as it is."""
+    if decoy_prefix and name.startswith(decoy_prefix):
+        return name.removeprefix(decoy_prefix)
+    return _DECOY.sub(lambda mark: "|" * mark[0].count("|"), name, count=1)
+
+
+def _are_contaminants(entries: Sequence[_Entry], path: Path) -> bool:
+    """Whether the file's name speaks for all its entries. Where some are marked, the marks decide."""
+    if not _CONTAMINANT_FILE.search(path.name) or len(entries) > _MOST_CONTAMINANTS:
+        return False
+    return not any(re.search(CONTAMINANT_MARK, entry.name) for entry in entries)
+
+
 def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[_Entry]:
     entries = list(_read_entries(path))
     filled = [entry for entry in entries if entry.sequence]
@@ -58,11 +97,7 @@ def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[_Entr
         raise InputError("holds no protein sequences", path)
     if _are_nucleotides(filled):
         raise InputError("holds nucleotides; translate them, or download the protein FASTA", path)
-    targets = [
-        entry
-        for entry in filled
-        if not (_DECOY.search(entry.name) or (decoy_prefix and entry.name.startswith(decoy_prefix)))
-    ]
+    targets = [entry for entry in filled if not is_decoy_name(entry.name, decoy_prefix)]
     if not targets:
         raise InputError("holds only decoys; give the target proteins, and check --decoy-prefix", path)
     _leave_out(len(entries) - len(filled), "entries without a sequence", path, journal)

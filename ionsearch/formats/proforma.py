@@ -96,6 +96,28 @@ def parse_peptide(text: str, unimod: Unimod) -> ModifiedPeptide:
     return with_labels(ModifiedPeptide(peptide), labels, unimod)
 
 
+def proforma_of(form: ModifiedPeptide) -> str:
+    """As the search spells it: by Unimod's names, with a terminal modification on its terminus."""
+    if not form.changes:
+        return form.peptide
+    places, labile = ["", *form.peptide, ""], ""
+    for site, mass, entry in sorted(form.changes, key=lambda change: change[:2]):
+        label = entry.name if entry else f"{mass:+.4f}"
+        if site == NO_SITE:
+            labile += f"{{{label}}}"
+            continue
+        if entry and site <= 1:  # programs differ on whether the terminus counts with the first residue
+            on_terminus = [s for s in entry.sites if not s.residue and s.position.at_n_term]
+            on_residue = [s for s in entry.sites if s.residue == form.peptide[0]]
+            if site == N_TERM and on_residue and not on_terminus:
+                site = 1
+            elif any(s.common for s in on_terminus) and not places[N_TERM]:
+                is_taken = f"[{label}]" in places[1]
+                site = N_TERM if is_taken or not any(s.common for s in on_residue) else site
+        places[site] += f"[{label}]"
+    return labile + "-".join(filter(None, [places[0], "".join(places[1:-1]), places[-1]]))
+
+
 def with_labels(form: ModifiedPeptide, labels: Sequence[tuple[int, str]], unimod: Unimod) -> ModifiedPeptide:
     """With more modifications, each given by its site and a name or a mass."""
     peptide, changes = form.peptide, list(form.changes)

@@ -16,7 +16,17 @@ SIGNIFICANT_DIGITS = 6  # of small numbers, which would vanish at DECIMALS
 _FORMULA = r"'*\s*[=+\-@]"
 
 # Never guessed to be numbers: "007" is a title, and NAN and INFINITY are peptides.
-_TEXT_COLUMNS = ("run", "spectrum_id", "peptide", "peptidoform", "modification", "residues", "proteins")
+_TEXT_COLUMNS = (
+    "run",
+    "spectrum_id",
+    "peptide",
+    "peptidoform",
+    "modification",
+    "residues",
+    "proteins",
+    "protein",
+    "description",
+)
 
 
 def write_table(frame: pl.DataFrame, path: Path) -> None:
@@ -39,6 +49,10 @@ def read_table(
         raise InputError(f"cannot be read ({error.strerror})", path) from None
     except pl.exceptions.PolarsError as error:
         raise InputError(f"is not a tab-separated table: {str(error).splitlines()[0]}", path) from None
+    return undo_escapes(frame)
+
+
+def undo_escapes(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.col(pl.String).str.replace(f"^'({_FORMULA})", "${1}"))
 
 
