@@ -4,26 +4,45 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ionsearch.errors import InputError
-from ionsearch.settings import SearchSettings, TrainSettings
+from ionsearch.settings import CombineSettings, RescoreSettings, SearchSettings, TrainSettings, ValidateSettings
 
 if TYPE_CHECKING:
+    from ionsearch.workflows.combine import combine
+    from ionsearch.workflows.rescore import rescore
     from ionsearch.workflows.search import SearchResult, search
     from ionsearch.workflows.train import TrainResult, train
+    from ionsearch.workflows.validate import ValidateResult, validate
 
 __version__ = "0.1.0"
 __all__ = [
+    "CombineSettings",
     "InputError",
+    "RescoreSettings",
     "SearchResult",
     "SearchSettings",
     "TrainResult",
     "TrainSettings",
+    "ValidateResult",
+    "ValidateSettings",
     "__version__",
+    "combine",
+    "rescore",
     "search",
     "train",
+    "validate",
 ]
 
 # Loaded on first use, because numba and polars take a second to import.
-_WORKFLOW_OF = {"search": "search", "SearchResult": "search", "train": "train", "TrainResult": "train"}
+_WORKFLOW_OF = {
+    "combine": "combine",
+    "rescore": "rescore",
+    "search": "search",
+    "SearchResult": "search",
+    "train": "train",
+    "TrainResult": "train",
+    "validate": "validate",
+    "ValidateResult": "validate",
+}
 
 
 def __getattr__(name: str) -> Any:

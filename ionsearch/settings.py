@@ -181,6 +181,9 @@ class ConfidenceSettings(Settings):
         "The groups of group_q_value: match_type, modification, length or a feature.",
         metavar="NAME",
     )
+    contaminants: tuple[str, ...] = setting(
+        (), "Text in a protein's name that marks a contaminant, beside the usual.", flag="--contaminant"
+    )
     export: tuple[str, ...] = setting((), "More to write: pin, model.", metavar="FORMAT")
 
 
@@ -235,6 +238,33 @@ class SearchSettings(ConfidenceSettings):
         for low, high in ("min_length", "max_length"), ("min_shift", "max_shift"):
             if getattr(self, low) > getattr(self, high):
                 raise InputError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateSettings(SearchSettings):
+    """The settings of `ionsearch validate`: those of a search, and two that docs/settings.md lists."""
+
+    entrapment: Path | None = setting(
+        None, "Proteins of an absent species, as traps in place of shuffled ones.", metavar="FASTA"
+    )
+    repeats: int = setting(1, "Sets of shuffled traps to search and pool.", low=1, high=100)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.entrapment and self.repeats > 1:
+            raise InputError("--repeats needs shuffled traps; those of --entrapment are the same every time")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CombineSettings(ConfidenceSettings):
+    """The settings of `ionsearch combine`; docs/settings.md lists them."""
+
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RescoreSettings(ConfidenceSettings):
+    """The settings of `ionsearch rescore`; docs/rescoring.md explains them."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -86,7 +86,7 @@ def test_the_manual_lists_exactly_the_declared_settings():
     page = (Path(__file__).parents[1] / "docs" / "settings.md").read_text(encoding="utf-8")
     assert {line for line in page.splitlines() if line.startswith("| `--")} == {
         f"| `{setting.flag}` | `{setting.name}` | `{setting.default_text}` | {setting.help} |"
-        for base in (Settings, ConfidenceSettings)
+        for base in (Settings, ConfidenceSettings, SearchSettings)
         for kind in base.__subclasses__()
         for setting in kind.declared()
     }

@@ -7,7 +7,10 @@ from typing import Any
 import click
 
 from ionsearch import __version__
+from ionsearch.cli.combine import combine, decoys
 from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.cli.rescore import rescore
+from ionsearch.cli.validate import validate
 from ionsearch.settings import SearchSettings, TrainSettings
 
 
@@ -22,6 +25,12 @@ def ionsearch(context: click.Context) -> None:
     """An open-modification search engine for proteomics. To see it work, run `ionsearch demo`."""
     if context.invoked_subcommand is None:
         click.echo(context.get_help())
+
+
+ionsearch.add_command(rescore)
+ionsearch.add_command(combine)
+ionsearch.add_command(decoys)
+ionsearch.add_command(validate)
 
 
 @settings_options(SearchSettings)

@@ -12,14 +12,11 @@ from ionsearch.cli.progress import plain_console
 from ionsearch.cli.text import counted, printable
 
 MODIFICATIONS_SHOWN = 10
+FEATURES_SHOWN = 5
 
 
 def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Path) -> None:
-    _say(
-        f"Searched {counted(summary['spectra'], 'spectrum', 'spectra')}: "
-        f"{counted(summary['psms'], 'match', 'matches')} and {counted(summary['peptides'], 'peptide')}, "
-        f"with the FDR set to {100 * summary['fdr']:g}%."
-    )
+    _say(f"Searched {_yield(summary)}")
     kinds = sorted(summary["match_types"].items(), key=lambda kind: -kind[1])
     if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):
         _say(f"Matches by type: {listed}.")
@@ -40,12 +37,33 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     _say(f"Results are in {out}")
 
 
+def show_rescoring(summary: Mapping[str, Any], out: Path) -> None:
+    _say(f"Rescored {_yield(summary)}")
+    _show_skipped(summary)
+    weights = sorted(summary["score"]["weights"].items(), key=lambda item: -abs(item[1]))[:FEATURES_SHOWN]
+    if weights:
+        heading = f"Weightiest features ({summary['score']['method']})"
+        _show_table([heading, _right("Weight")], [(name, f"{weight:.3f}") for name, weight in weights])
+    _say(f"Results are in {out}")
+
+
 def show_training(metrics: Mapping[str, Any], out: Path) -> None:
     from ionsearch.report.model_card import FIGURE_HEADINGS, figure_rows
 
     _show_skipped(metrics)
     _show_table([*FIGURE_HEADINGS[:2], *map(_right, FIGURE_HEADINGS[2:])], figure_rows(metrics))
     _say(f"The models and their card are in {out}; give that folder to `ionsearch search --models`.")
+
+
+def show_validation(summary: Mapping[str, Any], out: Path) -> None:
+    from ionsearch.report.entrapment import FIGURE_HEADINGS, figure_rows
+
+    _show_skipped(summary)
+    _show_table([FIGURE_HEADINGS[0], *map(_right, FIGURE_HEADINGS[1:])], figure_rows(summary))
+    if summary["repeats"] > 1:
+        _say(f"Counts are summed over {summary['repeats']} sets of traps.")
+    _say(summary["explanation"])
+    _say(f"The plot and the figures are in {out}")
 
 
 def show_planted(comparison: pl.DataFrame) -> None:
@@ -57,6 +75,14 @@ def show_planted(comparison: pl.DataFrame) -> None:
     )
     _say('"In full" adds the type, name, mass and site of the change.')
     _say("This sample is simulated: it shows the method, not the yield on real data.")
+
+
+def _yield(summary: Mapping[str, Any]) -> str:
+    return (
+        f"{counted(summary['spectra'], 'spectrum', 'spectra')}: "
+        f"{counted(summary['psms'], 'match', 'matches')}, {counted(summary['peptides'], 'peptide')} "
+        f"and {counted(summary['proteins'], 'protein')}, with the FDR set to {100 * summary['fdr']:g}%."
+    )
 
 
 def _show_skipped(summary: Mapping[str, Any]) -> None:

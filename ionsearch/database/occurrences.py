@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Int64s, offsets_of
+from ionsearch.arrays import Bytes, Int64s, offsets_of, take_ranges
 from ionsearch.database.proteome import ISOLEUCINE, LEUCINE, Proteome, encode
 from ionsearch.kernels import device, kernel
 
@@ -28,6 +28,13 @@ def find_occurrences(peptides: list[str], proteome: Proteome) -> Occurrences:
     peptide, place = np.array(found, np.int64).reshape(-1, 2).T
     protein = np.searchsorted(proteome.offsets, place, side="right") - 1
     return Occurrences(peptide, protein, place - proteome.offsets[protein])
+
+
+def find_occurrences_in(proteins: Int64s, peptides: list[str], proteome: Proteome) -> Occurrences:
+    """Look in these proteins only, which is far quicker where they are few."""
+    places, offsets = take_ranges(proteome.offsets, proteins)
+    found = find_occurrences(peptides, proteome._replace(text=proteome.text[places], offsets=offsets))
+    return found._replace(protein=proteins[found.protein])
 
 
 @kernel

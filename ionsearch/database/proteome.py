@@ -36,6 +36,8 @@ class Proteome(NamedTuple):
     text: Bytes
     marks: Bytes
     offsets: Int64s
+    descriptions: list[str]
+    contaminants: frozenset[str]
 
     def name_of(self, protein: int) -> str:
         is_decoy, target = divmod(protein, len(self.names))
@@ -55,6 +57,8 @@ def build_proteome(proteins: Proteins, enzyme: Enzyme) -> Proteome:
         text=np.concatenate([targets, _reverse_between_cuts(targets, marks)]),
         marks=np.concatenate([marks, marks | np.uint8(Mark.DECOY)]),
         offsets=offsets_of([len(sequence) + 1 for sequence in proteins.sequences] * 2),
+        descriptions=proteins.descriptions,
+        contaminants=proteins.contaminants,
     )
 
 

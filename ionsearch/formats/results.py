@@ -20,7 +20,10 @@ from ionsearch.formats.tables import write_table
 
 MANIFEST = ".ionsearch.json"
 FORMAT_VERSION = 1
-SEARCH_FILES = ("psms.tsv", "peptides.tsv", "modifications.tsv", "summary.json", "settings.toml")
+SEARCH_FILES = (
+    *("psms.tsv", "peptides.tsv", "proteins.tsv", "modifications.tsv", "sites.tsv"),
+    *("summary.json", "settings.toml"),
+)
 
 _STAGING_PREFIX = ".ionsearch-staging-"
 _ABANDONED_AFTER_SECONDS = 7 * 24 * 3600

@@ -1,12 +1,11 @@
 """The search, from files to tables."""
 
-import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from ionsearch.database.proteins import Proteins
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
 from ionsearch.formats.runs import Run, find_runs
@@ -19,6 +18,7 @@ from ionsearch.matching.naming import name_matches
 from ionsearch.matching.space import SearchSpace, build_space
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.pilot import prepare_matcher
 from ionsearch.workflows.retention import with_retention
 from ionsearch.workflows.sampling import SampledRun, sample_runs
@@ -31,9 +31,6 @@ from ionsearch.workflows.statistics import (
     check_settings,
     deliver,
 )
-
-FilePath = str | os.PathLike[str]
-FilePaths = FilePath | Iterable[FilePath]
 
 
 def search(
@@ -51,25 +48,21 @@ def search(
     """
     settings, journal = settings or SearchSettings(), journal or Journal()
     check_settings(settings, FEATURE_NAMES)
-    return deliver(
-        lambda: _search(as_paths(spectra), as_paths(fasta), settings, journal, classifier), settings, out
-    )
+
+    def work() -> Assessment:
+        files = find_runs(as_paths(spectra))
+        proteins = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
+        return search_proteins(files, proteins, settings, journal, classifier)
+
+    return deliver(work, settings, out)
 
 
-def as_paths(paths: FilePaths) -> list[Path]:
-    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
-
-
-def _search(
-    spectra: list[Path], fasta: list[Path], settings: SearchSettings, journal: Journal, classifier: Any
+def search_proteins(
+    files: list[Run], proteins: Proteins, settings: SearchSettings, journal: Journal, classifier: Any = None
 ) -> Assessment:
-    files, models, unimod = (
-        find_runs(spectra),
-        read_models(settings.models, journal),
-        read_unimod(settings.unimod),
-    )
+    models, unimod = read_models(settings.models, journal), read_unimod(settings.unimod)
     with journal.stage("Indexing peptides"):
-        space = build_space(read_proteins(fasta, journal, settings.decoy_prefix), unimod, settings)
+        space = build_space(proteins, unimod, settings)
     with journal.stage("Reading spectra"):
         runs = sample_runs(files, journal)
     with journal.stage("Learning from a sample"):

@@ -23,7 +23,9 @@ from ionsearch.formats.settings import settings_text
 from ionsearch.journal import Journal
 from ionsearch.kernels import available_cores
 from ionsearch.settings import ConfidenceSettings
+from ionsearch.workflows.protein_tables import protein_tables
 from ionsearch.workflows.tables import (
+    PSM_COLUMNS,
     completed,
     modification_table,
     peptide_table,
@@ -33,6 +35,8 @@ from ionsearch.workflows.tables import (
 
 SUMMARY_VERSION = 1
 GROUPINGS = ("match_type", "modification", "length")
+# No feature may have one of these names.
+WORKING_COLUMNS = (*PSM_COLUMNS, "peptide_hash", "contest", "competition", "group", "accepted", "psms")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,9 @@ class SearchResult:
 
     psms: pl.DataFrame
     peptides: pl.DataFrame
+    proteins: pl.DataFrame
     modifications: pl.DataFrame
+    sites: pl.DataFrame
     summary: dict[str, Any]
 
 
@@ -110,12 +116,15 @@ def assess(
         matches, ties = with_ties(matches, source.describe(rivals))
         peptides = best_rows(matches, source.peptide_level)
         peptides = with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
+        proteins, sites, matches = protein_tables(matches, peptides, source.proteome, settings, journal)
         tables = {
             "psms": psm_table(matches, settings),
             "peptides": peptide_table(peptides, matches, source.peptide_level, settings.keep_all),
+            "proteins": proteins.drop("accepted"),
             "modifications": modification_table(matches),
+            "sites": sites,
         }
-    summary = _summarise(source, matches, peptides, scorer, settings) | {"ties": ties} | journal.summary()
+    summary = _summarise(source, matches, peptides, proteins, scorer, settings) | {"ties": ties} | journal.summary()
     exportable = Exportable(
         lambda: source.described(candidates), source.features, matches, peptides, scorer, settings
     )
@@ -201,6 +210,7 @@ def _summarise(
     source: Source,
     matches: pl.DataFrame,
     peptides: pl.DataFrame,
+    proteins: pl.DataFrame,
     scorer: Scorer,
     settings: ConfidenceSettings,
 ) -> dict[str, Any]:
@@ -217,6 +227,7 @@ def _summarise(
         "psms": accepted.height,
         "lower_rank_psms": accepted.filter(pl.col("rank") > 1).height,
         "peptides": int(peptides["accepted"].sum()),
+        "proteins": int(proteins["accepted"].sum()),
         "match_types": dict(by_type.sort("count", "match_type", descending=[True, False]).iter_rows()),
         "runs": [
             {

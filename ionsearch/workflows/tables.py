@@ -13,7 +13,7 @@ PSM_COLUMNS = (
     *("modification", "modification_mass", "modification_site", "modification_residue"),
     *("site_probability", "modification_alternatives", "mass_shift"),
     *CONFIDENCE_COLUMNS,
-    *("run_q_value", "tied_with"),
+    *("run_q_value", "tied_with", "protein_site"),
 )
 PEPTIDE_COLUMNS = ("peptide", "peptidoform", "match_type", "run", "spectrum_id", "psms", *CONFIDENCE_COLUMNS)
 UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart

@@ -1,0 +1,31 @@
+"""The `validate` command and what it prints."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.settings import ValidateSettings
+
+
+@settings_options(ValidateSettings)
+@click.command(short_help="Check by entrapment that the FDR holds on your data.")
+@click.argument("spectra", nargs=-1, required=True, type=Path)
+@click.option(
+    "--fasta", multiple=True, required=True, type=Path, metavar="FILE", help="Proteins. Repeat for more."
+)
+@click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the results.")
+def validate(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:
+    """Search with traps, which cannot be in the sample, and count how many are accepted.
+
+    The verdict is held, failed, or too few to tell. DIR may be the folder of the search that is checked.
+    """
+    settings = chosen_settings(ValidateSettings, **flags)
+    from ionsearch.cli.progress import ConsoleJournal
+    from ionsearch.cli.summary import show_validation
+    from ionsearch.workflows.validate import validate
+
+    with ConsoleJournal() as journal:
+        result = validate(spectra, fasta, settings, out=out, journal=journal)
+    show_validation(result.summary, out)
