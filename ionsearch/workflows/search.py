@@ -1,6 +1,5 @@
 """The search, from files to tables."""
 
-from pathlib import Path
 from typing import Any
 
 import polars as pl
