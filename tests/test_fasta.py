@@ -24,7 +24,7 @@ def read(folder, text, **options):
     ],
 )
 def test_forms(tmp_path, text):
-    assert read(tmp_path, text) == ((["a", "b"], ["PEPK", "MX*UOK"], ["one > two", ""]), "")
+    assert read(tmp_path, text) == ((["a", "b"], ["PEPK", "MX*UOK"], ["one > two", ""], set()), "")
 
 
 @given(st.lists(st.text("DEFHIKLMPQRSVWYBJXZ", min_size=1), min_size=1), st.integers(1, 80))
