@@ -47,6 +47,19 @@ def show_rescoring(summary: Mapping[str, Any], out: Path) -> None:
     _say(f"Results are in {out}")
 
 
+def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) -> None:
+    _say(f"Combined {_yield(summary)}")
+    _show_skipped(summary)
+    accepted = psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= summary["fdr"])["engines"].fill_null("")
+    rows = [
+        (name, engine["spectra"], accepted.str.split(";").list.contains(name).sum(), (accepted == name).sum())
+        for engine in summary["engines"]
+        for name in [engine["engine"]]
+    ]
+    _show_table(["Engine", *map(_right, ["Spectra", "Accepted matches it ranked first", "It alone"])], rows)
+    _say(f"Results are in {out}")
+
+
 def show_training(metrics: Mapping[str, Any], out: Path) -> None:
     from ionsearch.report.model_card import FIGURE_HEADINGS, figure_rows
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.errors import InputError
-from ionsearch.formats.engines import pepxml, tables, tandem
+from ionsearch.formats.engines import pepxml, percolator, tables, tandem
 from ionsearch.formats.engines.matches import EngineResult, in_one_spelling
 from ionsearch.formats.text import read_text
 from ionsearch.journal import Journal
 
 __all__ = ["EngineResult", "read_engine_result"]
 
-# A reader is a module with looks_like(start) and read(path).
-_READERS = (pepxml, tandem, tables)
+# A reader is a module with looks_like(start) and read(path, journal).
+_READERS = (pepxml, tandem, tables, percolator)
 _IN_FOLDER = ("psms.tsv", "results.sage.tsv", "psm.tsv")
 _START_SIZE = 1 << 16
 
@@ -26,7 +26,7 @@ def read_engine_result(
     start = read_text(file, _START_SIZE)
     for reader in _READERS:
         if reader.looks_like(start):
-            return in_one_spelling(reader.read(file), file, unimod, journal, decoy_prefix)
+            return in_one_spelling(reader.read(file, journal), file, unimod, journal, decoy_prefix)
     raise InputError(
         "is not a search result: give pepXML, X!Tandem's XML, PIN, results.sage.tsv, FragPipe's psm.tsv "
         "or our psms.tsv",

@@ -49,6 +49,10 @@ def run_name(path: str) -> str:
     return _EXTENSIONS.sub("", re.split(r"[/\\]", path)[-1])
 
 
+def runs_of(files: pl.Series) -> pl.Series:
+    return files.replace({file: run_name(file) for file in files.drop_nulls().unique()})
+
+
 def surprise(expect: pl.Expr) -> pl.Expr:
     """An expectation value as a score."""
     return -expect.clip(_SMALLEST_EXPECT).log10()

@@ -11,6 +11,7 @@ from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
 from ionsearch.errors import InputError
 from ionsearch.formats.engines.matches import COLUMNS, EngineResult, mz_of, run_name, surprise
 from ionsearch.formats.engines.xml import Attributes, first_word, read_elements, shift_label
+from ionsearch.journal import Journal
 
 _MASS_OF = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=True))
 _COUNTS = ("num_matched_ions", "tot_num_ions", "num_missed_cleavages", "num_tol_term", "num_matched_peptides")
@@ -24,7 +25,7 @@ def looks_like(start: str) -> bool:
     return "<msms_pipeline_analysis" in start
 
 
-def read(path: Path) -> EngineResult:
+def read(path: Path, _: Journal) -> EngineResult:
     hits = _Hits()
     read_elements(path, hits.handlers())
     found = hits.frame()

@@ -7,9 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from ionsearch.errors import InputError
-from ionsearch.formats.engines.matches import EngineResult, mz_of, run_name, surprise
+from ionsearch.formats.engines.matches import EngineResult, mz_of, runs_of, surprise
 from ionsearch.formats.tables import undo_escapes
 from ionsearch.formats.text import read_text
+from ionsearch.journal import Journal
 
 OURS = "ionsearch"
 
@@ -31,7 +32,7 @@ def looks_like(start: str) -> bool:
     return _dialect_of(start) is not None
 
 
-def read(path: Path) -> EngineResult:
+def read(path: Path, _: Journal) -> EngineResult:
     text = read_text(path)
     dialect = _dialect_of(text)
     assert dialect
@@ -64,7 +65,7 @@ def _sage(table: pl.DataFrame) -> EngineResult:
         charge,
         pl.col("rank").cast(pl.Int64),
         *map(_number, features),
-        run=_runs(table["filename"]),
+        run=runs_of(table["filename"]),
         spectrum_id="scannr",
         scan=pl.col("scannr").cast(pl.Int64, strict=False),
         rt=60 * _number("rt"),
@@ -86,7 +87,7 @@ def _sagepy(table: pl.DataFrame) -> EngineResult:
         pl.col("rank").cast(pl.Int64),
         *map(_number, ["mass_shift", "score", "hyperscore"]),
         _truth("is_decoy"),
-        run=_runs(table["run"]),
+        run=runs_of(table["run"]),
         peptidoform="peptide",
     )
     return EngineResult("Sage", found, ["hyperscore"])
@@ -115,7 +116,7 @@ def _fragpipe(table: pl.DataFrame) -> EngineResult:
 
 
 def _with_assigned(peptide: str, assigned: str) -> str:
-    """FragPipe's "Modified Peptide" leaves out fixed modifications; "5C(57.0214), N-term(42.0106)" has all."""
+    """From "5C(57.0214), N-term(42.0106)", for "Modified Peptide" leaves out the fixed modifications."""
     places = ["", *peptide, ""]
     for item in filter(None, map(str.strip, assigned.split(","))):
         found = _ASSIGNED.fullmatch(item)
@@ -138,7 +139,3 @@ def _number(column: str) -> pl.Expr:
 
 def _truth(column: str, true: str = "true", false: str = "false") -> pl.Expr:
     return pl.col(column).fill_null("").str.to_lowercase().replace_strict({true: True, false: False})
-
-
-def _runs(files: pl.Series) -> pl.Series:
-    return files.replace({file: run_name(file) for file in files.drop_nulls().unique()})

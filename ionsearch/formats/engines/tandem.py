@@ -10,6 +10,7 @@ from ionsearch.chemistry.masses import PROTON
 from ionsearch.errors import InputError
 from ionsearch.formats.engines.matches import EngineResult, mz_of, run_name, surprise
 from ionsearch.formats.engines.xml import Attributes, first_word, read_elements, shift_label
+from ionsearch.journal import Journal
 
 _FEATURES = ["hyperscore", "nextscore", "b_score", "b_ions", "y_score", "y_ions", "missed_cleavages"]
 _SOURCE = re.compile(r"models from '(.*)'")
@@ -21,7 +22,7 @@ def looks_like(start: str) -> bool:
     return "<bioml" in start
 
 
-def read(path: Path) -> EngineResult:
+def read(path: Path, _: Journal) -> EngineResult:
     models = _Models(run_name(path.name))
     handlers = {
         "bioml": models.on_file,

@@ -1,0 +1,121 @@
+"""Several engines' matches as one set of candidates, after PeptideForest (Ranff et al.).
+
+A candidate is a peptide for a spectrum, and its features are what each engine made of it. An engine
+that did not name it is taken to have found it no better than a decoy.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from ionsearch.chemistry.masses import ISOTOPE_STEP
+from ionsearch.confidence.levels import best_rows
+from ionsearch.confidence.shared_decoys import MISSED_CUT, decoy_families
+
+START = "consensus"
+SUPPORT = 0.5  # engines see the same peaks, so each one after the best adds less than its own evidence
+
+_MATCH = ["spectrum", "peptide_hash"]
+_CANDIDATE = [*_MATCH, "family"]
+
+
+class Opinion(NamedTuple):
+    """What one engine found. `matches` has `spectrum` and `peptide_hash`, numbers that all engines share."""
+
+    matches: pl.DataFrame
+    features: Sequence[str]
+    is_ours: bool = False  # then lower ranks are co-eluting peptides, not runners-up, and shifts have names
+
+
+class Consensus(NamedTuple):
+    candidates: pl.DataFrame
+    features: list[str]
+    families: pl.DataFrame  # see decoy_families
+
+
+def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> Consensus:
+    """A candidate takes the columns `details` from our search, or else from the engine surest of it."""
+    hits = pl.concat((_hits(*named, details) for named in opinions.items()), how="diagonal_relaxed")
+    # A decoy that spells another engine's target is no wrong example.
+    hits = hits.filter(~pl.col("is_decoy") | pl.col("is_decoy").all().over("peptide_hash"))
+    families = decoy_families(hits)
+    hits = _in_contests(hits.join(families, on=["engine", "missed_cut"], maintain_order="left"))
+
+    evidence = pl.col("evidence")
+    candidates = (
+        hits.sort("is_ours", "standing", descending=True, maintain_order=True)
+        .group_by(_CANDIDATE, maintain_order=True)
+        .agg(
+            pl.col("contest", "is_decoy", "missed_cut", *(name for name in details if name in hits)).first(),
+            (evidence.max() + SUPPORT * (evidence.sum() - evidence.max())).log1p().alias(START),
+            agreeing=pl.len(),
+        )
+        .with_columns(length=pl.col("peptide").str.len_chars(), co_eluting=pl.col("contest") > 0)
+    )
+    features = [START, "agreeing", "length", "missed_cut", "co_eluting"]
+    for engine in opinions:
+        own = hits.filter(engine=engine)
+        names = [name for name in own.columns if name.startswith(f"{engine}:")]
+        as_decoy = own.filter("is_decoy").select(pl.col(names).median()).row(0, named=True)
+        as_decoy |= {f"{engine}:evidence": 0, f"{engine}:first": 0}
+        candidates = candidates.join(own.select(*_CANDIDATE, *names), on=_CANDIDATE, how="left")
+        candidates = candidates.with_columns(pl.col(name).fill_null(as_decoy[name] or 0) for name in names)
+        features += names
+    named_by = hits.group_by(_MATCH).agg(engines=pl.col("engine").filter("first").sort().str.join(";"))
+    candidates = candidates.join(named_by, on=_MATCH).sort(_CANDIDATE)
+    return Consensus(candidates, features, families)
+
+
+def _hits(engine: str, opinion: Opinion, details: Sequence[str]) -> pl.DataFrame:
+    """The engine's best row for each spectrum and peptide, with its features as "engine:name"."""
+    hits = (
+        opinion.matches.with_columns(contest=pl.col("rank") - 1 if opinion.is_ours else pl.lit(0, pl.Int64))
+        .sort("contest", "score", "rank", descending=[False, True, False], maintain_order=True)
+        .unique(_MATCH, keep="first", maintain_order=True)
+    )
+    standing, contest = pl.col("standing"), ["spectrum", "contest"]
+    hits = hits.with_columns(standing=_standing(hits)).with_columns(
+        MISSED_CUT,
+        evidence=standing.clip(0) + (-standing.abs()).exp().log1p(),  # bends smoothly to 0
+        first=standing == standing.max().over(contest),
+        # Rows are in order of score, so the best rival is the first row or, for that row, the second.
+        lead=standing - pl.coalesce(_best_rival(standing).over(contest), standing),
+    )
+    features = {"evidence": pl.col("evidence").log1p(), "first": pl.col("first")}
+    features |= {"lead": pl.col("lead").arcsinh()} | {name: pl.col(name) for name in opinion.features}
+    if not opinion.is_ours:
+        isotope = pl.col("mass_shift").round().clip(-1, 3)
+        features["mass_error"] = ((pl.col("mass_shift") - isotope * ISOTOPE_STEP).abs() + 0.001).log10()
+        features["isotope"] = isotope != 0
+    named = {f"{engine}:{name}": value.cast(pl.Float64).fill_nan(None) for name, value in features.items()}
+    return hits.select(
+        *(*_MATCH, "contest", "is_decoy", "missed_cut", "standing", "evidence", "first"),
+        *(name for name in details if name in hits),
+        engine=pl.lit(engine),
+        is_ours=opinion.is_ours,
+        **named,
+    )
+
+
+def _best_rival(standing: pl.Expr) -> pl.Expr:
+    return pl.when(pl.int_range(pl.len()) == 0).then(standing.shift(-1)).otherwise(standing.first())
+
+
+def _standing(hits: pl.DataFrame) -> pl.Expr:
+    """The score on a scale that engines share: 0 for the median winning decoy, 1 to beat nine in ten."""
+    decoys = best_rows(hits.filter(contest=0), "spectrum").filter("is_decoy")["score"]
+    if decoys.is_empty():
+        decoys = hits.filter("is_decoy")["score"]
+    median, high = (decoys.quantile(share, "linear") or 0.0 for share in (0.5, 0.9))
+    return (pl.col("score") - median) / (high - median or hits["score"].std() or 1.0)
+
+
+def _in_contests(hits: pl.DataFrame) -> pl.DataFrame:
+    """A peptide that we found co-eluting keeps that rank, whoever else names it.
+
+    Other families are not heard on it, for they could speak up for targets only.
+    """
+    contest = pl.col("contest")
+    hits = hits.with_columns(contest.max().over(_CANDIDATE))
+    return hits.filter(contest == contest.max().over(_MATCH))

@@ -1,0 +1,91 @@
+"""Several engines' results for the same spectra, as one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ionsearch.confidence.consensus import START, Opinion, build_consensus
+from ionsearch.formats.candidates import with_hashes
+from ionsearch.formats.engines import read_engine_result
+from ionsearch.formats.engines.tables import OURS
+from ionsearch.formats.unimod import read_unimod
+from ionsearch.journal import Journal
+from ionsearch.settings import CombineSettings
+from ionsearch.workflows.joining import Search, by_engine, on_shared_spectra
+from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
+from ionsearch.workflows.statistics import Assessment, Searched, SearchResult, Source, assess, deliver
+from ionsearch.workflows.tables import OPTIONAL_COLUMNS
+
+_DETAILS = ("run", "spectrum_id", "peptide", "peptidoform", "proteins", *OPTIONAL_COLUMNS)
+
+
+def combine(
+    results: FilePaths,
+    settings: CombineSettings | None = None,
+    *,
+    out: FilePath | None = None,
+    journal: Journal | None = None,
+    classifier: Any = None,
+) -> SearchResult:
+    """Learn one score from the results of several engines. With `out`, also write the tables there."""
+    chosen, paths = settings or CombineSettings(), as_paths(results)
+    return deliver(lambda: _combine(paths, chosen, journal or Journal(), classifier), chosen, out)
+
+
+def _combine(paths: list[Path], settings: CombineSettings, journal: Journal, classifier: Any) -> Assessment:
+    unimod = read_unimod(settings.unimod)
+    with journal.stage("Reading results"):
+        searches = by_engine(
+            [(path, read_engine_result(path, unimod, journal, settings.decoy_prefix)) for path in paths]
+        )
+    with journal.stage("Joining results"):
+        matches = on_shared_spectra(searches, journal)
+        opinions = {
+            name: Opinion(with_hashes(matches[name]), result.features, is_ours=result.engine == OURS)
+            for name, (result, _) in searches.items()
+        }
+        candidates, features, families = build_consensus(opinions, _DETAILS)
+    sharing = _report_decoys(families, journal)
+    source = Source(candidates, features, _runs(candidates, searches), start=START)
+    engines = [
+        {
+            "engine": name,
+            "files": [str(path.absolute()) for path in dict.fromkeys(search.paths.values())],
+            "spectra": matches[name]["spectrum"].n_unique(),
+        }
+        for name, search in searches.items()
+    ]
+    assessment = _naming_engines(assess(source, settings, journal, classifier))
+    return assessment.noting(engines=engines, shared_decoys=sharing)
+
+
+def _naming_engines(assessment: Assessment) -> Assessment:
+    """psms.tsv also says which engines ranked each match first."""
+    keys = ["run", "spectrum_id", "scan", "rank"]
+    engines = assessment.exportable.matches.select(*keys, "engines")
+    psms = assessment.result.psms.join(engines, on=keys, nulls_equal=True, maintain_order="left")
+    return assessment._replace(result=replace(assessment.result, psms=psms))
+
+
+def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[list[str]]]:
+    members = families.group_by("missed_cut", "family", maintain_order=True).agg("engine")
+    whole, uncut = (members.filter(missed_cut=kind)["engine"].to_list() for kind in (False, True))
+    cases = {"": whole} if whole == uncut else {" without a missed cut": whole, " with a missed cut": uncut}
+    for kind, groups in cases.items():
+        if len(groups) > 1:
+            journal.notice(
+                f"For peptides{kind}, these sides show no sign of sharing their decoys, so agreement between "
+                f"them is not counted: {' | '.join(map(', '.join, groups))}. To gain from it, give every "
+                "engine the FASTA that `ionsearch decoys` writes, and let none make decoys of its own."
+            )
+    return {"without_missed_cut": whole, "with_missed_cut": uncut}
+
+
+def _runs(candidates: pl.DataFrame, searches: Mapping[str, Search]) -> dict[str, Searched]:
+    """Results do not say where the spectra are, so a run's path is that of its first result."""
+    paths = {run: path for search in reversed(list(searches.values())) for run, path in search.paths.items()}
+    sizes = candidates.group_by("run", maintain_order=True).agg(pl.col("spectrum").n_unique())
+    return {run: Searched(paths[run], spectra) for run, spectra in sizes.iter_rows()}

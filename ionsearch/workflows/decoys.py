@@ -1,0 +1,35 @@
+"""The proteins and decoys of a search as FASTA, so that other engines can be given the same."""
+
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.database.enzymes import find_enzyme
+from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteome import Proteome, build_proteome
+from ionsearch.formats.fasta import read_proteins, write_fasta
+from ionsearch.journal import Journal
+
+
+def write_decoys(
+    fasta: Iterable[str | PathLike[str]], out: Path, enzyme: str, decoy_prefix: str, journal: Journal
+) -> int:
+    """Returns the number of target proteins."""
+    cutter = find_enzyme(enzyme)
+    proteins = read_proteins(fasta, journal, decoy_prefix)
+    write_fasta(out, _entries(proteins, build_proteome(proteins, cutter)))
+    return len(proteins.names)
+
+
+def _entries(proteins: Proteins, proteome: Proteome) -> Iterator[tuple[str, str]]:
+    for name, sequence, description in zip(
+        proteins.names, proteins.sequences, proteins.descriptions, strict=True
+    ):
+        yield f"{name} {description}".rstrip(), sequence
+    letters = np.frombuffer(RESIDUES.encode().ljust(256, b"X"), np.uint8)
+    text, offsets = letters[proteome.text].tobytes().decode(), proteome.offsets.tolist()
+    for decoy in range(len(proteins.names), 2 * len(proteins.names)):
+        yield proteome.name_of(decoy), text[offsets[decoy] : offsets[decoy + 1] - 1]

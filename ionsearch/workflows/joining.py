@@ -1,0 +1,157 @@
+"""Line up several results spectrum by spectrum, or say why that cannot be done."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from ionsearch.errors import InputError
+from ionsearch.formats.engines import EngineResult
+from ionsearch.formats.engines.tables import OURS
+from ionsearch.journal import Journal
+
+SAME_MZ = 3.0  # an engine may move the precursor to another isotope or envelope of the window
+FEWEST_SHARED = 0.25  # of the spectra of the smaller result
+
+_OF_SPECTRUM = ("scan", "spectrum_id", "rt")
+
+
+class Search(NamedTuple):
+    """The results of one engine, which may come as a file for each run."""
+
+    result: EngineResult
+    paths: dict[str, Path]  # by run
+
+    @property
+    def path(self) -> Path:
+        return next(iter(self.paths.values()))
+
+
+def by_engine(results: Sequence[tuple[Path, EngineResult]]) -> dict[str, Search]:
+    """A second search of a run by the same engine counts as another engine, as "Comet 2"."""
+    searches: dict[str, Search] = {}
+    for path, result in results:
+        _require_decoys(path, result)
+        paths = dict.fromkeys(result.matches["run"].unique(maintain_order=True), path)
+        name, number = result.engine, 1
+        while (earlier := searches.get(name)) and earlier.paths.keys() & paths.keys():
+            if result.matches.equals(earlier.result.matches.filter(pl.col("run").is_in(list(paths)))):
+                raise InputError("repeats a result that was given before it; give each once", path)
+            number += 1
+            name = f"{result.engine} {number}"
+        if earlier:
+            matches = pl.concat([earlier.result.matches, result.matches], how="diagonal_relaxed")
+            features = list(dict.fromkeys(earlier.result.features + result.features))
+            result, paths = EngineResult(result.engine, matches, features), earlier.paths | paths
+        searches[name] = Search(result, paths)
+    if len(searches) < 2:
+        raise InputError(
+            "give two or more results of the same spectra; for one engine, use `ionsearch rescore`"
+        )
+    return dict(sorted(searches.items(), key=lambda named: (named[1].result.engine != OURS, named[0])))
+
+
+def on_shared_spectra(searches: Mapping[str, Search], journal: Journal) -> dict[str, pl.DataFrame]:
+    """Each engine's matches with `spectrum`, and with the scan, id and time that any engine gives for it."""
+    _check_runs(searches, journal)
+    matches = pl.concat(
+        (search.result.matches.with_columns(engine=pl.lit(name)) for name, search in searches.items()),
+        how="diagonal_relaxed",
+    )
+    runs, numbered = [], 0
+    for run in matches.partition_by("run"):
+        key = _key_of(run, searches)
+        runs.append(run.with_columns(spectrum=pl.col(key).rank("dense").cast(pl.Int64) + numbered))
+        numbered += run[key].n_unique()
+        _check_spectra(runs[-1], searches)
+    matches = pl.concat(runs).with_columns(pl.col(_OF_SPECTRUM).drop_nulls().first().over("spectrum"))
+    matches = matches.with_columns(pl.col("spectrum_id").fill_null(pl.format("scan={}", "scan")))
+    return {
+        name: matches.filter(engine=name).select("spectrum", *search.result.matches.columns)
+        for name, search in searches.items()
+    }
+
+
+def _require_decoys(path: Path, result: EngineResult) -> None:
+    is_decoy = result.matches["is_decoy"]
+    if is_decoy.all():
+        raise InputError(
+            "holds only decoys; check --decoy-prefix, and search targets and decoys together", path
+        )
+    if not is_decoy.any():
+        cure = "search the FASTA that `ionsearch decoys` writes and keep every match, or give --decoy-prefix"
+        if result.engine == OURS:
+            cure = "search again with --keep-all"
+        raise InputError(f"holds no decoys, so its errors cannot be counted; {cure}", path)
+
+
+def _check_runs(searches: Mapping[str, Search], journal: Journal) -> None:
+    for name, search in searches.items():
+        others = {run for other in searches.values() if other is not search for run in other.paths}
+        if not others & search.paths.keys():
+            raise InputError(
+                f'is of the run "{min(search.paths)}", but the other results are of others, such as '
+                f'"{min(others)}"; give every engine the same files, under the same names',
+                search.path,
+            )
+        if absent := others - search.paths.keys():
+            journal.notice(f"{name} has no matches for these runs: {', '.join(sorted(absent))}.")
+
+
+def _key_of(run: pl.DataFrame, searches: Mapping[str, Search]) -> str:
+    """The id, if all engines spell it alike: where a file has no scan numbers, each makes up its own."""
+    has_ids, has_scans = (not run[column].has_nulls() for column in ("spectrum_id", "scan"))
+    if has_ids and not has_scans:
+        return "spectrum_id"
+    if has_ids:
+        ids_are_unique = (
+            run.unique(["engine", "spectrum_id", "scan"]).select("engine", "spectrum_id")
+        ).is_unique()
+        if ids_are_unique.all() and _least_shared(run, "spectrum_id")[1] >= FEWEST_SHARED:
+            return "spectrum_id"
+    if has_scans:
+        return "scan"
+    without_id, without_scan = (
+        run.filter(pl.col(key).is_null())["engine"][0] for key in ("spectrum_id", "scan")
+    )
+    raise InputError(
+        f"names its spectra by scan number only, and {without_scan} gives none; search mzML, or MGF with "
+        "scan numbers in its titles",
+        searches[without_id].paths[run["run"][0]],
+    )
+
+
+def _least_shared(run: pl.DataFrame, key: str) -> tuple[str, float]:
+    """The engine that has least in common with the others, the last of equals, and that share."""
+    shares: dict[str, float] = {}
+    for engine in run["engine"].unique(maintain_order=True):
+        own, rest = (run.filter((pl.col("engine") == engine) == side)[key].unique() for side in (True, False))
+        shares[engine] = int(own.is_in(rest.implode()).sum()) / min(len(own), len(rest)) if len(rest) else 1.0
+    return min(reversed(shares.items()), key=lambda share: share[1])
+
+
+def _check_spectra(run: pl.DataFrame, searches: Mapping[str, Search]) -> None:
+    name = run["run"][0]
+    engine, share = _least_shared(run, "spectrum")
+    if share < FEWEST_SHARED:
+        raise InputError(
+            f'shares only {share:.0%} of its spectra of "{name}" with the other results; '
+            "give every engine the same file",
+            searches[engine].paths[name],
+        )
+    precursors = run.drop_nulls("precursor_mz").unique(
+        ["engine", "spectrum"], keep="first", maintain_order=True
+    )
+    mz = pl.col("precursor_mz")
+    compared = precursors.with_columns(gap=(mz - mz.first().over("spectrum")).abs())
+    compared = compared.filter(~pl.col("spectrum").is_first_distinct())
+    for engine, gap in (
+        compared.group_by("engine", maintain_order=True).agg(pl.col("gap").quantile(0.75)).rows()
+    ):
+        if gap > SAME_MZ:
+            raise InputError(
+                f'numbers the spectra of "{name}" differently: the same scans have other precursors in the '
+                "other results; give every engine the same file",
+                searches[engine].paths[name],
+            )
