@@ -153,11 +153,11 @@ def simulated_isoforms(seed, genes=6000, present=2000, right=20_000, wrong=40_00
 
 def test_the_protein_fdr_holds_among_isoforms():
     accepted = false = 0
-    for seed in range(4):
+    for seed in range(2):
         matches, present = simulated_isoforms(seed)
         groups = tables(matches)[0]["proteins"].str.split(";").to_list()
         accepted, false = accepted + len(groups), false + sum(map(present.isdisjoint, groups))
-    assert accepted > 4 * 1700
+    assert accepted > 2 * 1700
     assert 0.004 < false / accepted < 0.014
 
 

@@ -78,7 +78,7 @@ def _groups(links: pl.DataFrame) -> pl.DataFrame:
         .group_by("peptide_id", maintain_order=True)
         .agg(pl.col("is_decoy").first(), members="protein", pairs="pair", leader=pl.col("protein").first())
     )
-    chosen = sets[np.array(parsimonious(sets["peptide_id"].to_list()), np.int64)].with_row_index("group")
+    chosen = _needed(sets.with_row_index("group"))
     scores = (
         chosen.select("group", "peptide_id")
         .explode("peptide_id")
@@ -88,6 +88,18 @@ def _groups(links: pl.DataFrame) -> pl.DataFrame:
         .agg(pl.col("score").max())
     )
     return chosen.join(scores, on="group")
+
+
+def _needed(sets: pl.DataFrame) -> pl.DataFrame:
+    """Most sets have a peptide that no other has, and so need no weighing."""
+    held = sets.select("group", "peptide_id").explode("peptide_id")
+    held = held.with_columns(is_sure=pl.col("peptide_id").is_unique()).with_columns(
+        pl.col("is_sure").any().over("group")
+    )
+    rest = held.filter(~pl.col("is_sure").any().over("peptide_id"))
+    rest = rest.group_by("group", maintain_order=True).agg("peptide_id")
+    weighed = rest["group"].gather(parsimonious(rest["peptide_id"].to_list()))
+    return sets.filter(pl.col("group").is_in(pl.concat([held.filter("is_sure")["group"], weighed]).implode()))
 
 
 def _picked(pairs_of: list[list[str]], is_decoy: list[bool]) -> np.ndarray:

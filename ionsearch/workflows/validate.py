@@ -76,7 +76,7 @@ def _validate(
     files, real = find_runs(spectra), read_proteins(fasta, journal, settings.decoy_prefix)
     searches = []
     for repeat, seed in enumerate(np.random.SeedSequence(settings.seed).generate_state(settings.repeats), 1):
-        with journal.stage(f"Building traps, set {repeat} of {settings.repeats}"):
+        with journal.stage(f"Building set {repeat} of traps" if settings.repeats > 1 else "Building traps"):
             traps = _build_traps(real, settings, int(seed), journal)
             hidden, origin = disguise(real, traps.proteins, int(seed))
         skipped_once = journal.skipped.copy()
