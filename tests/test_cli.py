@@ -18,6 +18,7 @@ RESULT = SimpleNamespace(
         "spectra": 1200,
         "psms": 800,
         "peptides": 1,
+        "proteins": 2,
         "fdr": 0.01,
         "match_types": {"unnamed": 5, "exact": 795},
         "notices": [],
@@ -73,7 +74,7 @@ def test_the_summary_prints_names_as_they_are(engine, capsys):
     assert main(SEARCH) == 0
     printed = capsys.readouterr().out
     assert engine.settings == SearchSettings()
-    assert "1,200 spectra: 800 matches and 1 peptide," in printed
+    assert "1,200 spectra: 800 matches, 1 peptide and 2 proteins," in printed
     for text in (
         "795 exact, 5 unnamed",
         "[/b] :smile:.mgf: 2 spectra",
