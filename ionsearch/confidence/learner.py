@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ionsearch.arrays import Bools, Doubles, Floats, Int64s
 from ionsearch.confidence.models import Classifier, LinearModel, LinearSvm, Model
 from ionsearch.confidence.qvalues import best_of_each, q_values
+from ionsearch.confidence.trees import Trees
 from ionsearch.journal import Journal
 
 FOLDS = 3
@@ -25,6 +26,7 @@ SAMPLE_ROWS = 100_000  # candidates that training looks at
 DEALT_SPECTRA = 30_000  # deals times spectra: a small search needs more deals, and can afford them
 CLASS_ROWS = 2_500  # right examples in one fit, and wrong ones
 TRAINING_FDR = 0.02
+TREE_FDR = 0.1  # trees are to sort out the doubtful matches, so they must see some
 FEWEST_PEPTIDES = 20  # right ones, and decoys, to train a fold
 EVEN_TRUST_PEPTIDES = 200  # with this many right peptides, the model and the start count alike
 JUDGED_FDRS = np.linspace(0.005, 0.05, 10)
@@ -143,10 +145,12 @@ def learn_score(
     seed: int = 0,
     threads: int = 1,
     classifier: Classifier | None = None,
+    trees: Trees | None = None,
 ) -> LearnedScore:
     """A score for every candidate, comparable within and between spectra.
 
     `start` names the feature to improve on; without one, the best single feature serves.
+    `trees` correct the score of a linear `classifier`.
     """
     sample = examples.take(_sample_spectra(examples.spectrum, seed))
     first = Start(start) if start else _best_feature(sample)
@@ -162,12 +166,14 @@ def learn_score(
     folds = [Fold(seed * MOST_DEALS + deal, number) for deal in range(deals) for number in range(FOLDS)]
     with ThreadPoolExecutor(threads) as pool:
         trained = list(pool.map(lambda fold: _train(sample, sample_start, fold, classifier), folds))
-    models = _whole_deals(trained)
+        models = _whole_deals(trained)
+        if trees:
+            models = list(pool.map(lambda fitted: _with_trees(sample, fitted, trees), models))
     if not models:
         journal.notice(f"Too few confident matches or decoys to learn from; ranking by the {first_name}.")
         return LearnedScore(first_score, unlearned)
 
-    scorer = unlearned._replace(models=models, method=classifier.name)
+    scorer = unlearned._replace(models=models, method=(trees or classifier).name)
     score = scorer.score(examples)
     if _merit(examples, score) < CLEARLY_WORSE * _merit(examples, first_score):
         journal.notice(f"Learning did not improve on the {first_name}, which ranks the matches instead.")
@@ -202,6 +208,20 @@ def _train(sample: Examples, score: Doubles, fold: Fold, classifier: Classifier)
     return fitted
 
 
+def _with_trees(sample: Examples, fitted: FoldModel, trees: Trees) -> FoldModel:
+    """Train on the winners that the fold may see: its decoys against its likelier targets."""
+    linear = LinearModel(fitted.model.weights / fitted.scale.spread)
+    score = linear.score(sample.features)
+    winners = sample.winners(score)
+    visible = winners[~fitted.fold.holds(sample.peptide[winners])]
+    is_decoy = sample.is_decoy[visible]
+    rows = visible[is_decoy | (q_values(score[visible], is_decoy) <= TREE_FDR)]
+    weight = _repeat_weight(sample.peptide[rows])
+    model = trees.fit(linear, sample.features[rows], ~sample.is_decoy[rows], weight, fitted.fold.deal)
+    score = model.score(sample.features)
+    return fitted._replace(model=model, scale=Scale.of(score[sample.winners(score)]))
+
+
 def _confident(winners: Int64s, score: Doubles, is_decoy: Bools) -> Int64s:
     """The targets to learn from. In a small search, one decoy among them must not stop the learning."""
     q = q_values(score[winners], is_decoy[winners])
@@ -213,13 +233,18 @@ def _thin(
     rows: Int64s, difficulty: Doubles, peptide: NDArray[np.uint64], generator: np.random.Generator
 ) -> tuple[Int64s, Doubles]:
     """At most CLASS_ROWS rows with weights: the hardest, and a random few that stand for the rest."""
-    _, same, repeats = np.unique(peptide, return_inverse=True, return_counts=True)
-    weight: Doubles = 1 / np.sqrt(repeats[same])  # repeats of a peptide are not independent evidence
+    weight = _repeat_weight(peptide)
     if len(rows) <= CLASS_ROWS:
         return rows, weight
     hard, easy = np.split(np.argsort(-difficulty, kind="stable"), [CLASS_ROWS // 2])
     drawn = generator.choice(easy, CLASS_ROWS - len(hard), replace=False)
     return rows[np.r_[hard, drawn]], np.r_[weight[hard], weight[drawn] * len(easy) / len(drawn)]
+
+
+def _repeat_weight(peptide: NDArray[np.uint64]) -> Doubles:
+    """Repeats of a peptide are not independent evidence."""
+    _, same, repeats = np.unique(peptide, return_inverse=True, return_counts=True)
+    return 1 / np.sqrt(repeats[same])
 
 
 def _whole_deals(trained: list[FoldModel | None]) -> list[FoldModel]:

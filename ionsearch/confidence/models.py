@@ -1,7 +1,5 @@
 """Classifiers that the learner can train. They see standardised features, and know nothing of folds."""
 
-import json
-from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -51,56 +49,6 @@ class LinearSvm(NamedTuple):
         return LinearModel(svm.coef_[0])
 
 
-class TreeModel(NamedTuple):
-    booster: Any
-    weights: Doubles  # each feature's share of the gain
-
-    def score(self, features: Floats) -> Doubles:
-        return self.booster.inplace_predict(features, predict_type="margin").astype(np.float64)
-
-    def as_json(self) -> dict[str, Any]:
-        return json.loads(self.booster.save_raw("json"))
-
-    @classmethod
-    def from_json(cls, trees: dict[str, Any], weights: Doubles) -> "TreeModel":
-        from xgboost import Booster
-
-        return cls(Booster(model_file=bytearray(json.dumps(trees).encode())), weights)
-
-
-class Trees(NamedTuple):
-    """XGBoost grows both boosted trees and forests, so that one format saves either."""
-
-    name: str
-    rounds: int
-    parameters: Mapping[str, Any]
-    seed: int = 0
-
-    def fit(self, features: Floats, is_right: Bools, weight: Doubles) -> TreeModel:
-        import xgboost
-
-        # One thread each: the folds run side by side, and the trees cannot depend on the machine.
-        fixed = {"nthread": 1, "max_bin": 64, "seed": self.seed, "seed_per_iteration": True}
-        rows = xgboost.DMatrix(features, is_right, weight=weight, nthread=1)
-        booster = xgboost.train({**fixed, **self.parameters}, rows, self.rounds)
-        gains = booster.get_score(importance_type="total_gain")
-        gain = np.array([gains.get(f"f{column}", 0.0) for column in range(features.shape[1])])
-        return TreeModel(booster, gain / (gain.sum() or 1))
-
-
-BOOSTED_TREES = Trees(
-    "boosted trees",
-    100,
-    {"objective": "binary:logistic", "eta": 0.1, "max_depth": 4, "subsample": 0.7, "colsample_bynode": 0.4},
-)
-RANDOM_FOREST = Trees(
-    "random forest",
-    1,
-    {"num_parallel_tree": 100, "eta": 1, "max_depth": 9, "min_child_weight": 5, "lambda": 0}
-    | {"objective": "reg:squarederror", "subsample": 0.63, "colsample_bynode": 0.3},
-)
-
-
 class EstimatorModel(NamedTuple):
     estimator: Any
     weights: Doubles
@@ -135,11 +83,7 @@ class Estimator(NamedTuple):
         return EstimatorModel(estimator, _importances(estimator, features))
 
 
-def choose_classifier(choice: Any, seed: int) -> Classifier:
-    """`choice` is a name that `--model` takes, or a scikit-learn classifier."""
-    if isinstance(choice, str):
-        trees = {"xgboost": BOOSTED_TREES, "forest": RANDOM_FOREST}
-        return LinearSvm() if choice == "svm" else trees[choice]._replace(seed=seed)
+def as_classifier(choice: Any, seed: int) -> Classifier:
     can_score = hasattr(choice, "decision_function") or hasattr(choice, "predict_proba")
     if isinstance(choice, type) or not (can_score and hasattr(choice, "get_params")):
         raise InputError(

@@ -23,6 +23,8 @@ def best_of_each(group: np.ndarray, score: NDArray[np.floating], tiebreak: np.nd
     ranked = _nan_last(score)[order]
     leads = ranked == np.maximum.reduceat(ranked, np.flatnonzero(opens))[member_of]
     leaders, member_of = order[leads], member_of[leads]
+    if len(leaders) == member_of[-1] + 1:  # no ties
+        return leaders
     leaders = leaders[np.lexsort((-leaders, tiebreak[leaders], member_of))]
     return leaders[np.r_[member_of[1:] != member_of[:-1], True]]
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ionsearch.confidence.learner import Fold, FoldModel, Scale, Scorer, Start
-from ionsearch.confidence.models import LinearModel, Model, TreeModel
+from ionsearch.confidence.models import LinearModel, Model
+from ionsearch.confidence.trees import TreeModel, booster_as_json, booster_from_json
 from ionsearch.errors import InputError
 from ionsearch.formats.text import read_text
 
@@ -78,14 +79,16 @@ def _scorer(stored: dict[str, Any]) -> Scorer:
 
 def _model_entry(model: Model) -> dict[str, Any]:
     if isinstance(model, TreeModel):
-        return {"weights": model.weights.tolist(), "xgboost": model.as_json()}
+        return _model_entry(model.linear) | {"xgboost": booster_as_json(model.booster), "say": model.say}
     assert isinstance(model, LinearModel)
     return {"weights": model.weights.tolist()}
 
 
 def _model(entry: dict[str, Any]) -> Model:
-    weights = np.array(entry["weights"], float)
-    return TreeModel.from_json(entry["xgboost"], weights) if "xgboost" in entry else LinearModel(weights)
+    linear = LinearModel(np.array(entry["weights"], float))
+    return (
+        TreeModel(linear, booster_from_json(entry["xgboost"]), entry["say"]) if "xgboost" in entry else linear
+    )
 
 
 def _scale_entry(scale: Scale) -> dict[str, Any]:

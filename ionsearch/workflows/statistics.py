@@ -12,8 +12,9 @@ import polars as pl
 from ionsearch import __version__
 from ionsearch.confidence.learner import Examples, LearnedScore, Scorer, learn_score
 from ionsearch.confidence.levels import best_rows, ranked_winners, with_confidence, with_run_confidence
-from ionsearch.confidence.models import choose_classifier
+from ionsearch.confidence.models import as_classifier
 from ionsearch.confidence.ties import tied_rivals, with_ties
+from ionsearch.confidence.trees import TREES
 from ionsearch.database.proteome import Proteome
 from ionsearch.errors import InputError
 from ionsearch.formats.exports import Exportable, chosen_exports
@@ -124,7 +125,9 @@ def assess(
             "modifications": modification_table(matches),
             "sites": sites,
         }
-    summary = _summarise(source, matches, peptides, proteins, scorer, settings) | {"ties": ties} | journal.summary()
+    summary = (
+        _summarise(source, matches, peptides, proteins, scorer, settings) | {"ties": ties} | journal.summary()
+    )
     exportable = Exportable(
         lambda: source.described(candidates), source.features, matches, peptides, scorer, settings
     )
@@ -191,7 +194,8 @@ def _learn(
         start=source.start,
         seed=settings.seed,
         threads=settings.threads or available_cores(),
-        classifier=choose_classifier(settings.model if classifier is None else classifier, settings.seed),
+        classifier=None if classifier is None else as_classifier(classifier, settings.seed),
+        trees=TREES.get(settings.model) if classifier is None else None,
     )
 
 
