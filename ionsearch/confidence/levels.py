@@ -5,7 +5,7 @@ import polars as pl
 
 from ionsearch.arrays import Bools, Doubles
 from ionsearch.confidence.pep import pep_q_values, posterior_error
-from ionsearch.confidence.qvalues import best_of_each, group_q_values, outscores_decoys, q_values, too_few
+from ionsearch.confidence.qvalues import accepted, best_of_each, group_q_values, q_values, too_few
 from ionsearch.journal import Journal
 
 LEARNING_FDR = 0.02
@@ -50,14 +50,13 @@ def with_confidence(
         group_q[rows] = group_q_values(score[rows], is_decoy[rows], group[rows])
         pep[rows] = posterior_error(score[rows], is_decoy[rows])
         pep_q[rows] = pep_q_values(pep[rows], is_decoy[rows])
-    passes = ~is_decoy & (q <= fdr)
+    passes = accepted(q, score, is_decoy, fdr)
+    passes[~is_lower] = accepted(q[~is_lower], score[~is_lower], is_decoy[~is_lower], fdr)
     if too_few(is_decoy[~is_lower], fdr):
         journal.notice(
             f"There are too few {level} to certify {fdr * 100:g}% FDR; the table holds those that outscore "
             "every decoy, with their true q-values."
         )
-        passes |= outscores_decoys(score, is_decoy)
-        passes[~is_lower] = outscores_decoys(score[~is_lower], is_decoy[~is_lower])
     return winners.with_columns(q_value=q, group_q_value=group_q, pep=pep, pep_q_value=pep_q, accepted=passes)
 
 

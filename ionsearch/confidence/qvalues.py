@@ -46,12 +46,8 @@ def too_few(is_decoy: Bools, fdr: float) -> bool:
 def accepted(q: Doubles, score: NDArray[np.floating], is_decoy: Bools, fdr: float) -> Bools:
     """The targets that pass `fdr` or, where there are `too_few`, those that outscore every decoy."""
     if too_few(is_decoy, fdr):
-        return outscores_decoys(score, is_decoy)
+        return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
     return ~is_decoy & (q <= fdr)
-
-
-def outscores_decoys(score: NDArray[np.floating], is_decoy: Bools) -> Bools:
-    return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
 
 
 def group_q_values(

@@ -27,7 +27,7 @@ def with_ties(matches: pl.DataFrame, rivals: pl.DataFrame) -> tuple[pl.DataFrame
     curve = matches.filter(pl.col("rank") == 1).sort("score")
 
     def pep_of(rows: pl.DataFrame) -> Doubles:
-        return np.interp(rows["score"], curve["score"], curve["pep"])
+        return np.interp(rows["score"].to_numpy(), curve["score"].to_numpy(), curve["pep"].to_numpy())
 
     winners = matches.select("competition", winner_pep=pep_of(matches))
     name = pl.when("is_decoy").then("decoy:" + pl.col("peptidoform")).otherwise("peptidoform")
