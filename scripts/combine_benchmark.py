@@ -98,7 +98,7 @@ def main() -> None:
     parser.add_argument("--keep-search", action="store_true", help="do not repeat our own search")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")
     parser.add_argument("--python", type=Path, help="of an environment that has the yardstick's needs")
-    args = parser.parse_intermixed_args()
+    args = parser.parse_args()
     if missing := other_engines.install():
         sys.exit(f"error: install Debian's {' and '.join(missing)}")
     bench = Bench(args.work, args.python)

@@ -107,6 +107,15 @@ def test_co_eluting_peptides_keep_their_rank(tmp_path, decoys):
     assert psms.select("spectrum_id", "peptide").is_unique().all()
 
 
+def test_engines_that_are_sure_of_unlike_peptides_both_count(tmp_path):
+    unlike = pl.col("peptide").str.replace_many(list("ADEFGHNQST"), list("CLMPVWYCLM"))
+    first, other = engine(0), engine(1)
+    chimeric = pl.concat([other[:2000], other[2000:].with_columns(unlike)])
+    lower = combined(tmp_path, first, chimeric, fdr=0.05).psms.filter(rank=2)
+    assert lower.height > 100 and false_share(lower) < 0.1
+    assert lower["scan"].min() >= 2000
+
+
 def test_the_order_and_the_splitting_of_files_do_not_matter(tmp_path):
     def of_two_runs(frame):
         return frame.with_columns(run=pl.format("run{}", pl.int_range(pl.len()) // 2000))

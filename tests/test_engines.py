@@ -86,6 +86,7 @@ def test_an_unusual_decoy_prefix(tmp_path):
         (PEPXML.replace('value="10"', 'value="ten"'), "score is missing"),
         (re.sub("<note label=.D.*?</note>", "", TANDEM), "output, spectra"),
         (SAGE.replace("998", "998,0"), "cannot be read"),
+        (SAGE.replace("\t1\t998", "\t7\t998") + "\n \n", "label is '7'"),
         (SAGE.splitlines()[0] + "\n", "no matches"),
         (FRAGPIPE.replace("3C", "9C"), "no modification of SMCK"),
         (">protein\nPEPTIDE\n", "not a search result"),

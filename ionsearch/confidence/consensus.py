@@ -14,7 +14,10 @@ from ionsearch.confidence.levels import best_rows
 from ionsearch.confidence.shared_decoys import MISSED_CUT, decoy_families
 
 START = "consensus"
-SUPPORT = 0.5  # engines see the same peaks, so each one after the best adds less than its own evidence
+SUPPORT = 0.15  # engines see the same peaks, so each one after the best adds little that is new
+
+SURE = 1.5  # a START of about three times the standing that one winning decoy in ten reaches
+SHARED_STRETCH = 3  # residues; peptides that share such a stretch may be explaining the same peaks
 
 _MATCH = ["spectrum", "peptide_hash"]
 _CANDIDATE = [*_MATCH, "family"]
@@ -50,7 +53,9 @@ def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> 
             pl.col("contest", "is_decoy", "missed_cut", *(name for name in details if name in hits)).first(),
             (evidence.max() + SUPPORT * (evidence.sum() - evidence.max())).log1p().alias(START),
             agreeing=pl.len(),
+            is_first=pl.col("first").any(),
         )
+        .pipe(_with_second_peptides)
         .with_columns(length=pl.col("peptide").str.len_chars(), co_eluting=pl.col("contest") > 0)
     )
     features = [START, "agreeing", "length", "missed_cut", "co_eluting"]
@@ -119,3 +124,26 @@ def _in_contests(hits: pl.DataFrame) -> pl.DataFrame:
     contest = pl.col("contest")
     hits = hits.with_columns(contest.max().over(_CANDIDATE))
     return hits.filter(contest == contest.max().over(_MATCH))
+
+
+def _with_second_peptides(candidates: pl.DataFrame) -> pl.DataFrame:
+    """Where one peptide is sure, an unlike one that another engine put first may have co-eluted with it.
+
+    It goes to a contest for the next free rank, and so answers to the error rate of the lower ranks.
+    """
+    rows = candidates.with_row_index("row")
+    leaders = rows.sort(START, "peptide_hash", descending=True).unique(["spectrum", "contest"], keep="first")
+    sure = leaders.filter(pl.col("contest") == 0, pl.col(START) > SURE)
+    rivals = rows.filter("is_first", contest=0).join(sure, on="spectrum", how="semi")
+    alike = _stretches(rivals).join(_stretches(leaders), on=["spectrum", "stretch"], how="semi")
+    seconds = rivals.join(alike, on="row", how="anti")["row"]
+    contest, is_second = pl.col("contest"), pl.col("row").is_in(seconds.implode())
+    next_free = contest.max().over("spectrum") + 1
+    return rows.with_columns(contest=pl.when(is_second).then(next_free).otherwise(contest)).drop("row")
+
+
+def _stretches(rows: pl.DataFrame) -> pl.DataFrame:
+    sequence = pl.col("peptide").str.replace_all("I", "L", literal=True)
+    starts = pl.int_ranges((sequence.str.len_chars().cast(pl.Int64) - SHARED_STRETCH + 1).clip(1))
+    spread = rows.select("row", "spectrum", sequence, start=starts).explode("start")
+    return spread.select("row", "spectrum", stretch=pl.col("peptide").str.slice("start", SHARED_STRETCH))

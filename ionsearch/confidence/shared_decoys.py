@@ -8,7 +8,7 @@ from itertools import combinations
 
 import polars as pl
 
-FEWEST_AGREED = 3  # decoy peptides; two ways of making decoys give the same one only by accident
+FEWEST_AGREED = 3  # decoy peptides; two ways of making decoys may give the same short one by accident
 DOUBTFUL = 0.5  # the standing below which a match is nearly always false
 LEAST_DECOY_SHARE = 1 / 3  # of doubtful agreements: a half, less some room for true matches among them
 SIGNIFICANCE = 0.01

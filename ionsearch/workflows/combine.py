@@ -78,8 +78,8 @@ def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[l
         if len(groups) > 1:
             journal.notice(
                 f"For peptides{kind}, these sides show no sign of sharing their decoys, so agreement between "
-                f"them is not counted: {' | '.join(map(', '.join, groups))}. To gain from it, give every "
-                "engine the FASTA that `ionsearch decoys` writes, and let none make decoys of its own."
+                f"them is not counted: {' | '.join(map(', '.join, groups))}. If they made their own, give "
+                "them the FASTA that `ionsearch decoys` writes; if they had it, too few decoys show it."
             )
     return {"without_missed_cut": whole, "with_missed_cut": uncut}
 

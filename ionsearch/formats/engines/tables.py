@@ -9,7 +9,7 @@ import polars as pl
 from ionsearch.errors import InputError
 from ionsearch.formats.engines.matches import EngineResult, mz_of, runs_of, surprise
 from ionsearch.formats.tables import undo_escapes
-from ionsearch.formats.text import read_text
+from ionsearch.formats.text import excerpt, read_text
 from ionsearch.journal import Journal
 
 OURS = "ionsearch"
@@ -39,7 +39,8 @@ def read(path: Path, _: Journal) -> EngineResult:
     # FragPipe does not quote, and its protein descriptions may hold quotation marks.
     quote = None if dialect is _fragpipe else '"'
     try:
-        return dialect(pl.read_csv(text.encode(), separator="\t", infer_schema=False, quote_char=quote))
+        table = pl.read_csv(text.encode(), separator="\t", infer_schema=False, quote_char=quote)
+        return dialect(table.filter(pl.any_horizontal(pl.all().str.strip_chars() != "")))
     except (pl.exceptions.PolarsError, ValueError) as fault:
         raise InputError(
             f"has a cell or column that cannot be read: {str(fault).splitlines()[0]}", path
@@ -72,7 +73,7 @@ def _sage(table: pl.DataFrame) -> EngineResult:
         precursor_mz=mz_of(_number("expmass"), charge),
         peptidoform="peptide",
         mass_shift=_number("expmass") - _number("calcmass"),
-        is_decoy=_truth("label", "-1", "1"),
+        is_decoy=_truth(table["label"], "-1", "1"),
         score=_number("sage_discriminant_score"),
         q_value=_number("spectrum_q"),
     )
@@ -86,7 +87,7 @@ def _sagepy(table: pl.DataFrame) -> EngineResult:
         "proteins",
         pl.col("rank").cast(pl.Int64),
         *map(_number, ["mass_shift", "score", "hyperscore"]),
-        _truth("is_decoy"),
+        _truth(table["is_decoy"]),
         run=runs_of(table["run"]),
         peptidoform="peptide",
     )
@@ -100,7 +101,7 @@ def _fragpipe(table: pl.DataFrame) -> EngineResult:
     written = table.select("Peptide", "Assigned Modifications").fill_null("").iter_rows()
     found = table.select(
         *map(_number, features),
-        *([_truth("Is Decoy").alias("is_decoy")] if "Is Decoy" in table.columns else []),
+        *([_truth(table["Is Decoy"]).alias("is_decoy")] if "Is Decoy" in table.columns else []),
         *([_number("Qvalue").alias("q_value")] if "Qvalue" in table.columns else []),
         run=spectrum.field("run"),
         scan=spectrum.field("scan").cast(pl.Int64),
@@ -129,7 +130,7 @@ def _with_assigned(peptide: str, assigned: str) -> str:
 
 def _ours(table: pl.DataFrame) -> EngineResult:
     numbers = {name: kind for name, kind in _OUR_NUMBERS.items() if name in table.columns}
-    found = undo_escapes(table.cast(numbers)).with_columns(_truth("is_decoy"))  # type: ignore[arg-type]
+    found = undo_escapes(table.cast(numbers)).with_columns(_truth(table["is_decoy"]))  # type: ignore[arg-type]
     return EngineResult(OURS, found, [])
 
 
@@ -137,5 +138,8 @@ def _number(column: str) -> pl.Expr:
     return pl.col(column).cast(pl.Float64)
 
 
-def _truth(column: str, true: str = "true", false: str = "false") -> pl.Expr:
-    return pl.col(column).fill_null("").str.to_lowercase().replace_strict({true: True, false: False})
+def _truth(cells: pl.Series, true: str = "true", false: str = "false") -> pl.Series:
+    words = cells.fill_null("").str.to_lowercase()
+    if len(odd := words.filter(~words.is_in([true, false]))):
+        raise ValueError(f"{cells.name} is {excerpt(odd[0])}, not {true} or {false}")
+    return words == true
