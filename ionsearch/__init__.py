@@ -4,7 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ionsearch.errors import InputError
-from ionsearch.settings import CombineSettings, RescoreSettings, SearchSettings, TrainSettings, ValidateSettings
+from ionsearch.settings import (
+    CombineSettings,
+    RescoreSettings,
+    SearchSettings,
+    TrainSettings,
+    ValidateSettings,
+)
 
 if TYPE_CHECKING:
     from ionsearch.workflows.combine import combine

@@ -229,6 +229,7 @@ class SearchSettings(ConfidenceSettings):
     models: Path | None = setting(
         None, "A folder of models to use in place of the packaged ones.", metavar="DIR"
     )
+    max_rank: int = setting(3, "Most co-eluting peptides to report for a spectrum.", low=1, high=10)
     predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
     predict_retention: bool = setting(True, "Score with predicted retention times.")
     adapt: bool = setting(True, "Correct the models on confident matches, where that helps held-out ones.")

@@ -20,17 +20,22 @@ def best_rows(table: pl.DataFrame, group: str) -> pl.DataFrame:
 def ranked_winners(candidates: pl.DataFrame) -> pl.DataFrame:
     """The winner of each competition with its `rank`, unless a higher rank has the same peptide."""
     winners = best_rows(candidates, "competition").with_columns(rank=pl.col("contest").cast(pl.Int32) + 1)
+    if "is_peeled" in winners.columns:
+        # A lower rank was found without the peaks of certain peptides; only beside those does it share none.
+        is_intact = pl.col("is_peeled").shift(fill_value=True).cum_min().over("spectrum")
+        winners = winners.filter(is_intact)
     return winners.filter(pl.struct("spectrum", "peptide_hash").is_first_distinct())
 
 
-def is_confident(candidates: pl.DataFrame) -> Bools:
+def is_confident(candidates: pl.DataFrame, fdr: float = LEARNING_FDR) -> Bools:
     """Which candidates are safe to learn from: targets that win their spectrum by the fixed score."""
     spectrum, score, tiebreak, is_decoy = (
         candidates[name].to_numpy() for name in ("spectrum", "fixed_score", "peptide_hash", "is_decoy")
     )
-    winners = best_of_each(spectrum, score, tiebreak)
+    first = np.flatnonzero(candidates["contest"].to_numpy() == 0)
+    winners = first[best_of_each(spectrum[first], score[first], tiebreak[first])]
     confident = np.zeros(len(score), bool)
-    confident[winners] = q_values(score[winners], is_decoy[winners]) <= LEARNING_FDR
+    confident[winners] = q_values(score[winners], is_decoy[winners]) <= fdr
     return confident & ~is_decoy
 
 

@@ -6,25 +6,27 @@ import numpy as np
 import polars as pl
 
 from ionsearch.arrays import Bytes, Doubles, Int64s, Records
-from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUES
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.matching.agreement import Agreement, compare
 from ionsearch.matching.annotate import annotate
 from ionsearch.matching.candidates import choose_candidates
 from ionsearch.matching.evidence import Finder
 from ionsearch.matching.features import SPECTRUM_FEATURES, Facts, likelihood
+from ionsearch.matching.shifts import MatchType
 from ionsearch.matching.spelling import Speller
 from ionsearch.predict.adaptation import FoldedIntensity
 from ionsearch.predict.folds import fold_of
 from ionsearch.predict.intensity import observed_intensity
 from ionsearch.predict.retention import RetentionModel, predict_retention
+from ionsearch.spectra.envelopes import Windows, measure_envelopes
 
 FLOOR_SCORE = -10.0  # stands in for rivals that were not found
-HOPELESS_GAP = 12.0  # behind the best of the shortlist; the runner-up is described all the same
+HOPELESS_GAP = 10.0  # behind the best of the shortlist; the next two are described all the same
 
 KEPT_FIELDS = (
-    *("spectrum", "charge", "observed_mass", "expected_mass", "peptide_hash", "is_decoy"),
-    *("match_type", "shift", "entry", "site", "site_probability"),
+    *("spectrum", "charge", "observed_mass", "expected_mass", "error", "peptide_hash", "is_decoy"),
+    *("match_type", "shift", "entry", "site", "site_probability", "second_shift", "second_entry", "second_site"),
 )
 
 
@@ -35,60 +37,82 @@ class Predictors(NamedTuple):
     retention: RetentionModel | None
 
 
-def describe(shortlists: Records, finder: Finder, speller: Speller, predictors: Predictors) -> pl.DataFrame:
-    rough = np.maximum(shortlists["score"], FLOOR_SCORE)
-    is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
-    is_described = np.isfinite(shortlists["score"]) & is_close
-    matches = shortlists[is_described]
-    letters, forms = speller.spell(matches)
-    tallies = annotate(matches, forms, finder).tallies
-    agreement = _agreement(matches, forms, finder, predictors.intensity)
-    score = likelihood(matches, tallies, agreement)
-    facts = Facts(
-        match=matches,
-        tally=tallies,
-        agreement=agreement,
-        score=score,
-        best_other=_best_other(score, is_described),
-        background=rough[matches["spectrum"], -1],
-        spectrum_ions=np.diff(finder.ions.offsets)[matches["spectrum"]],
-    )
+class Assessed(NamedTuple):
+    """The matches of one contest that have any hope, in order of spectrum."""
 
+    match: Records
+    tally: Records
+    agreement: Agreement
+    score: Doubles  # the likelihood
+    background: Doubles
+    spectrum_ions: Int64s
+
+    def take(self, chosen: np.ndarray) -> "Assessed":
+        fields = {name: field[chosen] for name, field in self._asdict().items() if name != "agreement"}
+        return Assessed(**fields, agreement=Agreement(*(field[chosen] for field in self.agreement)))
+
+    def winners(self) -> Int64s:
+        """The place of each spectrum's best match. Ties go by hash, which favours no side."""
+        order = np.lexsort((self.match["peptide_hash"], -self.score, self.match["spectrum"]))
+        return order[np.diff(self.match["spectrum"][order], prepend=-1) > 0]
+
+
+def assess(shortlists: Records, finder: Finder, speller: Speller, intensity: FoldedIntensity | None) -> Assessed:
+    rough = np.maximum(shortlists["score"], FLOOR_SCORE)
+    is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 3)
+    matches = shortlists[np.isfinite(shortlists["score"]) & is_close]
+    spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
+    _, forms = speller.spell(matches)
+    tallies = annotate(matches, forms, finder).tallies
+    agreement = Agreement.unknown(len(matches))
+    if intensity is not None:
+        predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))
+        observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
+        agreement = compare(predicted, observed, forms.offsets)
+    score = likelihood(matches, tallies, agreement)
+    return Assessed(matches, tallies, agreement, score, rough[spectrum, -1], np.diff(finder.ions.offsets)[spectrum])
+
+
+def describe(
+    assessed: Assessed, contest: int, windows: Windows, speller: Speller, retention: RetentionModel | None
+) -> pl.DataFrame:
+    matches = assessed.match
+    spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
+    # The monoisotopic mass of the ion that the story tells of, which a wide error leaves elsewhere.
+    is_wide = matches["match_type"] == MatchType.WIDE
+    mass = matches["observed_mass"] - matches["isotope"] * ISOTOPE_STEP - is_wide * matches["shift"]
+    envelope = measure_envelopes(windows, spectrum, mass / charge + PROTON, charge)
+    facts = Facts(*assessed, _best_other(assessed), envelope, contest)
+
+    letters, forms = speller.spell(matches)
+    is_winner = np.isin(np.arange(len(matches)), assessed.winners())
     chosen = np.flatnonzero(choose_candidates(facts, forms))
     residues = np.frombuffer(RESIDUES.encode(), np.uint8)[forms.residue]
-    retention = predictors.retention
     return pl.DataFrame(
         {
             "peptide": _as_column(residues, forms.offsets)[chosen].cast(pl.String),
             "letters": _as_column(letters + 1, forms.offsets)[chosen],
-            "predicted_rt": (
-                np.full(len(chosen), np.nan)
-                if retention is None
-                else predict_retention(forms.take(chosen), retention)
-            ),
+            "contest": np.full(len(chosen), contest, np.int8),
+            "is_peeled": is_winner[chosen],
+            "predicted_rt": _retention(forms.take(chosen), retention),
             **{name: matches[name][chosen] for name in KEPT_FIELDS},
             **{name: value(facts)[chosen].astype(np.float32) for name, _, value in SPECTRUM_FEATURES},
         }
     )
 
 
-def _agreement(
-    matches: Records, forms: Peptidoforms, finder: Finder, intensity: FoldedIntensity | None
-) -> Agreement:
-    if intensity is None:
-        return Agreement.unknown(len(matches))
-    spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
-    predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))
-    observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
-    return compare(predicted, observed, forms.offsets)
+def _retention(forms: Peptidoforms, model: RetentionModel | None) -> Doubles:
+    return np.full(len(forms.offsets) - 1, np.nan) if model is None else predict_retention(forms, model)
 
 
-def _best_other(score: Doubles, is_described: np.ndarray) -> Doubles:
-    table = np.full(is_described.shape, FLOOR_SCORE)
-    table[is_described] = np.maximum(score, FLOOR_SCORE)
-    ranked = np.sort(table)[np.nonzero(is_described)[0]]
-    best, second = ranked[:, -1], ranked[:, -2]
-    return np.where(score >= best, second, best)
+def _best_other(assessed: Assessed) -> Doubles:
+    spectrum, winners = assessed.match["spectrum"], assessed.winners()
+    best, second = np.full((2, spectrum.max(initial=0) + 1), FLOOR_SCORE)
+    np.maximum.at(best, spectrum, assessed.score)
+    np.maximum.at(second, np.delete(spectrum, winners), np.delete(assessed.score, winners))
+    best_other = best[spectrum]
+    best_other[winners] = second[spectrum[winners]]
+    return best_other
 
 
 def _as_column(values: Bytes, offsets: Int64s) -> pl.Series:

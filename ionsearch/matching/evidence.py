@@ -15,6 +15,7 @@ SECOND_ION_SHARE = 0.45  # a b ion and its y ion often match together by the sam
 MISSED_COST = 1.1
 FIRST_MISSED_COST = 0.2  # b1 hardly forms, and its y ion seldom
 ERROR_COST = 2.0  # of a match at the edge of the tolerance
+LOSS_COST = 1.0  # for the second chance of a match
 BUCKET_WIDTH = 2
 BUCKETS = MAX_ION_MASS // BUCKET_WIDTH + 1
 
@@ -59,6 +60,17 @@ def find_ion(finder: Finder, mass: float) -> tuple[int, float]:
             if weight > best_weight:
                 best, best_weight = ion, weight
     return best, best_weight
+
+
+@device
+def find_with_loss(finder: Finder, mass: float, loss: float) -> tuple[int, float]:
+    """As `find_ion`, for a fragment that may also be seen less a neutral loss."""
+    ion, weight = find_ion(finder, mass)
+    if loss:
+        other, other_weight = find_ion(finder, mass - loss)
+        if other_weight - LOSS_COST > weight:
+            return other, other_weight - LOSS_COST
+    return ion, weight
 
 
 @device

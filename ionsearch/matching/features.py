@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Records
+from ionsearch.arrays import Doubles, Int64s, Records
 from ionsearch.matching.agreement import Agreement
 from ionsearch.matching.annotate import Series
 from ionsearch.matching.shifts import MatchType
@@ -21,9 +21,11 @@ class Facts(NamedTuple):
     tally: Records
     agreement: Agreement
     score: Doubles  # the likelihood
-    best_other: Doubles  # score of the spectrum's best other peptide
     background: Doubles  # score of the last on the spectrum's shortlist
-    spectrum_ions: Doubles
+    spectrum_ions: Int64s
+    best_other: Doubles  # score of the spectrum's best other peptide
+    envelope: Records
+    contest: int
 
     @property
     def cleavages(self) -> Doubles:
@@ -51,8 +53,7 @@ LEAD_LIMIT = 15.0  # a lead beyond this adds no certainty
 def likelihood(match: Records, tally: Records, agreement: Agreement) -> Doubles:
     """Roughly the log odds of a match, with no regard to its rivals."""
     evidence = tally["evidence"] + 0.25 * tally["satellite_evidence"] + 12 * agreement.correlation
-    # A database holds so many of all short sequences that one of them fits by chance.
-    return evidence + match["prior"] + 12 * np.log(match["length"] / 10)
+    return evidence + match["prior"]
 
 
 def _series_features(series: Series) -> list[Feature]:
@@ -79,10 +80,7 @@ def _type_feature(kind: MatchType) -> Feature:
 
 
 def _precursor_error(facts: Facts) -> Doubles:
-    match = facts.match
-    error = match["observed_mass"] - match["expected_mass"] - match["shift"]
-    is_fitted = np.isin(match["match_type"], [MatchType.WIDE, MatchType.UNNAMED])
-    return np.where(is_fitted, np.nan, np.log1p(np.abs(error) / match["observed_mass"] * 1e6))
+    return np.log1p(np.abs(facts.match["error"]) / facts.match["observed_mass"] * 1e6)
 
 
 SPECTRUM_FEATURES = [
@@ -150,6 +148,10 @@ SPECTRUM_FEATURES = [
         "Share of the predicted intensity whose ions are seen",
         lambda f: f.agreement.predicted_seen,
     ),
+    Feature("envelope_fit", "Cosine of the peptide's isotopes in MS1 with those expected", lambda f: f.envelope["fit"]),
+    Feature("purity", "Square root of their share of the isolation window", lambda f: f.envelope["purity"] ** 0.5),
+    Feature("is_coeluting", "Whether it matches the peaks that other peptides left", lambda f: np.full(len(f.score), f.contest > 0)),
+    Feature("has_second_shift", "Whether a frequent modification joins the story", lambda f: f.match["second_shift"] != 0),
     *(_type_feature(kind) for kind in MatchType if kind != MatchType.EXACT),
 ]
 

@@ -1,92 +1,135 @@
-"""One batch of spectra through the search: scan, explain, shortlist, describe."""
+"""One batch of spectra through the search: a contest for each spectrum, then for the peaks left over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Int64s, Records
-from ionsearch.matching.describe import Predictors, describe
+from ionsearch.arrays import Bools, Doubles, Records
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
+from ionsearch.matching.annotate import annotate
+from ionsearch.matching.contest import Contest
+from ionsearch.matching.describe import Assessed, Predictors, assess, describe
 from ionsearch.matching.evidence import Finder, new_finder
-from ionsearch.matching.explain import empty_shortlists, explain, new_ladder
-from ionsearch.matching.scan import scan_near_precursor
+from ionsearch.matching.shifts import MatchType
+from ionsearch.matching.shortlist import without_peptides
 from ionsearch.matching.space import Limits, SearchSpace
 from ionsearch.matching.spelling import Speller
-from ionsearch.matching.tag_scan import ShiftPoints, scan_tags, shift_points
-from ionsearch.predict.adaptation import Labelled
-from ionsearch.predict.folds import fold_of
-from ionsearch.predict.intensity import observed_intensity
-from ionsearch.predict.tags import TagModels, rank_tags
-from ionsearch.spectra.batch import Precursors, SpectrumBatch
-from ionsearch.spectra.ions import Ions, extract_ions
-from ionsearch.spectra.precursors import stated_precursors
+from ionsearch.matching.tag_scan import ShiftPoints, shift_points
+from ionsearch.predict.tags import TagModels
+from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.spectra.calibration import Calibration
+from ionsearch.spectra.envelopes import find_envelopes, windows_of
+from ionsearch.spectra.ions import CleanPeaks, Ions, clean_peaks, ions_of
+from ionsearch.spectra.precursors import Hypotheses, hypotheses_of, stated_precursors
 from ionsearch.spectra.reporters import without_reporters
 
-TAGS_PER_END = 100
-SURE_SCORE, SURE_LEAD = 30.0, 12.0  # a spectrum so well explained near its precursor needs no open search
+PEEL_SCORE = 28.0  # a winner this likely gives up its peaks, and the rest are searched again
+FEWEST_IONS_LEFT = 12
+TAKEN_PRECURSOR_PRIOR = -3.0
 
 
 @dataclass(frozen=True)
 class Matcher:
-    """Holds only what is read, so threads may share it."""
+    """Set up for one run. It holds only what is read, so threads may share it."""
 
     space: SearchSpace
     limits: Limits
     tag_models: TagModels
     predictors: Predictors
+    calibration: Calibration = field(default_factory=Calibration)
+    contests: int = 1
 
-    def match(self, batch: SpectrumBatch) -> pl.DataFrame:
+    def match(self, raw: SpectrumBatch) -> pl.DataFrame:
         """The candidates of each spectrum, with their features."""
-        precursors = stated_precursors(batch)
-        finder = new_finder(self._ions(batch, precursors), self.limits.fragment)
-        shortlists = empty_shortlists(batch.size)
-
-        near = scan_near_precursor(finder.ions, precursors, self.space.peptide_index.peptides, self.limits)
-        self._explain(shortlists, near, precursors, finder)
-        if self.limits.is_open:
-            best, second = shortlists["score"][:, 0], shortlists["score"][:, 1]
-            is_sure = (best > SURE_SCORE) & (best > second + SURE_LEAD)
-            unsure = precursors.take(~is_sure[precursors.spectrum])
-            self._explain(shortlists, self._scan_openly(unsure, finder), unsure, finder)
-
-        candidates = describe(shortlists, finder, self._speller, self.predictors)
+        batch = self.calibration.apply(raw)
+        windows = windows_of(batch)
+        contests = self._hold_contests(self._clean(batch), hypotheses_of(batch, find_envelopes(windows)))
+        candidates = pl.concat(
+            describe(assessed, number, windows, self.speller, self.predictors.retention)
+            for number, assessed in enumerate(contests)
+        )
         spectrum = candidates["spectrum"].to_numpy()
+        mz = (candidates["observed_mass"] / candidates["charge"] + PROTON).to_numpy()
+        drift = self.calibration.precursor.ppm(mz, batch.rt[spectrum])
         return candidates.with_columns(
             spectrum_id=pl.Series(batch.spectrum_id, dtype=pl.String)[spectrum],
             scan=batch.scan[spectrum],
             rt=batch.rt[spectrum],
-            precursor_mz=batch.precursor_mz[spectrum],
+            precursor_mz=mz / (1 - 1e-6 * drift),
+            precursor_drift_ppm=drift.astype(np.float32),
         )
 
-    def labelled(self, batch: SpectrumBatch, matches: pl.DataFrame) -> Labelled:
-        """Matches to spectra of this batch, as examples for the intensity model."""
-        spectrum, charge = (matches[name].to_numpy().astype(np.int64) for name in ("spectrum", "charge"))
-        forms, ions = self._speller.respell(matches), self._ions(batch, stated_precursors(batch))
-        observed = observed_intensity(forms, spectrum, ions, self.limits.fragment)
-        return Labelled(forms, charge, observed, fold_of(matches["peptide_hash"].to_numpy()))
+    def ions(self, raw: SpectrumBatch) -> Ions:
+        """As the first contest sees them."""
+        return ions_of(self._clean(self.calibration.apply(raw)), self.limits.fragment)
 
     @cached_property
-    def _speller(self) -> Speller:
+    def speller(self) -> Speller:
         return Speller(self.space.alphabet, self.space.shifts, self.space.peptide_index.peptides.text)
 
     @cached_property
     def _shift_points(self) -> ShiftPoints:
         return shift_points(self.space.shifts, self.limits)
 
-    def _ions(self, batch: SpectrumBatch, precursors: Precursors) -> Ions:
+    def _clean(self, batch: SpectrumBatch) -> CleanPeaks:
         label, tolerance = self.space.label, self.limits.fragment
         peaks = without_reporters(batch.peaks, label, tolerance.da) if label else batch.peaks
-        return extract_ions(peaks, precursors, tolerance)
+        return clean_peaks(peaks, stated_precursors(batch), tolerance)
 
-    def _scan_openly(self, precursors: Precursors, finder: Finder) -> Int64s:
-        space, ions = self.space, finder.ions
-        tags = rank_tags(ions, precursors, space.tags, self.tag_models, self.limits.fragment, TAGS_PER_END)
-        return scan_tags(
-            ions, precursors, tags, space.tag_masses, space.peptide_index, self._shift_points, self.limits
-        )
+    def _hold_contests(self, peaks: CleanPeaks, hypotheses: Hypotheses) -> list[Assessed]:
+        contests: list[Assessed] = []
+        peeled: list[np.ndarray] = []
+        may_shift = np.ones(len(hypotheses.prior), bool)
+        while True:
+            finder = new_finder(ions_of(peaks, self.limits.fragment), self.limits.fragment)
+            has_ions = np.diff(finder.ions.offsets)[hypotheses.precursors.spectrum] >= FEWEST_IONS_LEFT * bool(peeled)
+            hypotheses, may_shift = hypotheses.take(has_ions), may_shift[has_ions]
+            contest = Contest(self.space, self.limits, self.tag_models, self._shift_points, finder)
+            shortlists = contest.shortlists(hypotheses, may_shift)
+            for peptide_hash in peeled:
+                shortlists = without_peptides(shortlists, peptide_hash)
+            assessed = assess(shortlists, finder, self.speller, self.predictors.intensity)
 
-    def _explain(self, shortlists: Records, rows: Int64s, precursors: Precursors, finder: Finder) -> None:
-        space = self.space
-        peptides, letters, shifts = space.peptide_index.peptides, space.alphabet.table, space.shifts.records
-        explain(shortlists, rows, precursors, finder, new_ladder(), peptides, letters, shifts, self.limits)
+            places = assessed.winners()
+            winners = assessed.match[places[assessed.score[places] > PEEL_SCORE]]
+            peeled.append(_by_spectrum(winners, winners["peptide_hash"], len(shortlists)))
+            # A peptide that wins on peaks of its own was no rival in the earlier contests.
+            contests = [
+                earlier.take(earlier.match["peptide_hash"] != peeled[-1][earlier.match["spectrum"]])
+                for earlier in contests
+            ]
+            contests.append(assessed)
+            if len(contests) == self.contests or not len(winners):
+                return contests
+            peaks = self._peel(peaks, winners, finder)
+            hypotheses, may_shift = _remaining(hypotheses, may_shift, winners, len(shortlists))
+
+    def _peel(self, peaks: CleanPeaks, winners: Records, finder: Finder) -> CleanPeaks:
+        """Without the winners' peaks, and without any of the spectra that have no winner."""
+        ions, offsets = finder.ions, peaks.raw.offsets
+        is_explained = annotate(winners, self.speller.spell(winners)[1], finder).is_explained
+        is_left = np.repeat(_by_spectrum(winners, True, len(offsets) - 1), np.diff(offsets))
+        is_left[(np.repeat(offsets[:-1], np.diff(ions.offsets)) + ions.peak)[is_explained]] = False
+        return peaks._replace(height=peaks.height * is_left)
+
+
+def _by_spectrum(winners: Records, values: np.ndarray | bool, spectra: int) -> np.ndarray:
+    """Zero where a spectrum has no winner."""
+    spread = np.zeros(spectra, np.asarray(values).dtype)
+    spread[winners["spectrum"]] = values
+    return spread
+
+
+def _remaining(hypotheses: Hypotheses, may_shift: Bools, winners: Records, spectra: int) -> tuple[Hypotheses, Bools]:
+    """The hypotheses for the next contest. A precursor that a winner accounts for needs no open search."""
+    spectrum, _, mass = hypotheses.precursors
+    is_own = winners["match_type"] != MatchType.WIDE
+    taken: Doubles = _by_spectrum(winners, winners["observed_mass"] * is_own, spectra)[spectrum]
+    steps = (mass - taken) / ISOTOPE_STEP
+    is_taken = (np.abs(steps) < 3.5) & (np.abs(steps - np.rint(steps)) < 0.02)
+    goes_on = _by_spectrum(winners, True, spectra)[spectrum]
+    weighed = hypotheses._replace(prior=hypotheses.prior + TAKEN_PRECURSOR_PRIOR * is_taken)
+    is_settled = np.isin(spectrum, spectrum[is_taken & hypotheses.is_target])
+    return weighed.take(goes_on), (may_shift & hypotheses.is_target & ~is_settled)[goes_on]

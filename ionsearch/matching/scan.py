@@ -101,14 +101,14 @@ def scan_near_precursor(ions: Ions, precursors: Precursors, peptides: Peptides, 
             high = first_row_from(rows, low, len(rows), mass + width)
             for place in range(low, high):
                 prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
-                score = _unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
+                score = unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
                 keep_if_best(found[query], scores, rows[place], score)
         paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, True)
     return found
 
 
 @device
-def _unshifted_points(canvas: Bytes, peptides: Peptides, row: int) -> int:
+def unshifted_points(canvas: Bytes, peptides: Peptides, row: int) -> int:
     total, prefix = 0, peptides.n_term_units
     for letter in peptides.text[row_start(row) : row_start(row) + row_length(row) - 1]:
         prefix += peptides.units[letter]

@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Records
+from ionsearch.arrays import Int64s, Records
 from ionsearch.chemistry.alphabet import Alphabet, mass_of
-from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUE_MASSES, RESIDUES
 from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
+from ionsearch.matching.shortlist import NO_ENTRY
+from ionsearch.predict.folds import FOLDS
 
 
 class MatchType(IntEnum):
@@ -58,10 +60,14 @@ ANY_RESIDUE = -1
 SHIFT = np.dtype(
     [
         ("shift", np.float64),  # what it adds to the expected peptide
-        ("prior", np.float32),
+        ("prior", np.float32, FOLDS),
+        ("loss", np.float32),  # 0 if none
+        ("marker", np.float32),  # m/z of a diagnostic ion; 0 if none
+        ("entry", np.int32),  # its own place, or NO_ENTRY if it has no name
         ("residue", np.int8),
         ("position", np.uint8),
         ("match_type", np.uint8),
+        ("is_frequent", np.uint8, FOLDS),
     ],
     align=True,
 )
@@ -70,14 +76,37 @@ SHIFT = np.dtype(
 class KnownShift(NamedTuple):
     site: Site
     match_type: MatchType
-    prior: float
-    modification: Modification | None  # None where a fixed modification is missing
+    priors: tuple[float, ...]  # for each fold of peptides
+    modification: Modification | None  # None for an unnamed shift, or where a fixed modification is missing
     replaced: tuple[Modification, ...] = ()  # the fixed ones whose place it takes
     brought: Modification | None = None  # the fixed one of a residue that is substituted in
+    unnamed_mass: float = 0.0
+    is_frequent: tuple[bool, ...] = (False,) * FOLDS
+
+    @property
+    def name(self) -> str:
+        return self.modification.name if self.modification else ""
 
     @property
     def shift(self) -> float:
-        return mass_of(self.modification) + mass_of(self.brought) - sum(map(mass_of, self.replaced))
+        gained = mass_of(self.modification) + mass_of(self.brought) + self.unnamed_mass
+        return gained - sum(fixed.mass for fixed in self.replaced)
+
+    @property
+    def loss(self) -> float:
+        """Unimod's first neutral loss that leaves something behind. Losing all of it is `unlocalised`."""
+        whole = mass_of(self.modification)
+        return next((loss for loss in self.site.losses if loss > 0 and abs(loss - whole) > 0.01), 0.0)
+
+    @property
+    def marker(self) -> float:
+        """The lost group as an ion, as glycans show it; or else the immonium ion of the modified residue."""
+        if self.site.losses and "glycosylation" in self.site.classification:
+            return min(self.site.losses) + PROTON
+        if self.match_type != MatchType.MODIFIED or not self.site.residue or self.site.residue not in "HKYFW":
+            return 0.0
+        immonium = RESIDUE_MASSES[RESIDUES.index(self.site.residue)] - CARBON_MONOXIDE + PROTON
+        return immonium + mass_of(self.modification) - AMMONIA * (self.site.residue == "K")
 
 
 class ShiftTable(NamedTuple):
@@ -85,51 +114,57 @@ class ShiftTable(NamedTuple):
 
     entries: list[KnownShift]
     records: Records
+    frequent: Int64s  # those that may combine with another shift, in some fold
 
 
 def build_shift_table(unimod: Unimod, alphabet: Alphabet, low: float, high: float) -> ShiftTable:
     """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out."""
-    entries = [entry for modification in unimod.modifications for entry in _shifts_of(modification, alphabet)]
-    entries += _missing_fixed(alphabet)
-    entries = [
-        entry for entry in entries if low <= mass_of(entry.modification) <= high and abs(entry.shift) > 0.5
-    ]
-    entries.sort(key=lambda entry: (round(entry.shift, 6), -entry.prior))
-    records = [
+    allowed = [modification for modification in unimod.modifications if low <= modification.mass <= high]
+    entries = [entry for modification in allowed for entry in _shifts_of(modification, alphabet)]
+    return tabulate_shifts([entry for entry in [*entries, *_missing_fixed(alphabet)] if abs(entry.shift) > 0.5])
+
+
+def tabulate_shifts(entries: list[KnownShift]) -> ShiftTable:
+    entries = sorted(entries, key=lambda entry: (round(entry.shift, 6), entry.loss, -max(entry.priors)))
+    rows = [
         (
-            entry.shift,
-            entry.prior,
+            *(entry.shift, entry.priors, entry.loss, entry.marker, NO_ENTRY if entry.unnamed_mass else place),
             RESIDUES.index(entry.site.residue) if entry.site.residue else ANY_RESIDUE,
-            entry.site.position,
-            entry.match_type,
+            *(entry.site.position, entry.match_type, entry.is_frequent),
         )
-        for entry in entries
+        for place, entry in enumerate(entries)
     ]
-    return ShiftTable(entries, np.array(records, SHIFT))
+    records = np.array(rows, SHIFT)
+    return ShiftTable(entries, records, np.flatnonzero(records["is_frequent"].any(axis=1)))
+
+
+def _priors(chance: float) -> tuple[float, ...]:
+    return (log(chance),) * FOLDS
 
 
 def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[KnownShift]:
     name_is_known = any(site.common for site in modification.sites)
-    sheds = 0.0
+    sheds, shedding_site = 0.0, Site("")
     for site in modification.sites:
         if site.residue not in RESIDUES:
             continue
         chance = _chance(site, name_is_known)
-        prior = log(chance * TERMINAL_FACTORS.get(site.position, 1.0))
+        priors = _priors(chance * TERMINAL_FACTORS.get(site.position, 1.0))
         replaced = tuple(
             filter(None, [alphabet.fixed.get(site.residue), alphabet.fixed_at_end(site.position)])
         )
         if site.classification == "AA substitution":
             brought = alphabet.fixed.get(MODIFIABLE_RESIDUES.get(modification.name.rpartition("->")[2], ""))
-            yield KnownShift(site, MatchType.SUBSTITUTION, prior, modification, replaced, brought)
+            yield KnownShift(site, MatchType.SUBSTITUTION, priors, modification, replaced, brought)
             continue
-        yield KnownShift(site, MatchType.MODIFIED, prior, modification, replaced)
+        yield KnownShift(site, MatchType.MODIFIED, priors, modification, replaced)
         is_labile = modification.name.startswith("Cation:") or any(
             abs(loss - modification.mass) < 0.01 for loss in site.losses
         )
-        sheds = max(sheds, chance * (2.0 if is_labile else FALLS_OFF_FACTOR))
+        if (falls_off := chance * (2.0 if is_labile else FALLS_OFF_FACTOR)) > sheds:
+            sheds, shedding_site = falls_off, site._replace(residue="", position=Position.ANYWHERE)
     if sheds:
-        yield KnownShift(Site(""), MatchType.UNLOCALISED, log(sheds), modification)
+        yield KnownShift(shedding_site, MatchType.UNLOCALISED, _priors(sheds), modification)
 
 
 def _chance(site: Site, name_is_known: bool) -> float:
@@ -142,4 +177,4 @@ def _chance(site: Site, name_is_known: bool) -> float:
 def _missing_fixed(alphabet: Alphabet) -> Iterator[KnownShift]:
     for place, modification in alphabet.fixed.items():
         site = Site(place) if isinstance(place, str) else Site("", place)
-        yield KnownShift(site, MatchType.UNNAMED, log(FIXED_MISSING_CHANCE), None, (modification,))
+        yield KnownShift(site, MatchType.UNNAMED, _priors(FIXED_MISSING_CHANCE), None, (modification,))

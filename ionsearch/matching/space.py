@@ -22,11 +22,17 @@ from ionsearch.settings import SearchSettings
 
 class Limits(NamedTuple):
     precursor: Tolerance
+    precursor_spread: Tolerance  # the scale of its errors
     fragment: Tolerance
     is_open: bool
     min_shift: float
     max_shift: float
     min_length: int
+
+    def with_tolerances(self, precursor: Tolerance, fragment: Tolerance) -> "Limits":
+        """Until a run shows its errors, their spread is taken as a quarter of the tolerance."""
+        spread = Tolerance(precursor.ppm / 4, precursor.da / 4)
+        return self._replace(precursor=precursor, precursor_spread=spread, fragment=fragment)
 
 
 class SearchSpace(NamedTuple):
@@ -40,14 +46,10 @@ class SearchSpace(NamedTuple):
 
 
 def limits_of(settings: SearchSettings) -> Limits:
-    return Limits(
-        precursor=Tolerance.parse(settings.precursor_tol or "20ppm"),
-        fragment=Tolerance.parse(settings.fragment_tol or "20ppm"),
-        is_open=not settings.closed,
-        min_shift=float(settings.min_shift),
-        max_shift=float(settings.max_shift),
-        min_length=settings.min_length,
-    )
+    tolerances = (Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol))
+    unset = Tolerance()
+    shifts = float(settings.min_shift), float(settings.max_shift)
+    return Limits(unset, unset, unset, not settings.closed, *shifts, settings.min_length).with_tolerances(*tolerances)
 
 
 def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) -> SearchSpace:

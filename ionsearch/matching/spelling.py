@@ -8,8 +8,11 @@ from ionsearch.chemistry.alphabet import Alphabet, Letter
 from ionsearch.chemistry.masses import RESIDUE_MASSES
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
 from ionsearch.chemistry.unimod import Modification
-from ionsearch.matching.explain import NO_ENTRY, NO_SITE
 from ionsearch.matching.shifts import ShiftTable
+from ionsearch.matching.shortlist import NO_ENTRY, NO_SITE
+
+STORY = ("site", "shift", "entry")
+SECOND_STORY = ("second_site", "second_shift", "second_entry")
 
 
 class Speller:
@@ -26,7 +29,7 @@ class Speller:
 
     def respell(self, candidates: pl.DataFrame) -> Peptidoforms:
         letters = np.frombuffer(b"".join(candidates["letters"]), np.uint8) - 1
-        stories = candidates.select("site", "shift", "entry").to_numpy(structured=True)
+        stories = candidates.select(*STORY, *SECOND_STORY).to_numpy(structured=True)
         return self._forms(letters, offsets_of(candidates["letters"].bin.size()), stories)
 
     def _forms(self, letters: Bytes, offsets: Int64s, stories: Records) -> Peptidoforms:
@@ -40,13 +43,13 @@ class Speller:
             shift[ends] += mass
             atoms[ends] += _atoms(fixed)
 
-        is_placed = stories["site"] != NO_SITE
-        placed, sites = stories[is_placed], (offsets[:-1] + stories["site"])[is_placed]
-        shift[sites] += placed["shift"]
-        entries, entry_of = np.unique(placed["entry"], return_inverse=True)
-        known = np.reshape([self._atoms_of_entry(entry) for entry in entries.tolist()], (-1, len(ATOMS)))
-        unnamed = np.where(placed["entry"] == NO_ENTRY, placed["shift"], 0)
-        atoms[sites] += known[entry_of] + np.outer(unnamed, AVERAGE_ATOMS_PER_DALTON)
+        for site, mass, entry in (stories[name] for name in STORY), (stories[name] for name in SECOND_STORY):
+            is_placed = site != NO_SITE
+            places, mass, entry = (values[is_placed] for values in (offsets[:-1] + site, mass, entry))
+            shift[places] += mass
+            entries, entry_of = np.unique(entry, return_inverse=True)
+            known = np.reshape([self._atoms_of_entry(one) for one in entries.tolist()], (-1, len(ATOMS)))
+            atoms[places] += known[entry_of] + np.outer(mass * (entry == NO_ENTRY), AVERAGE_ATOMS_PER_DALTON)
         return Peptidoforms(residue, shift, atoms, offsets)
 
     def _atoms_of_letter(self, letter: Letter) -> Floats:

@@ -7,6 +7,7 @@ the far end, but not both. The second reads the whole peptide and tries the shif
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ionsearch.arrays import Bytes, Doubles, Floats, Int16s, Int32s, Int64s
 from ionsearch.chemistry.masses import ISOTOPE_STEP
@@ -49,8 +50,7 @@ from ionsearch.predict.tags import RankedTags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 
-SURVIVORS = 700  # of the first sieve, for each end
-KEPT = 32  # of the second
+KEPT = 24  # by the second sieve
 MAX_ENTRIES = 1 << 19  # for each end; the last tags are dropped beyond it
 MAX_POINTS = 1023
 TRUNCATING_TAGS = 25  # the suffix tags whose rows are scanned at any mass, as a truncation may lose any
@@ -59,6 +59,14 @@ TAG_POINTS = 2.0 * POINTS  # for one unit of a tag's log odds
 NAMED_BONUS = 3.5  # log of the density, a dalton, of a precursor error that fits
 TRUNCATION_POINTS = round((TRUNCATION_PRIOR + NAMED_BONUS) * POINTS)
 UNLIKELY = -128
+
+
+class Effort(NamedTuple):
+    """Which of each end's ranked tags to scan, and how many of their rows pass the first sieve."""
+
+    first_tag: int
+    end_tag: int
+    survivors: int
 
 
 class ShiftPoints(NamedTuple):
@@ -82,24 +90,27 @@ class _Scratch(NamedTuple):
 
 
 def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
-    bounds = [limits.min_shift, limits.max_shift, -WIDE_ERROR, WIDE_ERROR, *shifts.records["shift"].tolist()]
+    """It may not depend on what was learned for one fold, so it takes the lowest prior of any."""
+    records, width = shifts.records, 0.5 * (limits.precursor.da + limits.precursor.ppm * 2e-3)
+    isotopes = (FIRST_ISOTOPE + np.arange(len(ISOTOPE_PRIORS))) * ISOTOPE_STEP
+    prior = np.maximum(records["prior"].min(axis=1), UNNAMED_PRIOR - NAMED_BONUS) + NAMED_BONUS
+    is_placed = records["match_type"] != MatchType.UNLOCALISED
     in_fragments, in_precursor = np.full((2, BINS), UNLIKELY, np.int8)
-    points = ShiftPoints(in_fragments, in_precursor, min(bounds) - 0.1, max(bounds) + 0.1)
 
-    def raise_to(table: np.ndarray, low: float, high: float, prior: float) -> None:
-        first, last = (round(mass * UNITS_PER_DALTON) >> BIN_SHIFT for mass in (low, high))
-        bins = np.arange(first, last + 1) % BINS
-        table[bins] = np.maximum(table[bins], round(prior * POINTS))
+    def raise_to(table: np.ndarray, masses: ArrayLike, reach: float, priors: ArrayLike) -> None:
+        per_dalton = UNITS_PER_DALTON >> BIN_SHIFT
+        steps = np.arange(-np.ceil(reach * per_dalton), np.ceil(reach * per_dalton) + 1)
+        bins = np.add.outer(steps, np.floor(np.multiply(masses, per_dalton))).astype(int) % BINS
+        np.maximum.at(table, bins, np.rint(np.multiply(priors, POINTS)).astype(np.int8))
 
-    width = 0.5 * (limits.precursor.da + limits.precursor.ppm * 2e-3)
-    raise_to(points.in_fragments, limits.min_shift, limits.max_shift, UNNAMED_PRIOR)
-    raise_to(points.in_precursor, -WIDE_ERROR, WIDE_ERROR, WIDE_PRIOR)
-    for isotope, prior in enumerate(ISOTOPE_PRIORS, FIRST_ISOTOPE):
-        raise_to(points.in_precursor, isotope * ISOTOPE_STEP - width, isotope * ISOTOPE_STEP + width, prior)
-    for entry in shifts.entries:
-        table = points.in_precursor if entry.match_type == MatchType.UNLOCALISED else points.in_fragments
-        raise_to(table, entry.shift - width, entry.shift + width, entry.prior + NAMED_BONUS)
-    return points
+    low, high = limits.min_shift, limits.max_shift
+    raise_to(in_fragments, (low + high) / 2, (high - low) / 2, UNNAMED_PRIOR)
+    raise_to(in_fragments, records["shift"][is_placed], width, prior[is_placed])
+    raise_to(in_precursor, 0.0, WIDE_ERROR, WIDE_PRIOR)
+    raise_to(in_precursor, isotopes, width, ISOTOPE_PRIORS)
+    raise_to(in_precursor, records["shift"][~is_placed], width, prior[~is_placed])
+    bounds = [low, high, -WIDE_ERROR, WIDE_ERROR, *records["shift"].tolist()]
+    return ShiftPoints(in_fragments, in_precursor, min(bounds) - 0.1, max(bounds) + 0.1)
 
 
 @kernel
@@ -107,6 +118,7 @@ def scan_tags(
     ions: Ions,
     precursors: Precursors,
     tags: RankedTags,
+    effort: Effort,
     tag_masses: Doubles,
     index: PeptideIndex,
     priors: ShiftPoints,
@@ -125,7 +137,7 @@ def scan_tags(
         np.empty(MAX_ENTRIES, np.int32),
         np.empty(MAX_ENTRIES, np.int16),
         np.empty(MAX_POINTS + 1, np.int32),
-        np.empty(SURVIVORS, np.int64),
+        np.empty(effort.survivors, np.int64),
         np.empty(KEPT, np.int32),
     )
     ends = (
@@ -139,7 +151,7 @@ def scan_tags(
         paint(scratch.mirrored, ions, spectrum, limits.fragment, mass, False)
         for listed, ranked, log_odds in ends:
             count = _first_sieve(
-                scratch, peptides, listed, ranked[query], log_odds[query], tag_units, mass, priors
+                scratch, peptides, listed, ranked[query], log_odds[query], effort, tag_units, mass, priors
             )
             survivors = scratch.survivors[: _best_entries(scratch, count, listed.rows)]
             for place, row in enumerate(survivors):
@@ -158,6 +170,7 @@ def _first_sieve(
     listed: TagList,
     tags: Int32s,
     log_odds: Floats,
+    effort: Effort,
     tag_units: Int64s,
     mass: float,
     priors: ShiftPoints,
@@ -169,7 +182,7 @@ def _first_sieve(
     _score_far_tags(scratch, tag_units, far)
 
     count = 0
-    for rank in range(len(tags)):
+    for rank in range(effort.first_tag, effort.end_tag):
         tag = tags[rank]
         if tag < 0:
             break
@@ -182,7 +195,7 @@ def _first_sieve(
         for _ in range(listed.tag_length):
             tag_end += tag_units[tag % TAG_BASE]
             tag //= TAG_BASE
-        tag_points = max(0, BEST_TAG_POINTS + int(TAG_POINTS * (log_odds[rank] - log_odds[0])))
+        tag_points = max(0, BEST_TAG_POINTS + int(TAG_POINTS * (log_odds[rank] - log_odds[effort.first_tag])))
         for entry in range(np.uint64(low), np.uint64(high)):
             points, piece = tag_points + scratch.far_points[np.uint16(listed.far[entry])], tag_end
             for step in range(INNER_LENGTH):
@@ -215,10 +228,10 @@ def _best_entries(scratch: _Scratch, count: int, rows: Int64s) -> int:
     for points in scratch.points[:count]:
         scratch.histogram[np.uint16(points)] += 1
     lowest, above = MAX_POINTS, 0
-    while lowest > 0 and above + scratch.histogram[lowest] < SURVIVORS:
+    while lowest > 0 and above + scratch.histogram[lowest] < len(scratch.survivors):
         above += scratch.histogram[lowest]
         lowest -= 1
-    kept, ties_left = 0, SURVIVORS - above
+    kept, ties_left = 0, len(scratch.survivors) - above
     for place, points in enumerate(scratch.points[:count]):
         if points >= lowest and (points > lowest or ties_left > 0):
             ties_left -= points == lowest

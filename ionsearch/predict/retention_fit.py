@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.arrays import Bools, Doubles, Floats, Int64s
+from ionsearch.curves import median_curve, t_scale
 from ionsearch.predict.folds import FOLDS
 
 FEWEST_ANCHORS = 30
@@ -63,16 +64,14 @@ def _cross_fit(eluted: Eluted, training: list[Bools], correct: bool) -> Retentio
             correction = _explained_by_composition(eluted.composition, residual, anchors)
             residual = _residual(eluted.time, eluted.predicted - correction, anchors)
         error[eluted.fold == fold] = residual[eluted.fold == fold]
-    spread = max(_spread(error[eluted.is_anchor]), 1e-9)
+    spread = max(t_scale(error[eluted.is_anchor]), 1e-9)
     wrong = error[eluted.is_decoy]
-    return RetentionFit(error / spread, max(_spread(wrong) / spread, 1.0) if len(wrong) else 1.0, correct)
+    return RetentionFit(error / spread, max(t_scale(wrong) / spread, 1.0) if len(wrong) else 1.0, correct)
 
 
 def _residual(time: Doubles, predicted: Doubles, anchors: Bools) -> Doubles:
     """The prediction less a rising line through the medians of the anchors."""
-    order = np.flatnonzero(anchors)[np.argsort(time[anchors], kind="stable")]
-    groups = np.array_split(order, np.clip(len(order) // ANCHORS_PER_KNOT, 1, MOST_KNOTS))
-    x, y = (np.array([np.median(values[group]) for group in groups]) for values in (time, predicted))
+    x, y = map(np.array, median_curve(time[anchors], predicted[anchors], ANCHORS_PER_KNOT, MOST_KNOTS))
     y = (np.maximum.accumulate(y) + np.minimum.accumulate(y[::-1])[::-1]) / 2
     slope = (y[-1] - y[0]) / (x[-1] - x[0]) if x[-1] > x[0] else 0.0
     return predicted - np.interp(time, x, y) - slope * (time - np.clip(time, x[0], x[-1]))
@@ -81,12 +80,8 @@ def _residual(time: Doubles, predicted: Doubles, anchors: Bools) -> Doubles:
 def _explained_by_composition(composition: Floats, residual: Doubles, anchors: Bools) -> Doubles:
     """A ridge fit, for what another column, pH or label does to each kind of residue."""
     centred = composition - composition[anchors].mean(axis=0, dtype=float)
-    limit = 3 * _spread(residual[anchors])
+    limit = 3 * t_scale(residual[anchors])
     design, target = centred[anchors], np.clip(residual[anchors], -limit, limit)
     # einsum, unlike BLAS, adds in one order on any number of threads.
     gram = np.einsum("ij,ik->jk", design, design) + RIDGE * np.eye(design.shape[1])
     return np.einsum("ij,j->i", centred, np.linalg.solve(gram, np.einsum("ij,i->j", design, target)))
-
-
-def _spread(errors: Doubles) -> float:
-    return float(np.median(np.abs(errors)) / 0.765)  # the scale of Student's t with 3 degrees

@@ -33,6 +33,16 @@ class Ions(NamedTuple):
     offsets: Int64s
 
 
+class CleanPeaks(NamedTuple):
+    """Deisotoped peaks."""
+
+    raw: PeakLists
+    height: Floats  # with its isotopes; 0 for a peak that is not to be used
+    charge: Bytes  # 0 if untold
+    top_charge: Int64s  # of each spectrum
+    precursor_mz: Doubles
+
+
 @device
 def width_at(tolerance: Tolerance, mass: float) -> float:
     """Half the width of a match. Light ions are measured no better than those of 250 Da."""
@@ -40,15 +50,22 @@ def width_at(tolerance: Tolerance, mass: float) -> float:
 
 
 def extract_ions(peaks: PeakLists, precursors: Precursors, tolerance: Tolerance) -> Ions:
-    """Deisotope, reduce to charge 1 and weigh. Every spectrum needs at least one precursor."""
+    return ions_of(clean_peaks(peaks, precursors, tolerance), tolerance)
+
+
+def clean_peaks(peaks: PeakLists, precursors: Precursors, tolerance: Tolerance) -> CleanPeaks:
+    """Every spectrum needs at least one precursor."""
     top_charge = np.ones(len(peaks.offsets) - 1, np.int64)
     np.maximum.at(top_charge, precursors.spectrum, precursors.charge)
     precursor_mz = np.zeros(len(top_charge))
     precursor_mz[precursors.spectrum] = precursors.mass / precursors.charge + PROTON
+    return CleanPeaks(peaks, *_deisotope(peaks, top_charge, tolerance), top_charge, precursor_mz)
 
-    height, charge = _deisotope(peaks, top_charge, tolerance)
-    ions = _weigh(peaks, height, charge, top_charge, precursor_mz, tolerance)
-    spectrum = np.repeat(np.arange(len(top_charge)), np.diff(ions.offsets))
+
+def ions_of(peaks: CleanPeaks, tolerance: Tolerance) -> Ions:
+    """Reduce to charge 1 and weigh."""
+    ions = _weigh(*peaks, tolerance)
+    spectrum = np.repeat(np.arange(len(peaks.top_charge)), np.diff(ions.offsets))
     order = np.argsort(spectrum * float(MAX_ION_MASS) + ions.mass[: len(spectrum)], kind="stable")
     return Ions._make([*(field[order] for field in ions[:-1]), ions.offsets])
 

@@ -18,7 +18,7 @@ from ionsearch.matching.space import SearchSpace, build_space
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.pilot import prepare_matcher
+from ionsearch.workflows.pilot import plan_search
 from ionsearch.workflows.retention import with_retention
 from ionsearch.workflows.sampling import SampledRun, sample_runs
 from ionsearch.workflows.statistics import (
@@ -65,24 +65,26 @@ def search_proteins(
     with journal.stage("Reading spectra"):
         runs = sample_runs(files, journal)
     with journal.stage("Learning from a sample"):
-        matcher, adaptation = prepare_matcher(runs, space, models, settings, journal)
+        plan = plan_search(runs, space, models, settings, journal)
     with journal.stage("Searching spectra", total=sum(run.size for run in runs)):
-        candidates = _match_runs(runs, matcher, settings.threads, journal)
+        candidates = _match_runs(runs, plan.matchers, settings.threads, journal)
     with journal.stage("Learning the score"):
         candidates = with_retention(candidates, settings.adapt, journal)
-    assessment = assess(_as_source(candidates, runs, space), settings, journal, classifier)
-    return assessment.noting(intensity_adaptation=adaptation and adaptation._asdict())
+    assessment = assess(_as_source(candidates, runs, plan.matchers[0].space), settings, journal, classifier)
+    for number, run in enumerate(assessment.result.summary["runs"]):
+        run.update(plan.summary(number))
+    return assessment.noting(intensity_adaptation=plan.adaptation and plan.adaptation._asdict())
 
 
-def _match_runs(runs: list[SampledRun], matcher: Matcher, threads: int, journal: Journal) -> pl.DataFrame:
+def _match_runs(runs: list[SampledRun], matchers: list[Matcher], threads: int, journal: Journal) -> pl.DataFrame:
     """All candidates, with spectra numbered across the runs."""
 
-    def match(task: tuple[Run, SpectrumBatch]) -> tuple[int, pl.DataFrame]:
-        file, batch = task
+    def match(task: tuple[Run, Matcher, SpectrumBatch]) -> tuple[int, pl.DataFrame]:
+        file, matcher, batch = task
         return batch.size, matcher.match(batch).with_columns(run=pl.lit(file.name))
 
     found, searched = [], 0
-    tasks = ((run.file, batch) for run in runs for batch in run.batches())
+    tasks = ((run.file, matcher, batch) for run, matcher in zip(runs, matchers, strict=True) for batch in run.batches())
     for size, candidates in map_in_threads(match, tasks, threads):
         found.append(candidates.with_columns(pl.col("spectrum") + searched))
         searched += size

@@ -11,7 +11,7 @@ PSM_COLUMNS = (
     *("run", "spectrum_id", "scan", "rank", "charge", "rt", "precursor_mz"),
     *("peptide", "peptidoform", "match_type"),
     *("modification", "modification_mass", "modification_site", "modification_residue"),
-    *("site_probability", "modification_alternatives", "mass_shift"),
+    *("site_probability", "modification_alternatives", "second_modification", "mass_shift"),
     *CONFIDENCE_COLUMNS,
     *("run_q_value", "tied_with", "protein_site"),
 )
@@ -25,7 +25,7 @@ OPTIONAL_COLUMNS = {
         ("rt", "precursor_mz", "modification_mass", "site_probability", "mass_shift"), pl.Float64
     ),
     **dict.fromkeys(
-        ("match_type", "modification", "modification_residue", "modification_alternatives"), pl.String
+        ("match_type", "modification", "modification_residue", "modification_alternatives", "second_modification"), pl.String
     ),
 }
 
