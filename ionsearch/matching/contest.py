@@ -19,8 +19,10 @@ from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.precursors import Hypotheses
 
 SURE_SCORE, SURE_LEAD = 25.0, 12.0  # the lead is over the third, as the second may be co-eluting
-OPEN_ROUNDS = (Effort(first_tag=0, end_tag=12, survivors=200), Effort(first_tag=12, end_tag=100, survivors=500))
-WINDOW_TAGS = 30
+WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
+ISOTOPE_ROUNDS = ((0,), (1,), (-1, 2, 3))
+QUICK = Effort(first_tag=0, end_tag=12, survivors=200)
+THOROUGH = Effort(first_tag=12, end_tag=100, survivors=500)
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0
 
@@ -33,30 +35,35 @@ class Contest:
     shift_points: ShiftPoints
     finder: Finder
 
-    def shortlists(self, hypotheses: Hypotheses, may_shift: Bools) -> Records:
-        """Only the targets among the hypotheses that `may_shift` get an open search."""
-        ions, index = self.finder.ions, self.space.peptide_index
-        shortlists = empty_shortlists(len(ions.offsets) - 1)
-        near = scan_near_precursor(ions, hypotheses.precursors, index.peptides, self.limits)
-        for chosen, scope in (may_shift, Scope.SHIFTS), (~may_shift, Scope.ISOTOPES):
-            self._explain(shortlists, near[chosen], hypotheses.take(chosen), scope)
+    def shortlists(self, hypotheses: Hypotheses, is_free: Bools) -> Records:
+        """A hypothesis that is not free belongs to an earlier winner, and only centres the window."""
+        shortlists = empty_shortlists(len(self.finder.ions.offsets) - 1)
+        for isotopes in ISOTOPE_ROUNDS:
+            unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
+            self._search_near(shortlists, unsure, np.array(isotopes))
         if not self.limits.is_open:
             return shortlists
 
-        chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses)
-        targets, may_shift = hypotheses.take(chosen), may_shift[chosen]
-        count = OPEN_ROUNDS[-1].end_tag
-        tags = rank_tags(ions, targets.precursors, self.space.tags, self.tag_models, self.limits.fragment, count)
-        self._search_window(shortlists, targets, tags)
-        for effort in OPEN_ROUNDS:
-            chosen = may_shift & _is_unsure(shortlists, targets)
-            unsure = targets.take(chosen)
-            rows = scan_tags(
-                *(ions, unsure.precursors, _take(tags, chosen, count), effort),
-                *(self.space.tag_masses, index, self.shift_points, self.limits),
-            )
-            self._explain(shortlists, rows, unsure, Scope.SHIFTS)
+        chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
+        targets, is_free = hypotheses.take(chosen), is_free[chosen]
+        ions, tolerance = self.finder.ions, self.limits.fragment
+        tags = rank_tags(ions, targets.precursors, self.space.tags, self.tag_models, tolerance, THOROUGH.end_tag)
+        self._search_openly(shortlists, targets.take(is_free), _take(tags, is_free), QUICK)
+        chosen = _is_unsure(shortlists, targets, MOST_OF_A_LADDER)
+        self._search_window(shortlists, targets.take(chosen), _take(tags, chosen))
+        chosen = is_free & _is_unsure(shortlists, targets, MOST_OF_A_LADDER)
+        self._search_openly(shortlists, targets.take(chosen), _take(tags, chosen), THOROUGH)
         return shortlists
+
+    def _search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
+        peptides = self.space.peptide_index.peptides
+        rows = scan_near_precursor(self.finder.ions, hypotheses.precursors, isotopes, peptides, self.limits)
+        self._explain(shortlists, rows, hypotheses, Scope.SHIFTS)
+
+    def _search_openly(self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort) -> None:
+        tables = self.space.tag_masses, self.space.peptide_index, self.shift_points
+        rows = scan_tags(self.finder.ions, targets.precursors, tags, effort, *tables, self.limits)
+        self._explain(shortlists, rows, targets, Scope.SHIFTS)
 
     def _search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
         """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""
@@ -70,7 +77,7 @@ class Contest:
         precursors = Precursors(spectrum[target], new_charge, mass[target] / charge[target] * new_charge)
         prior = OTHER_CHARGE_PRIOR * (new_charge != charge[target])
         ions, index = self.finder.ions, self.space.peptide_index
-        rows = scan_window(ions, precursors, _take(tags, target, WINDOW_TAGS), index, self.limits)
+        rows = scan_window(ions, precursors, _take(tags, target), index, self.limits)
         self._explain(shortlists, rows, Hypotheses(precursors, prior, targets.is_target[target]), Scope.WIDE_ERRORS)
 
     def _explain(self, shortlists: Records, rows: Int64s, hypotheses: Hypotheses, scope: Scope) -> None:
@@ -80,10 +87,13 @@ class Contest:
         explain(shortlists, rows, hypotheses, scope.value, shifts.frequent, Bench(new_ladder(), self.finder, *tables, self.limits))
 
 
-def _is_unsure(shortlists: Records, hypotheses: Hypotheses) -> Bools:
-    best, third = shortlists["score"][:, 0], shortlists["score"][:, 2]
-    return ~((best > SURE_SCORE) & (best > third + SURE_LEAD))[hypotheses.precursors.spectrum]
+def _is_unsure(shortlists: Records, hypotheses: Hypotheses, least_evidence: float) -> Bools:
+    best, third = shortlists[:, 0], shortlists["score"][:, 2]
+    # Half a ladder scores well too, and a shift is just what would hide the other half.
+    is_whole = best["score"] - best["prior"] > least_evidence * (best["length"] - 1)
+    is_sure = is_whole & (best["score"] > SURE_SCORE) & (best["score"] > third + SURE_LEAD)
+    return ~is_sure[hypotheses.precursors.spectrum]
 
 
-def _take(tags: RankedTags, chosen: np.ndarray, count: int) -> RankedTags:
-    return RankedTags(*(np.ascontiguousarray(field[chosen, :count]) for field in tags))
+def _take(tags: RankedTags, chosen: np.ndarray) -> RankedTags:
+    return RankedTags(*(field[chosen] for field in tags))

@@ -22,7 +22,7 @@ from ionsearch.predict.retention import RetentionModel, predict_retention
 from ionsearch.spectra.envelopes import Windows, measure_envelopes
 
 FLOOR_SCORE = -10.0  # stands in for rivals that were not found
-HOPELESS_GAP = 10.0  # behind the best of the shortlist; the next two are described all the same
+HOPELESS_GAP = 7.0  # behind the best of the shortlist; the runner-up is described all the same
 
 KEPT_FIELDS = (
     *("spectrum", "charge", "observed_mass", "expected_mass", "error", "peptide_hash", "is_decoy"),
@@ -59,7 +59,7 @@ class Assessed(NamedTuple):
 
 def assess(shortlists: Records, finder: Finder, speller: Speller, intensity: FoldedIntensity | None) -> Assessed:
     rough = np.maximum(shortlists["score"], FLOOR_SCORE)
-    is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 3)
+    is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
     matches = shortlists[np.isfinite(shortlists["score"]) & is_close]
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
     _, forms = speller.spell(matches)

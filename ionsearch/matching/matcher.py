@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Bools, Doubles, Records
+from ionsearch.arrays import Bools, Records
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.matching.annotate import annotate
 from ionsearch.matching.contest import Contest
@@ -27,7 +27,6 @@ from ionsearch.spectra.reporters import without_reporters
 
 PEEL_SCORE = 28.0  # a winner this likely gives up its peaks, and the rest are searched again
 FEWEST_IONS_LEFT = 12
-TAKEN_PRECURSOR_PRIOR = -3.0
 
 
 @dataclass(frozen=True)
@@ -81,13 +80,13 @@ class Matcher:
     def _hold_contests(self, peaks: CleanPeaks, hypotheses: Hypotheses) -> list[Assessed]:
         contests: list[Assessed] = []
         peeled: list[np.ndarray] = []
-        may_shift = np.ones(len(hypotheses.prior), bool)
+        is_free = np.ones(len(hypotheses.prior), bool)
         while True:
             finder = new_finder(ions_of(peaks, self.limits.fragment), self.limits.fragment)
             has_ions = np.diff(finder.ions.offsets)[hypotheses.precursors.spectrum] >= FEWEST_IONS_LEFT * bool(peeled)
-            hypotheses, may_shift = hypotheses.take(has_ions), may_shift[has_ions]
+            hypotheses, is_free = hypotheses.take(has_ions), is_free[has_ions]
             contest = Contest(self.space, self.limits, self.tag_models, self._shift_points, finder)
-            shortlists = contest.shortlists(hypotheses, may_shift)
+            shortlists = contest.shortlists(hypotheses, is_free)
             for peptide_hash in peeled:
                 shortlists = without_peptides(shortlists, peptide_hash)
             assessed = assess(shortlists, finder, self.speller, self.predictors.intensity)
@@ -104,7 +103,7 @@ class Matcher:
             if len(contests) == self.contests or not len(winners):
                 return contests
             peaks = self._peel(peaks, winners, finder)
-            hypotheses, may_shift = _remaining(hypotheses, may_shift, winners, len(shortlists))
+            hypotheses, is_free = _remaining(hypotheses, is_free, winners, len(shortlists))
 
     def _peel(self, peaks: CleanPeaks, winners: Records, finder: Finder) -> CleanPeaks:
         """Without the winners' peaks, and without any of the spectra that have no winner."""
@@ -122,14 +121,11 @@ def _by_spectrum(winners: Records, values: np.ndarray | bool, spectra: int) -> n
     return spread
 
 
-def _remaining(hypotheses: Hypotheses, may_shift: Bools, winners: Records, spectra: int) -> tuple[Hypotheses, Bools]:
-    """The hypotheses for the next contest. A precursor that a winner accounts for needs no open search."""
+def _remaining(hypotheses: Hypotheses, is_free: Bools, winners: Records, spectra: int) -> tuple[Hypotheses, Bools]:
+    """The hypotheses for the next contest, and which of them no winner accounts for."""
     spectrum, _, mass = hypotheses.precursors
     is_own = winners["match_type"] != MatchType.WIDE
-    taken: Doubles = _by_spectrum(winners, winners["observed_mass"] * is_own, spectra)[spectrum]
-    steps = (mass - taken) / ISOTOPE_STEP
+    steps = (mass - _by_spectrum(winners, winners["observed_mass"] * is_own, spectra)[spectrum]) / ISOTOPE_STEP
     is_taken = (np.abs(steps) < 3.5) & (np.abs(steps - np.rint(steps)) < 0.02)
     goes_on = _by_spectrum(winners, True, spectra)[spectrum]
-    weighed = hypotheses._replace(prior=hypotheses.prior + TAKEN_PRECURSOR_PRIOR * is_taken)
-    is_settled = np.isin(spectrum, spectrum[is_taken & hypotheses.is_target])
-    return weighed.take(goes_on), (may_shift & hypotheses.is_target & ~is_settled)[goes_on]
+    return hypotheses.take(goes_on), (is_free & ~is_taken)[goes_on]

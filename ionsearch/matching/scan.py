@@ -33,7 +33,7 @@ MISSED_POINTS = round(MISSED_COST * POINTS)
 PROTON_UNITS = round(PROTON * UNITS_PER_DALTON)
 NO_MIRROR = 0.0
 NO_SCORE = -(1 << 30)
-KEPT_NEAR_PRECURSOR = 12
+KEPT_NEAR_PRECURSOR = 10
 
 
 @device
@@ -85,8 +85,8 @@ def keep_if_best(rows: Int64s, scores: Int32s, row: int, score: int) -> None:
 
 
 @kernel
-def scan_near_precursor(ions: Ions, precursors: Precursors, peptides: Peptides, limits: Limits) -> Int64s:
-    """For each precursor, the best rows that have its mass or that of one of its isotopes."""
+def scan_near_precursor(ions: Ions, precursors: Precursors, isotopes: Int64s, peptides: Peptides, limits: Limits) -> Int64s:
+    """For each precursor, the best rows that have its mass if one of these isotope peaks was picked."""
     rows = peptides.rows
     found = np.full((len(precursors.mass), KEPT_NEAR_PRECURSOR), NO_ROW, np.int64)
     scores = np.empty(KEPT_NEAR_PRECURSOR, np.int32)
@@ -95,8 +95,8 @@ def scan_near_precursor(ions: Ions, precursors: Precursors, peptides: Peptides, 
         scores.fill(NO_SCORE)
         paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, False)
         width = width_at(limits.precursor, precursors.mass[query])
-        for step, prior in enumerate(ISOTOPE_PRIORS):
-            mass = precursors.mass[query] - (FIRST_ISOTOPE + step) * ISOTOPE_STEP
+        for isotope in isotopes:
+            mass, prior = precursors.mass[query] - isotope * ISOTOPE_STEP, ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE]
             low = first_row_from(rows, 0, len(rows), mass - width)
             high = first_row_from(rows, low, len(rows), mass + width)
             for place in range(low, high):

@@ -28,6 +28,7 @@ class Limits(NamedTuple):
     min_shift: float
     max_shift: float
     min_length: int
+    cuts_after: bool  # the enzyme knows its sites by the last residue of a peptide
 
     def with_tolerances(self, precursor: Tolerance, fragment: Tolerance) -> "Limits":
         """Until a run shows its errors, their spread is taken as a quarter of the tolerance."""
@@ -49,7 +50,8 @@ def limits_of(settings: SearchSettings) -> Limits:
     tolerances = (Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol))
     unset = Tolerance()
     shifts = float(settings.min_shift), float(settings.max_shift)
-    return Limits(unset, unset, unset, not settings.closed, *shifts, settings.min_length).with_tolerances(*tolerances)
+    digestion = settings.min_length, not find_enzyme(settings.enzyme).before
+    return Limits(unset, unset, unset, not settings.closed, *shifts, *digestion).with_tolerances(*tolerances)
 
 
 def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) -> SearchSpace:

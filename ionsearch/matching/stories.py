@@ -34,6 +34,7 @@ from ionsearch.spectra.ions import width_at
 
 MIN_UNNAMED_SHIFT = 0.5  # anything smaller is a precursor error
 MONOISOTOPIC_PRIOR = ISOTOPE_PRIORS[-FIRST_ISOTOPE]
+HINDERED_PRIOR = math.log(0.1)
 MARKER_SHARE = 0.6  # of a diagnostic ion's weight
 
 
@@ -107,14 +108,15 @@ def try_known_shifts(match: Record, unshifted: float, isotope: int, fold: int, b
             if np.isnan(prior):
                 prior = known.prior[fold] + ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE] - MONOISOTOPIC_PRIOR
                 prior += _precursor_fit(error, match, bench.limits) + _marker_evidence(known, match, bench.finder)
-            evidence = unshifted
+            evidence, site_prior = unshifted, prior
             if is_placed:
                 if abs(known.shift - tried_shift) > 1e-4 or known.loss != tried_loss:
                     tried_shift, tried_loss = known.shift, known.loss
                     try_every_site(ladder, bench.finder, match.length, tried_shift, tried_loss)
                 evidence = ladder.site_evidence[site]
-                ladder.site_score[site] = max(ladder.site_score[site], evidence + prior)
-            if _offer(match, evidence, prior, known.match_type, known.shift, error):
+                site_prior += _hindrance(match, site, bench) * (known.position == Position.ANYWHERE)
+                ladder.site_score[site] = max(ladder.site_score[site], evidence + site_prior)
+            if _offer(match, evidence, site_prior, known.match_type, known.shift, error):
                 match.site = site if is_placed else NO_SITE
                 match.entry, match.isotope, match.loss = known.entry, isotope, known.loss
 
@@ -140,6 +142,13 @@ def may_sit(known: Record, match: Record, site: int, bench: Bench) -> bool:
 
 
 @device
+def _hindrance(match: Record, site: int, bench: Bench) -> float:
+    """An enzyme seldom cuts after a residue that is changed."""
+    is_cut = site == match.length - 1 and not bench.marks[match.start + site] & Mark.PROTEIN_END
+    return HINDERED_PRIOR if is_cut and bench.limits.cuts_after else 0.0
+
+
+@device
 def _marker_evidence(known: Record, match: Record, finder: Finder) -> float:
     """The better of the modification's diagnostic ion and the precursor less its neutral loss."""
     weight = 0.0
@@ -156,9 +165,9 @@ def try_unnamed_shift(match: Record, bench: Bench) -> None:
         try_every_site(ladder, bench.finder, match.length, shift, 0.0)
         for site in range(match.length):
             if site != match.second_site:
-                evidence = ladder.site_evidence[site]
-                ladder.site_score[site] = max(ladder.site_score[site], evidence + UNNAMED_PRIOR)
-                if _offer(match, evidence, UNNAMED_PRIOR, MatchType.UNNAMED.value, shift, np.nan):
+                evidence, prior = ladder.site_evidence[site], UNNAMED_PRIOR + _hindrance(match, site, bench)
+                ladder.site_score[site] = max(ladder.site_score[site], evidence + prior)
+                if _offer(match, evidence, prior, MatchType.UNNAMED.value, shift, np.nan):
                     match.site = site
 
 

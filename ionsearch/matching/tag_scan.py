@@ -101,7 +101,8 @@ def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
         per_dalton = UNITS_PER_DALTON >> BIN_SHIFT
         steps = np.arange(-np.ceil(reach * per_dalton), np.ceil(reach * per_dalton) + 1)
         bins = np.add.outer(steps, np.floor(np.multiply(masses, per_dalton))).astype(int) % BINS
-        np.maximum.at(table, bins, np.rint(np.multiply(priors, POINTS)).astype(np.int8))
+        points = np.broadcast_to(np.rint(np.multiply(priors, POINTS)), bins.shape)
+        np.maximum.at(table, bins.ravel(), points.astype(np.int8).ravel())
 
     low, high = limits.min_shift, limits.max_shift
     raise_to(in_fragments, (low + high) / 2, (high - low) / 2, UNNAMED_PRIOR)

@@ -31,8 +31,8 @@ GOOD_SHARE = 0.15  # of the sample; with so many matches, no other start is trie
 FEWEST_MATCHES = 15
 LOOSE_FDR = 0.1  # medians do not mind a few false matches, and small runs need them all
 PRECURSORS_PER_KNOT, FRAGMENTS_PER_KNOT = 40, 300
-PRECURSOR_SPREADS, FRAGMENT_SPREADS = 10.0, 5.0  # tolerances, in scales of the errors that are left
-LEAST_PRECURSOR_PPM, LEAST_FRAGMENT_PPM = 10.0, 8.0
+PRECURSOR_SPREADS, FRAGMENT_SPREADS = 10.0, 8.0  # tolerances, in scales of the errors that are left
+LEAST_PRECURSOR_PPM, LEAST_FRAGMENT_PPM = 10.0, 15.0
 
 
 def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings) -> Matcher:
