@@ -86,3 +86,17 @@ def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], thread
             yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def meanwhile(threads: int) -> Iterator[Callable[..., Future]]:
+    """Gives a function that starts work beside the caller's own, or does it at once on a single core."""
+
+    def start(work: Callable[..., Any], *arguments: Any) -> Future:
+        started = pool.submit(work, *arguments)
+        if (threads or available_cores()) == 1:
+            started.result()
+        return started
+
+    with ThreadPoolExecutor(1) as pool:
+        yield start

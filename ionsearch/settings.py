@@ -232,7 +232,7 @@ class SearchSettings(ConfidenceSettings):
     max_rank: int = setting(3, "Most co-eluting peptides to report for a spectrum.", low=1, high=10)
     predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
     predict_retention: bool = setting(True, "Score with predicted retention times.")
-    adapt: bool = setting(True, "Correct the models on confident matches, where that helps held-out ones.")
+    adapt: bool = setting(True, "Learn priors and correct the models on confident matches.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

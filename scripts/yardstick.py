@@ -15,11 +15,15 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import polars as pl
+
+from ionsearch.formats.tables import read_table
+
 ROOT = Path(__file__).resolve().parents[1]
 YARDSTICK, DATA = ROOT.parent / "shared" / "yardstick", ROOT.parent / "shared" / "data"
 HUMAN = [DATA / "fasta" / "human.fasta.gz", DATA / "fasta" / "crap.fasta.gz"]
 PACKAGES = ["sagepy==0.4.6", "numpy", "pyteomics", "pyopenms", "psims", "lxml"]
-REAL_SETS = ["hek293", "hela_low", "qtof", "tmt"]
+REAL_SETS = ["hek293", "hela_low", "qtof"]
 BULK_SPECTRA = 20_000
 
 Command = list[str | int | Path]
@@ -63,6 +67,17 @@ class Bench:
         return json.loads(run([self.python, YARDSTICK / "judge.py", self.work / engine / "psms.tsv", *truth]))
 
 
+def sure_sites(psms: Path, truth: Path) -> pl.Series:
+    """For each planted modification that is placed with a probability of 0.95 or more: is it right?"""
+    found = read_table(psms).filter(~pl.col("is_decoy"), pl.col("q_value") <= 0.01, rank=1)
+    both = found.join(pl.read_csv(truth, separator="\t"), on="spectrum_id", suffix="_planted")
+    peptide, planted = (pl.col(name).str.replace_all("I", "L") for name in ("peptide", "peptide_planted"))
+    is_right = (peptide == planted) & (
+        pl.col("modification_site").clip(1) == pl.col("modification_site_planted")
+    )
+    return both.filter(pl.col("site_probability") >= 0.95).select(is_right).to_series()
+
+
 def runs_of(name: str) -> list[Path]:
     return sorted((DATA / "runs" / name).iterdir())
 
@@ -100,6 +115,11 @@ def count_matches(bench: Bench, engine: str, sets: list[str], seeds: int, flags:
                 if planted
                 else ""
             )
+            if planted and engine == "ionsearch":
+                sure = sure_sites(
+                    bench.work / engine / "psms.tsv", bench.work / f"planted{seed}" / "truth.tsv"
+                )
+                shares += f", {(~sure).sum()} of {len(sure)} sure sites wrong"
             holds = first["fdr_holds"] and every["fdr_holds"]
             cells = [name, seed, first["net"], verdict["net_peptides"], f"{first['traps']}, {every['traps']}"]
             print("|", " | ".join(map(str, [*cells, str(holds).lower(), shares])), "|", flush=True)
@@ -131,7 +151,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=["matches", "speed"])
     parser.add_argument("flags", nargs="*", help="for the search, after --")
-    parser.add_argument("--sets", default=",".join(["planted", *REAL_SETS]))
+    parser.add_argument("--sets", default=",".join(["planted", *REAL_SETS]), help="or tmt")
     parser.add_argument("--seeds", type=int, default=1, help="sets of traps")
     parser.add_argument("--sage", action="store_true", help="count Sage's matches, not ours")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")

@@ -1,5 +1,7 @@
 """The kernels of the search against slow, plain versions."""
 
+import itertools
+
 import numba
 import numpy as np
 import pytest
@@ -10,15 +12,20 @@ from ideal import WATER, fragments, residue_masses, unimod
 from ionsearch import SearchSettings
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.database import rows
+from ionsearch.database.index import find_entries
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import encode
 from ionsearch.matching import evidence, shifts
 from ionsearch.matching.candidates import _yields_to_plain, edit_distance
-from ionsearch.matching.explain import empty_shortlists, explain, new_ladder
+from ionsearch.matching.explain import LENGTH_WEIGHT, Scope, explain
+from ionsearch.matching.ladder import new_ladder
 from ionsearch.matching.scan import scan_near_precursor
+from ionsearch.matching.shortlist import empty_shortlists
 from ionsearch.matching.space import build_space, limits_of
+from ionsearch.matching.stories import HINDERED_PRIOR, Bench
 from ionsearch.spectra.batch import Precursors, SpectrumBatch
 from ionsearch.spectra.ions import extract_ions, width_at
+from ionsearch.spectra.precursors import Hypotheses
 
 SETTINGS = SearchSettings(fixed_mods=(), variable_mods=(), missed_cleavages=0)
 LIMITS = limits_of(SETTINGS)
@@ -56,13 +63,24 @@ def test_the_running_sum_finds_the_site_that_trying_each_one_finds(seed):
     rng, peptide = np.random.default_rng(seed), "GASPVTLNDQEHFYK"
     forms = [f"{peptide[:end]}[+271.83]{peptide[end:]}" for end in range(1, len(peptide) + 1)]
     ions, precursors = noisy_ions(rng.choice(forms), rng)
-    space, shortlists = space_of([peptide]), empty_shortlists(1)
+    space, shortlists = space_of([peptide, "G"]), empty_shortlists(1)
     peptides, finder = space.peptide_index.peptides, evidence.new_finder(ions, LIMITS.fragment)
-    tables = space.alphabet.table, space.shifts.records
-    explain(shortlists, peptides.rows[None], precursors, finder, new_ladder(), peptides, *tables, LIMITS)
+    bench = Bench(
+        new_ladder(),
+        finder,
+        peptides.text,
+        peptides.marks,
+        space.alphabet.table,
+        space.shifts.records,
+        LIMITS,
+    )
+    hypotheses = Hypotheses(precursors, np.zeros(1), np.ones(1, bool))
+    explain(shortlists, peptides.rows[None], hypotheses, Scope.SHIFTS.value, space.shifts.frequent, bench)
 
     best, by_site = shortlists[0, 0], np.array([plain_evidence(form, ions) for form in forms])
-    assert best["score"] == pytest.approx(by_site.max() + shifts.UNNAMED_PRIOR, abs=0.01)
+    by_site[-1] += HINDERED_PRIOR
+    prior = shifts.UNNAMED_PRIOR + LENGTH_WEIGHT * np.log(len(peptide) / 10)
+    assert best["score"] == pytest.approx(by_site.max() + prior, abs=0.01)
     assert by_site[best["site"]] == pytest.approx(by_site.max(), abs=0.01)
 
 
@@ -72,7 +90,7 @@ def test_the_scan_keeps_the_row_that_the_exact_score_prefers(seed):
     isomers = ["".join(rng.permutation(list("GASPVTLNDEF"))) + "K" for _ in range(200)]
     ions, precursors = noisy_ions(isomers[-1], rng)
     peptides = space_of(isomers).peptide_index.peptides
-    [found] = scan_near_precursor(ions, precursors, peptides, LIMITS)
+    [found] = scan_near_precursor(ions, precursors, np.array([0]), peptides, LIMITS)
     best = max(isomers, key=lambda isomer: plain_evidence(isomer, ions))
     assert 12 * isomers.index(best) in [rows.row_start.py_func(int(row)) for row in found[:3]]
 
@@ -106,3 +124,24 @@ def test_a_modified_peptide_yields_to_a_similar_plain_one_unless_far_ahead(plain
     )
     yields = _yields_to_plain(matches, np.array([20.0 + lead, 20.0]), np.ones(2, bool), forms)
     assert yields.tolist() == [not stays, False]
+
+
+@numba.njit
+def compiled_first_entries(listed, tags, mass):
+    first = np.empty(len(tags), np.int64)
+    find_entries(listed, tags, mass, first, first.copy())
+    return first
+
+
+@pytest.mark.parametrize("mass", [0.0, 900.0, 1100.0, 9000.0])
+def test_searches_in_step_find_what_bisection_finds(mass):
+    rng = np.random.default_rng(0)
+    listed = space_of(
+        ["".join(rng.choice(list("GAW"), 10)) + "K" for _ in range(400)]
+    ).peptide_index.by_prefix
+    tags = np.arange(len(listed.offsets) - 1, dtype=np.int32)
+    masses = (listed.rows >> rows.MASS_SHIFT) / rows.UNITS_PER_DALTON
+    expected = [
+        low + np.searchsorted(masses[low:high], mass) for low, high in itertools.pairwise(listed.offsets)
+    ]
+    assert compiled_first_entries(listed, tags, mass).tolist() == expected

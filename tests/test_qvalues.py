@@ -44,7 +44,7 @@ def test_a_missing_score_ranks_last():
 def test_a_small_level_accepts_what_outscores_every_decoy(targets, few, passing):
     score = np.r_[-np.arange(targets), -10.0]  # the decoy ties with the eleventh target
     is_decoy = np.arange(targets + 1) == targets
-    assert too_few(is_decoy, 0.01) == few
+    assert too_few(q_values(score, is_decoy), score, is_decoy, 0.01) == few
     passed = accepted(q_values(score, is_decoy), score, is_decoy, 0.01)
     assert np.flatnonzero(passed).tolist() == list(range(passing))
 
@@ -67,3 +67,10 @@ def test_small_groups_are_pooled_but_never_with_the_largest(sizes, pools):
     for pool in pools:
         members = np.isin(group, pool)
         assert np.array_equal(q[members], q_values(score[members], is_decoy[members]))
+
+
+@pytest.mark.parametrize(("clear", "passing"), [(60, 60), (5, 0)])
+def test_a_few_true_matches_above_much_noise_are_shown_unless_luck_could_give_them(clear, passing):
+    is_decoy = np.r_[np.zeros(clear, bool), np.arange(1000) % 2 == 0]
+    score = -np.arange(len(is_decoy), dtype=float)
+    assert accepted(q_values(score, is_decoy), score, is_decoy, 0.01).sum() == passing

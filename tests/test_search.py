@@ -56,15 +56,16 @@ def judge(shared, spectra, planted, out, *arguments, **settings):
 def test_planted_modifications_are_named_and_placed(shared, planted, tmp_path):
     verdict = judge(shared, planted / "planted.mgf", planted, tmp_path, "--truth", planted / "truth.tsv")
     assert verdict["all_psms"]["fdr_holds"]
-    assert verdict["planted"]["all"]["peptide"] >= 0.88
-    assert verdict["planted"]["changed"]["form"] >= 0.75
+    assert verdict["planted"]["all"]["peptide"] >= 0.95
+    assert verdict["planted"]["changed"]["form"] >= 0.87
 
 
-@pytest.mark.parametrize(("runs", "net"), [("hek293", 950), ("hela_low", 360)])
-def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, tmp_path, runs, net):
+@pytest.mark.parametrize(("runs", "net", "peptides"), [("hek293", 950, 700), ("hela_low", 400, 390)])
+def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, tmp_path, runs, net, peptides):
     verdict = judge(shared, shared / "data/runs" / runs, planted, tmp_path)
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["first_psms"]["net"] >= net
+    assert verdict["net_peptides"] >= peptides
 
 
 def test_a_real_tmt_run_is_searched_with_its_label(shared, planted, tmp_path):

@@ -57,7 +57,7 @@ def with_confidence(
         pep_q[rows] = pep_q_values(pep[rows], is_decoy[rows])
     passes = accepted(q, score, is_decoy, fdr)
     passes[~is_lower] = accepted(q[~is_lower], score[~is_lower], is_decoy[~is_lower], fdr)
-    if too_few(is_decoy[~is_lower], fdr):
+    if too_few(q[~is_lower], score[~is_lower], is_decoy[~is_lower], fdr):
         journal.notice(
             f"There are too few {level} to certify {fdr * 100:g}% FDR; the table holds those that outscore "
             "every decoy, with their true q-values."

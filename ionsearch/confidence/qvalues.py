@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ionsearch.arrays import Bools, Doubles, Int64s
 
+BEYOND_LUCK = 15  # targets above every decoy; noise gives so many once in 30,000 times
 SMALLEST_GROUP = 100  # targets; with fewer, no q-value can reach 1%
 
 
@@ -38,16 +39,20 @@ def q_values(score: NDArray[np.floating], is_decoy: Bools, unseen: int = 1) -> D
     return np.minimum.accumulate(fdr[::-1])[::-1][level]
 
 
-def too_few(is_decoy: Bools, fdr: float) -> bool:
-    """Whether there are so few targets that none could reach `fdr`, however well they scored."""
-    return 1 / max(int(np.count_nonzero(~is_decoy)), 1) > fdr
+def too_few(q: Doubles, score: NDArray[np.floating], is_decoy: Bools, fdr: float) -> bool:
+    """Whether nothing can reach `fdr` for lack of entries: of any targets, or of true ones in noise."""
+    if 1 / max(int(np.count_nonzero(~is_decoy)), 1) > fdr:
+        return True
+    return bool(q.min() > fdr and _outscores_decoys(score, is_decoy).sum() >= BEYOND_LUCK)
 
 
 def accepted(q: Doubles, score: NDArray[np.floating], is_decoy: Bools, fdr: float) -> Bools:
     """The targets that pass `fdr` or, where there are `too_few`, those that outscore every decoy."""
-    if too_few(is_decoy, fdr):
-        return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
-    return ~is_decoy & (q <= fdr)
+    return _outscores_decoys(score, is_decoy) if too_few(q, score, is_decoy, fdr) else ~is_decoy & (q <= fdr)
+
+
+def _outscores_decoys(score: NDArray[np.floating], is_decoy: Bools) -> Bools:
+    return score > _nan_last(score)[is_decoy].max(initial=-np.inf)
 
 
 def group_q_values(

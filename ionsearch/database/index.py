@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Int16s, Int64s
+from ionsearch.arrays import Bytes, Int16s, Int32s, Int64s
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
-from ionsearch.database.rows import row_length, row_start
+from ionsearch.database.rows import row_length, row_of_mass, row_start
 from ionsearch.kernels import device, kernel, map_in_threads, prefetch
 
 TAG_BASE = 20
@@ -38,6 +38,26 @@ class PeptideIndex(NamedTuple):
     peptides: Peptides
     by_prefix: TagList
     by_suffix: TagList
+
+
+@device
+def find_entries(listed: TagList, tags: Int32s, daltons: float, first: Int64s, sizes: Int64s) -> None:
+    """Put in `first` each tag's first entry of at least that mass. `sizes` is scratch.
+
+    The binary searches run in step and without branches, so that their reads of memory overlap.
+    """
+    wanted, longest = row_of_mass(daltons), 0
+    for place, tag in enumerate(tags):
+        first[place] = listed.offsets[max(tag, 0)]
+        sizes[place] = listed.offsets[tag + 1] - first[place]  # none for the -1 that pads the tags
+        longest = max(longest, sizes[place])
+    while longest > 0:
+        for place in range(len(tags)):
+            half = sizes[place] >> 1
+            probe = listed.rows[np.uint64(min(first[place] + half, len(listed.rows) - 1))]
+            first[place] += (sizes[place] - half) * (probe < wanted)
+            sizes[place] = half
+        longest >>= 1
 
 
 def index_by_tags(peptides: Peptides, tag_letters: Bytes, threads: int) -> PeptideIndex:

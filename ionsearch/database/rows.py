@@ -42,9 +42,15 @@ def to_units(daltons: float) -> int:
 
 
 @device
+def row_of_mass(daltons: float) -> int:
+    """A bound below every row of that mass."""
+    return min(max(to_units(daltons), 0), MAX_MASS * UNITS_PER_DALTON - 1) << MASS_SHIFT
+
+
+@device
 def first_row_from(rows: Int64s, low: int, high: int, daltons: float) -> int:
     """The first place in the sorted rows[low:high] whose mass is at least `daltons`."""
-    wanted = min(max(to_units(daltons), 0), MAX_MASS * UNITS_PER_DALTON - 1) << MASS_SHIFT
+    wanted = row_of_mass(daltons)
     while low < high:
         middle = (low + high) >> 1
         if rows[middle] < wanted:

@@ -15,7 +15,7 @@ from ionsearch.matching.shortlist import MATCH, NO_SITE
 from ionsearch.spectra.ions import width_at
 
 MAX_INTERNAL_LENGTH = 4
-NO_LOSS = np.float32(0)
+NO_LOSS = 0.0
 
 
 class Series(IntEnum):
@@ -80,7 +80,9 @@ def fragment_errors(spectrum: np.ndarray, forms: Peptidoforms, finder: Finder) -
     b_mass = running[1:] - running[forms.offsets[:-1]][match] + PROTON
     y_mass = running[forms.offsets[1:]][match] - running[1:] + WATER + PROTON
     ion = np.concatenate([found.b_ion, found.y_ion])
-    expected, match, ion = (values[ion != NO_ION] for values in (np.r_[b_mass, y_mass], np.r_[match, match], ion))
+    expected, match, ion = (
+        values[ion != NO_ION] for values in (np.r_[b_mass, y_mass], np.r_[match, match], ion)
+    )
     mz = (expected - PROTON) / ions.charge[ion] + PROTON
     return FragmentErrors(match, mz, 1e6 * (ions.mass[ion] - expected) / expected)
 
@@ -116,7 +118,9 @@ def annotate(matches: Records, forms: Peptidoforms, finder: Finder) -> Annotatio
 
 
 @device
-def _claim(claims: _Claims, match: int, tally: Record, series: int, mass: float, loss: float) -> tuple[int, float]:
+def _claim(
+    claims: _Claims, match: int, tally: Record, series: int, mass: float, loss: float
+) -> tuple[int, float]:
     ions, width = claims.finder.ions, width_at(claims.finder.tolerance, mass)
     ion, weight = find_with_loss(claims.finder, mass, loss)
     if ion == NO_ION or claims.owner[ions.peak[ion]] == match:
@@ -128,7 +132,9 @@ def _claim(claims: _Claims, match: int, tally: Record, series: int, mass: float,
     if series > Series.B:
         tally.satellite_evidence += weight
     else:
-        tally.squared_error += (min(abs(ions.mass[ion] - mass), abs(ions.mass[ion] + loss - mass)) / width) ** 2
+        tally.squared_error += (
+            min(abs(ions.mass[ion] - mass), abs(ions.mass[ion] + loss - mass)) / width
+        ) ** 2
         if ions.charge[ion] > 1:
             series = (
                 Series.Y_MULTIPLY_CHARGED.value if series == Series.Y else Series.B_MULTIPLY_CHARGED.value
@@ -152,9 +158,11 @@ def _claim_b_and_y(
     length, site = len(b_ion), story.site
     for cut in range(length - 1):
         y_mass = prefix[length] - prefix[cut + 1] + WATER + PROTON
-        y_ion[cut], y_weight[cut] = _claim(claims, match, tally, Series.Y.value, y_mass, story.loss * (cut < site))
+        y_ion[cut], y_weight[cut] = _claim(
+            claims, match, tally, Series.Y.value, y_mass, float(story.loss) * (cut < site)
+        )
     for cut in range(length - 1):
-        loss = story.loss * (0 <= site <= cut)
+        loss = float(story.loss) * (0 <= site <= cut)
         b_ion[cut], b_weight = _claim(claims, match, tally, Series.B.value, prefix[cut + 1] + PROTON, loss)
         tally.evidence += cleavage_evidence(b_weight, y_weight[cut], cut == 0)
         if site >= 0:

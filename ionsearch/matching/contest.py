@@ -21,8 +21,9 @@ from ionsearch.spectra.precursors import Hypotheses
 SURE_SCORE, SURE_LEAD = 25.0, 12.0  # the lead is over the third, as the second may be co-eluting
 WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
 ISOTOPE_ROUNDS = ((0,), (1,), (-1, 2, 3))
-QUICK = Effort(first_tag=0, end_tag=12, survivors=200)
-THOROUGH = Effort(first_tag=12, end_tag=100, survivors=500)
+QUICK = Effort(first_tag=0, end_tag=12, survivors=300)
+THOROUGH = Effort(first_tag=12, end_tag=96, survivors=300)
+WINDOW_SHORTLIST = 32
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0
 
@@ -45,22 +46,30 @@ class Contest:
             return shortlists
 
         chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
-        targets, is_free = hypotheses.take(chosen), is_free[chosen]
-        ions, tolerance = self.finder.ions, self.limits.fragment
-        tags = rank_tags(ions, targets.precursors, self.space.tags, self.tag_models, tolerance, THOROUGH.end_tag)
-        self._search_openly(shortlists, targets.take(is_free), _take(tags, is_free), QUICK)
-        chosen = _is_unsure(shortlists, targets, MOST_OF_A_LADDER)
-        self._search_window(shortlists, targets.take(chosen), _take(tags, chosen))
-        chosen = is_free & _is_unsure(shortlists, targets, MOST_OF_A_LADDER)
-        self._search_openly(shortlists, targets.take(chosen), _take(tags, chosen), THOROUGH)
+        taken = hypotheses.take(chosen & ~is_free)
+        self._search_window(shortlists, taken, self._rank_tags(taken, WINDOW_SHORTLIST))
+
+        free = hypotheses.take(chosen & is_free)
+        tags = self._rank_tags(free, THOROUGH.end_tag)
+        self._search_openly(shortlists, free, tags, QUICK)
+        chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
+        self._search_window(shortlists, free.take(chosen), _take(tags, chosen))
+        chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
+        self._search_openly(shortlists, free.take(chosen), _take(tags, chosen), THOROUGH)
         return shortlists
+
+    def _rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
+        ions, tolerance = self.finder.ions, self.limits.fragment
+        return rank_tags(ions, targets.precursors, self.space.tags, self.tag_models, tolerance, count, count)
 
     def _search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
         peptides = self.space.peptide_index.peptides
         rows = scan_near_precursor(self.finder.ions, hypotheses.precursors, isotopes, peptides, self.limits)
         self._explain(shortlists, rows, hypotheses, Scope.SHIFTS)
 
-    def _search_openly(self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort) -> None:
+    def _search_openly(
+        self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
+    ) -> None:
         tables = self.space.tag_masses, self.space.peptide_index, self.shift_points
         rows = scan_tags(self.finder.ions, targets.precursors, tags, effort, *tables, self.limits)
         self._explain(shortlists, rows, targets, Scope.SHIFTS)
@@ -78,13 +87,22 @@ class Contest:
         prior = OTHER_CHARGE_PRIOR * (new_charge != charge[target])
         ions, index = self.finder.ions, self.space.peptide_index
         rows = scan_window(ions, precursors, _take(tags, target), index, self.limits)
-        self._explain(shortlists, rows, Hypotheses(precursors, prior, targets.is_target[target]), Scope.WIDE_ERRORS)
+        self._explain(
+            shortlists, rows, Hypotheses(precursors, prior, targets.is_target[target]), Scope.WIDE_ERRORS
+        )
 
     def _explain(self, shortlists: Records, rows: Int64s, hypotheses: Hypotheses, scope: Scope) -> None:
         peptides, shifts = self.space.peptide_index.peptides, self.space.shifts
         tables = peptides.text, peptides.marks, self.space.alphabet.table, shifts.records
         scope = scope if self.limits.is_open else Scope.ISOTOPES
-        explain(shortlists, rows, hypotheses, scope.value, shifts.frequent, Bench(new_ladder(), self.finder, *tables, self.limits))
+        explain(
+            shortlists,
+            rows,
+            hypotheses,
+            scope.value,
+            shifts.frequent,
+            Bench(new_ladder(), self.finder, *tables, self.limits),
+        )
 
 
 def _is_unsure(shortlists: Records, hypotheses: Hypotheses, least_evidence: float) -> Bools:

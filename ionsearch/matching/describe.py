@@ -26,7 +26,16 @@ HOPELESS_GAP = 7.0  # behind the best of the shortlist; the runner-up is describ
 
 KEPT_FIELDS = (
     *("spectrum", "charge", "observed_mass", "expected_mass", "error", "peptide_hash", "is_decoy"),
-    *("match_type", "shift", "entry", "site", "site_probability", "second_shift", "second_entry", "second_site"),
+    *(
+        "match_type",
+        "shift",
+        "entry",
+        "site",
+        "site_probability",
+        "second_shift",
+        "second_entry",
+        "second_site",
+    ),
 )
 
 
@@ -57,7 +66,9 @@ class Assessed(NamedTuple):
         return order[np.diff(self.match["spectrum"][order], prepend=-1) > 0]
 
 
-def assess(shortlists: Records, finder: Finder, speller: Speller, intensity: FoldedIntensity | None) -> Assessed:
+def assess(
+    shortlists: Records, finder: Finder, speller: Speller, intensity: FoldedIntensity | None
+) -> Assessed:
     rough = np.maximum(shortlists["score"], FLOOR_SCORE)
     is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
     matches = shortlists[np.isfinite(shortlists["score"]) & is_close]
@@ -70,7 +81,9 @@ def assess(shortlists: Records, finder: Finder, speller: Speller, intensity: Fol
         observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
         agreement = compare(predicted, observed, forms.offsets)
     score = likelihood(matches, tallies, agreement)
-    return Assessed(matches, tallies, agreement, score, rough[spectrum, -1], np.diff(finder.ions.offsets)[spectrum])
+    return Assessed(
+        matches, tallies, agreement, score, rough[spectrum, -1], np.diff(finder.ions.offsets)[spectrum]
+    )
 
 
 def describe(

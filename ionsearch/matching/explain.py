@@ -70,7 +70,9 @@ def explain(
                     _complete(match, prior, bench)
                     enter(shortlist, match)
                 is_close = match.score > shortlist[0].score - SECOND_CHANCE_GAP
-                if attempt < 0 and not (scope == Scope.SHIFTS and is_close and match.match_type > MatchType.WIDE):
+                if attempt < 0 and not (
+                    scope == Scope.SHIFTS and is_close and match.match_type > MatchType.WIDE
+                ):
                     break
 
 

@@ -148,10 +148,24 @@ SPECTRUM_FEATURES = [
         "Share of the predicted intensity whose ions are seen",
         lambda f: f.agreement.predicted_seen,
     ),
-    Feature("envelope_fit", "Cosine of the peptide's isotopes in MS1 with those expected", lambda f: f.envelope["fit"]),
-    Feature("purity", "Square root of their share of the isolation window", lambda f: f.envelope["purity"] ** 0.5),
-    Feature("is_coeluting", "Whether it matches the peaks that other peptides left", lambda f: np.full(len(f.score), f.contest > 0)),
-    Feature("has_second_shift", "Whether a frequent modification joins the story", lambda f: f.match["second_shift"] != 0),
+    Feature(
+        "envelope_fit",
+        "Cosine of the peptide's isotopes in MS1 with those expected",
+        lambda f: f.envelope["fit"],
+    ),
+    Feature(
+        "purity", "Square root of their share of the isolation window", lambda f: f.envelope["purity"] ** 0.5
+    ),
+    Feature(
+        "is_coeluting",
+        "Whether it matches the peaks that other peptides left",
+        lambda f: np.full(len(f.score), f.contest > 0),
+    ),
+    Feature(
+        "has_second_shift",
+        "Whether a frequent modification joins the story",
+        lambda f: f.match["second_shift"] != 0,
+    ),
     *(_type_feature(kind) for kind in MatchType if kind != MatchType.EXACT),
 ]
 

@@ -27,6 +27,7 @@ from ionsearch.spectra.reporters import without_reporters
 
 PEEL_SCORE = 28.0  # a winner this likely gives up its peaks, and the rest are searched again
 FEWEST_IONS_LEFT = 12
+HOPELESS_SCORE = 0.0  # most spectra hold no further peptide, and their best guess is not worth describing
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,16 @@ class Matcher:
         is_free = np.ones(len(hypotheses.prior), bool)
         while True:
             finder = new_finder(ions_of(peaks, self.limits.fragment), self.limits.fragment)
-            has_ions = np.diff(finder.ions.offsets)[hypotheses.precursors.spectrum] >= FEWEST_IONS_LEFT * bool(peeled)
+            has_ions = np.diff(finder.ions.offsets)[
+                hypotheses.precursors.spectrum
+            ] >= FEWEST_IONS_LEFT * bool(peeled)
             hypotheses, is_free = hypotheses.take(has_ions), is_free[has_ions]
             contest = Contest(self.space, self.limits, self.tag_models, self._shift_points, finder)
             shortlists = contest.shortlists(hypotheses, is_free)
             for peptide_hash in peeled:
                 shortlists = without_peptides(shortlists, peptide_hash)
+            if peeled:
+                shortlists["score"][shortlists["score"][:, 0] < HOPELESS_SCORE] = -np.inf
             assessed = assess(shortlists, finder, self.speller, self.predictors.intensity)
 
             places = assessed.winners()
@@ -121,11 +126,15 @@ def _by_spectrum(winners: Records, values: np.ndarray | bool, spectra: int) -> n
     return spread
 
 
-def _remaining(hypotheses: Hypotheses, is_free: Bools, winners: Records, spectra: int) -> tuple[Hypotheses, Bools]:
+def _remaining(
+    hypotheses: Hypotheses, is_free: Bools, winners: Records, spectra: int
+) -> tuple[Hypotheses, Bools]:
     """The hypotheses for the next contest, and which of them no winner accounts for."""
     spectrum, _, mass = hypotheses.precursors
     is_own = winners["match_type"] != MatchType.WIDE
-    steps = (mass - _by_spectrum(winners, winners["observed_mass"] * is_own, spectra)[spectrum]) / ISOTOPE_STEP
+    steps = (
+        mass - _by_spectrum(winners, winners["observed_mass"] * is_own, spectra)[spectrum]
+    ) / ISOTOPE_STEP
     is_taken = (np.abs(steps) < 3.5) & (np.abs(steps - np.rint(steps)) < 0.02)
     goes_on = _by_spectrum(winners, True, spectra)[spectrum]
     return hypotheses.take(goes_on), (is_free & ~is_taken)[goes_on]

@@ -38,7 +38,9 @@ def name_matches(matches: pl.DataFrame, alphabet: Alphabet, shifts: ShiftTable) 
     stories = matches.select("letters", "entry", "site", unnamed_shift, "second_entry", "second_site")
     names = pl.DataFrame([name(*story) for story in stories.iter_rows()], NAMING_TYPES, orient="row")
     words = {kind.value: kind.name.lower() for kind in MatchType}
-    return matches.hstack(names).with_columns(pl.col("match_type").replace_strict(words, return_dtype=pl.String))
+    return matches.hstack(names).with_columns(
+        pl.col("match_type").replace_strict(words, return_dtype=pl.String)
+    )
 
 
 @dataclass
@@ -74,7 +76,13 @@ class _Namer:
         self.masses = np.ascontiguousarray(shifts.records["shift"])
 
     def name(
-        self, codes: bytes, entry: int, site: int, unnamed_shift: float | None, second_entry: int, second_site: int
+        self,
+        codes: bytes,
+        entry: int,
+        site: int,
+        unnamed_shift: float | None,
+        second_entry: int,
+        second_site: int,
     ) -> Naming:
         """`codes` are letter codes plus one."""
         first, last = (self.alphabet.letters[code - 1] for code in (codes[0], codes[-1]))
@@ -89,7 +97,9 @@ class _Namer:
             second = f"{frequent.name}@{spelling.put(frequent, second_site)[0]}"
         return self._tell(spelling, codes, entry, site, unnamed_shift)._replace(second_modification=second)
 
-    def _tell(self, spelling: _Spelling, codes: bytes, entry: int, site: int, unnamed_shift: float | None) -> Naming:
+    def _tell(
+        self, spelling: _Spelling, codes: bytes, entry: int, site: int, unnamed_shift: float | None
+    ) -> Naming:
         if entry == NO_ENTRY and site == NO_SITE:
             return Naming(str(spelling))
         if entry == NO_ENTRY:
@@ -100,7 +110,9 @@ class _Namer:
         mass = known.modification.mass if known.modification else unnamed_shift
         if site == NO_SITE:
             # ProForma's braces hold a labile modification, which the fragments do not carry.
-            return Naming(f"{{{known.name}}}{spelling}", known.name, mass, None, None, self._alternatives(known, None))
+            return Naming(
+                f"{{{known.name}}}{spelling}", known.name, mass, None, None, self._alternatives(known, None)
+            )
         number, place = spelling.put(known, site)
         letter = self.alphabet.letters[codes[site] - 1]
         alternatives = self._alternatives(known, letter, site == 0, site == len(codes) - 1)
@@ -120,7 +132,10 @@ class _Namer:
 
         low, high = np.searchsorted(self.masses, [chosen.shift - SAME_MASS, chosen.shift + SAME_MASS])
         rivals = sorted(filter(fits, self.shifts.entries[low:high]), key=lambda other: -max(other.priors))
-        return ";".join(dict.fromkeys(other.name for other in rivals if other.name not in ("", chosen.name))) or None
+        return (
+            ";".join(dict.fromkeys(other.name for other in rivals if other.name not in ("", chosen.name)))
+            or None
+        )
 
 
 def _tag(modification: Modification | None) -> str:

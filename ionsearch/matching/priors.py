@@ -63,7 +63,9 @@ def _with_sightings(entry: KnownShift, place: int, tallies: list[_Tally]) -> Kno
     for tally, prior in zip(tallies, entry.priors, strict=True):
         shared = OTHER_SITE_SHARE * (tally.by_name[entry.name] - DISCOUNT)
         priors.append(max(prior, tally.log_chance(max(tally.by_entry[place] - DISCOUNT, shared), entry.site)))
-    return entry._replace(priors=tuple(priors), is_frequent=tuple(place in tally.frequent for tally in tallies))
+    return entry._replace(
+        priors=tuple(priors), is_frequent=tuple(place in tally.frequent for tally in tallies)
+    )
 
 
 def _clusters(matches: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[KnownShift]:
@@ -73,7 +75,9 @@ def _clusters(matches: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[Known
         cluster=(pl.col("shift").diff().fill_null(0) > CLUSTER_GAP).cum_sum(),
         residue=pl.col("peptide").str.slice(pl.col("site"), 1),
     )
-    for members in clustered.unique(["cluster", "peptide_hash"], keep="first", maintain_order=True).partition_by("cluster"):
+    for members in clustered.unique(
+        ["cluster", "peptide_hash"], keep="first", maintain_order=True
+    ).partition_by("cluster"):
         if members.height >= CLUSTER_COUNT:
             sightings = {"": OTHER_SITE_SHARE * members.height / 5} | Counter(members["residue"])
             for residue, count in sightings.items():

@@ -85,7 +85,9 @@ def keep_if_best(rows: Int64s, scores: Int32s, row: int, score: int) -> None:
 
 
 @kernel
-def scan_near_precursor(ions: Ions, precursors: Precursors, isotopes: Int64s, peptides: Peptides, limits: Limits) -> Int64s:
+def scan_near_precursor(
+    ions: Ions, precursors: Precursors, isotopes: Int64s, peptides: Peptides, limits: Limits
+) -> Int64s:
     """For each precursor, the best rows that have its mass if one of these isotope peaks was picked."""
     rows = peptides.rows
     found = np.full((len(precursors.mass), KEPT_NEAR_PRECURSOR), NO_ROW, np.int64)
@@ -96,7 +98,10 @@ def scan_near_precursor(ions: Ions, precursors: Precursors, isotopes: Int64s, pe
         paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, False)
         width = width_at(limits.precursor, precursors.mass[query])
         for isotope in isotopes:
-            mass, prior = precursors.mass[query] - isotope * ISOTOPE_STEP, ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE]
+            mass, prior = (
+                precursors.mass[query] - isotope * ISOTOPE_STEP,
+                ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE],
+            )
             low = first_row_from(rows, 0, len(rows), mass - width)
             high = first_row_from(rows, low, len(rows), mass + width)
             for place in range(low, high):

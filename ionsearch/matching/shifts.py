@@ -121,7 +121,9 @@ def build_shift_table(unimod: Unimod, alphabet: Alphabet, low: float, high: floa
     """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out."""
     allowed = [modification for modification in unimod.modifications if low <= modification.mass <= high]
     entries = [entry for modification in allowed for entry in _shifts_of(modification, alphabet)]
-    return tabulate_shifts([entry for entry in [*entries, *_missing_fixed(alphabet)] if abs(entry.shift) > 0.5])
+    return tabulate_shifts(
+        [entry for entry in [*entries, *_missing_fixed(alphabet)] if abs(entry.shift) > 0.5]
+    )
 
 
 def tabulate_shifts(entries: list[KnownShift]) -> ShiftTable:

@@ -47,18 +47,23 @@ class SearchSpace(NamedTuple):
 
 
 def limits_of(settings: SearchSettings) -> Limits:
-    tolerances = (Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol))
+    tolerances = (
+        Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol)
+    )
     unset = Tolerance()
     shifts = float(settings.min_shift), float(settings.max_shift)
     digestion = settings.min_length, not find_enzyme(settings.enzyme).before
     return Limits(unset, unset, unset, not settings.closed, *shifts, *digestion).with_tolerances(*tolerances)
 
 
-def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) -> SearchSpace:
-    enzyme = find_enzyme(settings.enzyme)
+def alphabet_of(unimod: Unimod, settings: SearchSettings) -> Alphabet:
     label = LABELS.get(settings.label.lower())
     fixed = [*settings.fixed_mods, *(label.fixed_mods if label else ())]
-    alphabet = Alphabet(unimod.rules(fixed), unimod.rules(settings.variable_mods))
+    return Alphabet(unimod.rules(fixed), unimod.rules(settings.variable_mods))
+
+
+def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) -> SearchSpace:
+    enzyme, alphabet = find_enzyme(settings.enzyme), alphabet_of(unimod, settings)
     proteome = build_proteome(proteins, enzyme)
     rules = DigestRules(
         settings.missed_cleavages, settings.min_length, settings.max_length, settings.max_variable_mods
@@ -70,7 +75,7 @@ def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) ->
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in enzyme.last_residues)
     return SearchSpace(
         alphabet=alphabet,
-        label=label,
+        label=LABELS.get(settings.label.lower()),
         proteome=proteome,
         peptide_index=index_by_tags(peptides, _tag_digits(alphabet), settings.threads),
         tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),

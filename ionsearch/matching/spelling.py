@@ -36,11 +36,11 @@ class Speller:
         table = self._alphabet.table
         residue, atoms = table.residue[letters], self._letter_atoms[letters]
         shift = table.mass[letters] - RESIDUE_MASSES[residue]
-        for ends, mass, fixed in [
+        for ends, fixed_mass, fixed in [
             (offsets[:-1], table.n_term, self._alphabet.n_term),
             (offsets[1:] - 1, table.c_term, self._alphabet.c_term),
         ]:
-            shift[ends] += mass
+            shift[ends] += fixed_mass
             atoms[ends] += _atoms(fixed)
 
         for site, mass, entry in (stories[name] for name in STORY), (stories[name] for name in SECOND_STORY):

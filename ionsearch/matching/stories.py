@@ -107,7 +107,9 @@ def try_known_shifts(match: Record, unshifted: float, isotope: int, fold: int, b
                 continue
             if np.isnan(prior):
                 prior = known.prior[fold] + ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE] - MONOISOTOPIC_PRIOR
-                prior += _precursor_fit(error, match, bench.limits) + _marker_evidence(known, match, bench.finder)
+                prior += _precursor_fit(error, match, bench.limits) + _marker_evidence(
+                    known, match, bench.finder
+                )
             evidence, site_prior = unshifted, prior
             if is_placed:
                 if abs(known.shift - tried_shift) > 1e-4 or known.loss != tried_loss:
@@ -183,7 +185,9 @@ def try_truncation(match: Record, bench: Bench) -> None:
             is_regular = bench.marks[match.start + cut] & (Mark.CUT_BEFORE | Mark.PROTEIN_START)
             if is_regular and match.second_site != NO_SITE:
                 return
-            prior = (MONOISOTOPIC_PRIOR if is_regular else TRUNCATION_PRIOR) + _precursor_fit(error, match, limits)
+            prior = (MONOISOTOPIC_PRIOR if is_regular else TRUNCATION_PRIOR) + _precursor_fit(
+                error, match, limits
+            )
             evidence = truncated_evidence(bench.ladder, bench.finder, match.length, cut, lost)
             kind = MatchType.EXACT.value if is_regular else MatchType.SEMI.value
             if _offer(match, evidence, prior, kind, 0.0, error):

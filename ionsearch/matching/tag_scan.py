@@ -12,12 +12,10 @@ from numpy.typing import ArrayLike
 from ionsearch.arrays import Bytes, Doubles, Floats, Int16s, Int32s, Int64s
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
-from ionsearch.database.index import INNER_LENGTH, NO_FAR_TAG, TAG_BASE, PeptideIndex, TagList
+from ionsearch.database.index import INNER_LENGTH, NO_FAR_TAG, TAG_BASE, PeptideIndex, TagList, find_entries
 from ionsearch.database.rows import (
-    MAX_MASS,
     NO_ROW,
     UNITS_PER_DALTON,
-    first_row_from,
     row_length,
     row_mass,
     row_start,
@@ -50,8 +48,7 @@ from ionsearch.predict.tags import RankedTags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 
-KEPT = 24  # by the second sieve
-MAX_ENTRIES = 1 << 19  # for each end; the last tags are dropped beyond it
+KEPT = 20  # by the second sieve
 MAX_POINTS = 1023
 TRUNCATING_TAGS = 25  # the suffix tags whose rows are scanned at any mass, as a truncation may lose any
 BEST_TAG_POINTS = 100
@@ -82,10 +79,12 @@ class _Scratch(NamedTuple):
     canvas: Bytes
     mirrored: Bytes  # evidence of a cleavage by either of its ions, if the precursor is right
     far_points: Int16s
-    entries: Int32s
+    lightest: Int64s  # the bounds of each tag's entries
+    too_heavy: Int64s
+    sizes: Int64s
+    entries: Int64s  # those that lead so far, with room for twice the survivors
     points: Int16s
     histogram: Int32s
-    survivors: Int64s
     scores: Int32s
 
 
@@ -135,10 +134,12 @@ def scan_tags(
         np.zeros(BINS, np.uint8),
         np.zeros(BINS, np.uint8),
         np.zeros(NO_FAR_TAG + 1, np.int16),
-        np.empty(MAX_ENTRIES, np.int32),
-        np.empty(MAX_ENTRIES, np.int16),
+        np.empty(effort.end_tag, np.int64),
+        np.empty(effort.end_tag, np.int64),
+        np.empty(effort.end_tag, np.int64),
+        np.empty(2 * effort.survivors, np.int64),
+        np.empty(2 * effort.survivors, np.int16),
         np.empty(MAX_POINTS + 1, np.int32),
-        np.empty(effort.survivors, np.int64),
         np.empty(KEPT, np.int32),
     )
     ends = (
@@ -154,7 +155,9 @@ def scan_tags(
             count = _first_sieve(
                 scratch, peptides, listed, ranked[query], log_odds[query], effort, tag_units, mass, priors
             )
-            survivors = scratch.survivors[: _best_entries(scratch, count, listed.rows)]
+            survivors = scratch.entries[:count]
+            for place in range(count):
+                survivors[place] = listed.rows[survivors[place]]
             for place, row in enumerate(survivors):
                 prefetch(peptides.text, row_start(survivors[min(place + PREFETCH_AHEAD, len(survivors) - 1)]))
                 score = _points_at_best_site(scratch.canvas, peptides, row, mass, priors, limits)
@@ -176,36 +179,40 @@ def _first_sieve(
     mass: float,
     priors: ShiftPoints,
 ) -> int:
-    """Score the entries of one end's tags into the scratch, and count them."""
+    """Leave the best entries of one end's tags in the scratch, and count them."""
     near, far = peptides.n_term_units, peptides.c_term_units
     if listed.from_c_term:
         near, far = far, near
     _score_far_tags(scratch, tag_units, far)
 
-    count = 0
-    for rank in range(effort.first_tag, effort.end_tag):
-        tag = tags[rank]
+    tags, log_odds = tags[effort.first_tag : effort.end_tag], log_odds[effort.first_tag : effort.end_tag]
+    find_entries(listed, tags, mass - priors.highest, scratch.lightest, scratch.sizes)
+    find_entries(listed, tags, mass - priors.lowest, scratch.too_heavy, scratch.sizes)
+    count, bar = 0, -1
+    for rank, tag in enumerate(tags):
         if tag < 0:
             break
-        may_truncate = listed.from_c_term and rank < TRUNCATING_TAGS
-        heaviest = MAX_MASS if may_truncate else mass - priors.lowest
-        low, high = listed.offsets[tag], listed.offsets[tag + 1]
-        low = first_row_from(listed.rows, low, high, mass - priors.highest)
-        high = min(first_row_from(listed.rows, low, high, heaviest), low + MAX_ENTRIES - count)
+        may_truncate = listed.from_c_term and effort.first_tag + rank < TRUNCATING_TAGS
+        high = listed.offsets[tag + 1] if may_truncate else scratch.too_heavy[rank]
+        following = scratch.lightest[min(rank + 1, len(tags) - 1)]
+        prefetch(listed.far, following)
+        prefetch(listed.inner, following * INNER_LENGTH)
         tag_end = near
         for _ in range(listed.tag_length):
             tag_end += tag_units[tag % TAG_BASE]
             tag //= TAG_BASE
-        tag_points = max(0, BEST_TAG_POINTS + int(TAG_POINTS * (log_odds[rank] - log_odds[effort.first_tag])))
-        for entry in range(np.uint64(low), np.uint64(high)):
+        tag_points = max(0, BEST_TAG_POINTS + int(TAG_POINTS * (log_odds[rank] - log_odds[0])))
+        for entry in range(np.uint64(scratch.lightest[rank]), np.uint64(high)):
             points, piece = tag_points + scratch.far_points[np.uint16(listed.far[entry])], tag_end
             for step in range(INNER_LENGTH):
                 piece += peptides.units[listed.inner[entry, step]]
                 points += scratch.mirrored[bin_of(piece)]
-            scratch.entries[np.uint64(count)] = entry
-            scratch.points[np.uint64(count)] = min(points, MAX_POINTS)
-            count += 1
-    return count
+            if points > bar:
+                scratch.entries[count], scratch.points[count] = entry, min(points, MAX_POINTS)
+                count += 1
+                if count == len(scratch.entries):
+                    count, bar = _thin_out(scratch, count, effort.survivors)
+    return _thin_out(scratch, count, effort.survivors)[0]
 
 
 @device
@@ -222,23 +229,23 @@ def _score_far_tags(scratch: _Scratch, tag_units: Int64s, end_units: int) -> Non
 
 
 @device
-def _best_entries(scratch: _Scratch, count: int, rows: Int64s) -> int:
-    """Make the best entries' rows the survivors. Scores are small, so counting replaces sorting."""
+def _thin_out(scratch: _Scratch, count: int, wanted: int) -> tuple[int, int]:
+    """Keep the best entries, by a counting sort, and return their number and lowest score."""
     for points in range(MAX_POINTS + 1):
         scratch.histogram[points] = 0
     for points in scratch.points[:count]:
         scratch.histogram[np.uint16(points)] += 1
     lowest, above = MAX_POINTS, 0
-    while lowest > 0 and above + scratch.histogram[lowest] < len(scratch.survivors):
+    while lowest > 0 and above + scratch.histogram[lowest] < wanted:
         above += scratch.histogram[lowest]
         lowest -= 1
-    kept, ties_left = 0, len(scratch.survivors) - above
-    for place, points in enumerate(scratch.points[:count]):
-        if points >= lowest and (points > lowest or ties_left > 0):
-            ties_left -= points == lowest
-            scratch.survivors[kept] = rows[scratch.entries[place]]
-            kept += 1
-    return kept
+    kept, ties_left = 0, wanted - above
+    for place in range(count):
+        points = scratch.points[place]
+        scratch.entries[kept], scratch.points[kept] = scratch.entries[place], points
+        kept += (points > lowest) | ((points == lowest) & (ties_left > 0))
+        ties_left -= points == lowest
+    return kept, lowest
 
 
 @device

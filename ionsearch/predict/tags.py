@@ -44,13 +44,19 @@ class RankedTags(NamedTuple):
 
 
 def rank_tags(
-    ions: Ions, precursors: Precursors, space: TagSpace, models: TagModels, tolerance: Tolerance, count: int
+    ions: Ions,
+    precursors: Precursors,
+    space: TagSpace,
+    models: TagModels,
+    tolerance: Tolerance,
+    count: int,
+    shortlist: int = SHORTLIST,
 ) -> RankedTags:
-    """The best `count` tags of each end of each precursor."""
+    """The best `count` tags of each end of each precursor. A smaller `shortlist` is quicker."""
     shape = (2, len(precursors.mass), count)
     tags, scores = np.full(shape, -1, np.int32), np.full(shape, -np.inf, np.float32)
     tolerance = Tolerance(*map(float, tolerance))
-    size = max(SHORTLIST, count)
+    size = max(shortlist, count)
     room = empty_description(space.prefix, size), empty_description(space.suffix, size)
     _rank(ions, precursors, space, models, tolerance, empty_table(ions, tolerance), room, tags, scores)
     return RankedTags(tags[PREFIX], scores[PREFIX], tags[SUFFIX], scores[SUFFIX])

@@ -51,7 +51,9 @@ class _View(NamedTuple):
 
 def windows_of(batch: SpectrumBatch) -> Windows:
     low = np.where(np.isnan(batch.isolation_low), batch.precursor_mz - USUAL_HALF_WINDOW, batch.isolation_low)
-    high = np.where(np.isnan(batch.isolation_high), batch.precursor_mz + USUAL_HALF_WINDOW, batch.isolation_high)
+    high = np.where(
+        np.isnan(batch.isolation_high), batch.precursor_mz + USUAL_HALF_WINDOW, batch.isolation_high
+    )
     return Windows(batch.surveys, batch.survey_of, low - WINDOW_SKIRT, high + WINDOW_SKIRT)
 
 
@@ -102,7 +104,9 @@ def _measure_envelopes(windows: Windows, spectrum: Int64s, envelopes: Records) -
         own = spectrum[place]
         if windows.survey_of[own] >= 0:
             first, end = _peaks_around(windows, own)
-            view = _View(surveys.mz[first:end], surveys.intensity[first:end], windows.low[own], windows.high[own])
+            view = _View(
+                surveys.mz[first:end], surveys.intensity[first:end], windows.low[own], windows.high[own]
+            )
             envelope.fit, isolated = _match(view, envelope.mz, envelope.charge, False)
             envelope.purity = isolated / _isolated(view)
 
@@ -153,7 +157,7 @@ def _height(view: _View, mz: float) -> float:
 
 @device
 def _match(view: _View, mz: float, charge: int, take_out: bool) -> tuple[float, float]:
-    """The envelope's fit, and its intensity within the window. A peak one isotope below it counts against it."""
+    """The envelope's fit, and its intensity in the window. A peak one isotope below counts against it."""
     heavy_atoms, step = mz * charge / DALTONS_PER_HEAVY_ATOM, ISOTOPE_STEP / charge
     both, expected_squares, observed_squares = 0.0, 0.0, 1e-9 + _height(view, mz - step) ** 2
     expected = 1.0  # Poisson's terms

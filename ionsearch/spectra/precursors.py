@@ -61,7 +61,10 @@ def hypotheses_of(batch: SpectrumBatch, envelopes: Records) -> Hypotheses:
         *(spectrum, seen["charge"], (seen["mz"] - PROTON) * seen["charge"]),
         *(np.where(holds_target, 0, neighbour_prior), holds_target),
     )
-    *precursors, prior, is_target = (
-        np.concatenate([one, other[~confirms]]) for one, other in zip(from_file, from_survey, strict=True)
+    columns: list[np.ndarray] = [
+        np.r_[one, other[~confirms]] for one, other in zip(from_file, from_survey, strict=True)
+    ]
+    *precursors, prior, is_target = columns
+    return Hypotheses(Precursors(*precursors), prior, is_target).take(
+        np.argsort(precursors[0], kind="stable")
     )
-    return Hypotheses(Precursors(*precursors), prior, is_target).take(np.argsort(precursors[0], kind="stable"))

@@ -29,6 +29,7 @@ TRIALS = (
 SAMPLE_SIZE = 700
 GOOD_SHARE = 0.15  # of the sample; with so many matches, no other start is tried
 FEWEST_MATCHES = 15
+LEAST_COVERAGE = 0.5
 LOOSE_FDR = 0.1  # medians do not mind a few false matches, and small runs need them all
 PRECURSORS_PER_KNOT, FRAGMENTS_PER_KNOT = 40, 300
 PRECURSOR_SPREADS, FRAGMENT_SPREADS = 10.0, 8.0  # tolerances, in scales of the errors that are left
@@ -49,7 +50,9 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings)
     spread = _spread(ppm - precursor.ppm(mz, time), mass, limits.precursor)
     limits = limits._replace(precursor_spread=_clip(spread, 1.2, 1.0, limits.precursor))
     if not settings.precursor_tol:
-        limits = limits._replace(precursor=_clip(spread, PRECURSOR_SPREADS, LEAST_PRECURSOR_PPM, limits.precursor))
+        limits = limits._replace(
+            precursor=_clip(spread, PRECURSOR_SPREADS, LEAST_PRECURSOR_PPM, limits.precursor)
+        )
 
     finder = new_finder(trial.ions(sample), limits.fragment)
     errors = fragment_errors(matches["spectrum"].to_numpy(), trial.speller.respell(matches), finder)
@@ -57,11 +60,15 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings)
     fragment = fit_drift(errors.mz, time, errors.ppm, FRAGMENTS_PER_KNOT)
     if not settings.fragment_tol:
         spread = _spread(errors.ppm - fragment.ppm(errors.mz, time), errors.mz, limits.fragment)
-        limits = limits._replace(fragment=_clip(spread, FRAGMENT_SPREADS, LEAST_FRAGMENT_PPM, limits.fragment))
+        limits = limits._replace(
+            fragment=_clip(spread, FRAGMENT_SPREADS, LEAST_FRAGMENT_PPM, limits.fragment)
+        )
     return replace(matcher, limits=limits, calibration=Calibration(precursor, fragment))
 
 
-def _best_trial(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings) -> tuple[Matcher, pl.DataFrame]:
+def _best_trial(
+    matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings
+) -> tuple[Matcher, pl.DataFrame]:
     """The first start that works, unless a later one finds clearly more."""
     given = [text and Tolerance.parse(text) for text in (settings.precursor_tol, settings.fragment_tol)]
     is_ion_trap = sample.low_resolution.mean() > 0.5
@@ -71,7 +78,9 @@ def _best_trial(matcher: Matcher, sample: SpectrumBatch, settings: SearchSetting
         limits = matcher.limits.with_tolerances(precursor, fragment)._replace(is_open=False)
         trial = replace(matcher, limits=limits, predictors=Predictors(None, None), contests=1)
         candidates = trial.match(sample)
-        matches = candidates.filter(is_confident(candidates, LOOSE_FDR), pl.col("match_type") == MatchType.EXACT)
+        # In a small database the precursor alone finds peptides, whatever the fragment tolerance.
+        is_useful = (pl.col("match_type") == MatchType.EXACT) & (pl.col("coverage") >= LEAST_COVERAGE)
+        matches = candidates.filter(is_confident(candidates, LOOSE_FDR), is_useful)
         if not results or matches.height > max(1.25 * results[-1][1].height, FEWEST_MATCHES):
             results.append((trial, matches))
         if matches.height > GOOD_SHARE * sample.size:

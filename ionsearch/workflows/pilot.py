@@ -54,7 +54,9 @@ def plan_search(
         retention=models.retention if settings.predict_retention else None,
     )
     start = Matcher(space, limits_of(settings), models.tags, predictors)
-    matchers = list(map_in_threads(lambda run: calibrate(start, run.sample, settings), runs, settings.threads))
+    matchers = list(
+        map_in_threads(lambda run: calibrate(start, run.sample, settings), runs, settings.threads)
+    )
     for run, matcher in zip(runs, matchers, strict=True):
         _give_notices(run, matcher, settings, journal)
 
@@ -77,7 +79,9 @@ def plan_search(
 
 def _give_notices(run: SampledRun, matcher: Matcher, settings: SearchSettings, journal: Journal) -> None:
     shown = shown_label(run.sample.peaks)
-    if shown and LABELS[shown].modification not in {fixed.name for fixed in matcher.space.alphabet.fixed.values()}:
+    if shown and LABELS[shown].modification not in {
+        fixed.name for fixed in matcher.space.alphabet.fixed.values()
+    }:
         journal.notice(f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}.")
     if matcher.limits.fragment.da and not settings.fragment_tol:
         journal.notice(
@@ -102,9 +106,15 @@ def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]
     forms = tasks[0][0].speller.respell(confident)
     observed = [
         observed_intensity(
-            forms.take(np.flatnonzero(task == number)), spectrum[task == number], matcher.ions(batch), matcher.limits.fragment
+            forms.take(np.flatnonzero(task == number)),
+            spectrum[task == number],
+            matcher.ions(batch),
+            matcher.limits.fragment,
         )
         for number, (matcher, batch) in enumerate(tasks)
     ]
-    charge, fold = confident["charge"].to_numpy().astype(np.int64), fold_of(confident["peptide_hash"].to_numpy())
+    charge, fold = (
+        confident["charge"].to_numpy().astype(np.int64),
+        fold_of(confident["peptide_hash"].to_numpy()),
+    )
     return Labelled(forms, charge, np.concatenate(observed), fold)

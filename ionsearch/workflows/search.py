@@ -1,20 +1,22 @@
 """The search, from files to tables."""
 
+from importlib import import_module
 from typing import Any
 
 import polars as pl
 
+from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
 from ionsearch.formats.runs import Run, find_runs
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
-from ionsearch.kernels import map_in_threads
+from ionsearch.kernels import map_in_threads, meanwhile
 from ionsearch.matching.features import FEATURE_NAMES
 from ionsearch.matching.matcher import Matcher
 from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import SearchSpace, build_space
+from ionsearch.matching.space import SearchSpace, alphabet_of, build_space
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
@@ -60,10 +62,15 @@ def search_proteins(
     files: list[Run], proteins: Proteins, settings: SearchSettings, journal: Journal, classifier: Any = None
 ) -> Assessment:
     models, unimod = read_models(settings.models, journal), read_unimod(settings.unimod)
-    with journal.stage("Indexing peptides"):
-        space = build_space(proteins, unimod, settings)
-    with journal.stage("Reading spectra"):
+    (
+        alphabet_of(unimod, settings),
+        find_enzyme(settings.enzyme),
+    )  # a wrong name is refused before any run is read
+    with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
+        indexing = start(build_space, proteins, unimod, settings)
         runs = sample_runs(files, journal)
+        import_module("sklearn.svm")  # takes a second, which is free while the index is built
+        space = indexing.result()
     with journal.stage("Learning from a sample"):
         plan = plan_search(runs, space, models, settings, journal)
     with journal.stage("Searching spectra", total=sum(run.size for run in runs)):
@@ -76,7 +83,9 @@ def search_proteins(
     return assessment.noting(intensity_adaptation=plan.adaptation and plan.adaptation._asdict())
 
 
-def _match_runs(runs: list[SampledRun], matchers: list[Matcher], threads: int, journal: Journal) -> pl.DataFrame:
+def _match_runs(
+    runs: list[SampledRun], matchers: list[Matcher], threads: int, journal: Journal
+) -> pl.DataFrame:
     """All candidates, with spectra numbered across the runs."""
 
     def match(task: tuple[Run, Matcher, SpectrumBatch]) -> tuple[int, pl.DataFrame]:
@@ -84,7 +93,11 @@ def _match_runs(runs: list[SampledRun], matchers: list[Matcher], threads: int, j
         return batch.size, matcher.match(batch).with_columns(run=pl.lit(file.name))
 
     found, searched = [], 0
-    tasks = ((run.file, matcher, batch) for run, matcher in zip(runs, matchers, strict=True) for batch in run.batches())
+    tasks = (
+        (run.file, matcher, batch)
+        for run, matcher in zip(runs, matchers, strict=True)
+        for batch in run.batches()
+    )
     for size, candidates in map_in_threads(match, tasks, threads):
         found.append(candidates.with_columns(pl.col("spectrum") + searched))
         searched += size

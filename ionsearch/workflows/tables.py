@@ -25,7 +25,14 @@ OPTIONAL_COLUMNS = {
         ("rt", "precursor_mz", "modification_mass", "site_probability", "mass_shift"), pl.Float64
     ),
     **dict.fromkeys(
-        ("match_type", "modification", "modification_residue", "modification_alternatives", "second_modification"), pl.String
+        (
+            "match_type",
+            "modification",
+            "modification_residue",
+            "modification_alternatives",
+            "second_modification",
+        ),
+        pl.String,
     ),
 }
 
