@@ -30,6 +30,7 @@ SAMPLE_SIZE = 700
 GOOD_SHARE = 0.15  # of the sample; with so many matches, no other start is tried
 FEWEST_MATCHES = 15
 LEAST_COVERAGE = 0.5
+CROWDED_ERROR = 0.45  # of the tolerance
 LOOSE_FDR = 0.1  # medians do not mind a few false matches, and small runs need them all
 PRECURSORS_PER_KNOT, FRAGMENTS_PER_KNOT = 40, 300
 PRECURSOR_SPREADS, FRAGMENT_SPREADS = 10.0, 8.0  # tolerances, in scales of the errors that are left
@@ -83,9 +84,16 @@ def _best_trial(
         matches = candidates.filter(is_confident(candidates, LOOSE_FDR), is_useful)
         if not results or matches.height > max(1.25 * results[-1][1].height, FEWEST_MATCHES):
             results.append((trial, matches))
-        if matches.height > GOOD_SHARE * sample.size:
+        if matches.height > GOOD_SHARE * sample.size and _fits_well(matches, precursor):
             break
     return results[-1]
+
+
+def _fits_well(matches: pl.DataFrame, precursor: Tolerance) -> bool:
+    """Errors that fill the tolerance evenly are the edge of a wider spread."""
+    width = precursor.da + precursor.ppm * 1e-6 * matches["observed_mass"].to_numpy()
+    errors = matches["error"].to_numpy() / width, matches["fragment_error"].to_numpy()
+    return all(np.median(np.abs(error)) < CROWDED_ERROR for error in errors)
 
 
 def _spread(ppm: Doubles, mass: Doubles, like: Tolerance) -> Tolerance:
