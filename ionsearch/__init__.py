@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ionsearch.errors import InputError
 from ionsearch.settings import (
+    BenchmarkSettings,
     CombineSettings,
     RescoreSettings,
     SearchSettings,
@@ -13,6 +14,7 @@ from ionsearch.settings import (
 )
 
 if TYPE_CHECKING:
+    from ionsearch.workflows.benchmark import BenchmarkResult, benchmark
     from ionsearch.workflows.combine import combine
     from ionsearch.workflows.rescore import rescore
     from ionsearch.workflows.search import SearchResult, search
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BenchmarkResult",
+    "BenchmarkSettings",
     "CombineSettings",
     "InputError",
     "RescoreSettings",
@@ -31,6 +35,7 @@ __all__ = [
     "ValidateResult",
     "ValidateSettings",
     "__version__",
+    "benchmark",
     "combine",
     "rescore",
     "search",
@@ -40,6 +45,8 @@ __all__ = [
 
 # Loaded on first use, because numba and polars take a second to import.
 _WORKFLOW_OF = {
+    "benchmark": "benchmark",
+    "BenchmarkResult": "benchmark",
     "combine": "combine",
     "rescore": "rescore",
     "search": "search",

@@ -257,6 +257,13 @@ class ValidateSettings(SearchSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class BenchmarkSettings(SearchSettings):
+    """The settings of `ionsearch benchmark`: those of a search, and one that docs/settings.md lists."""
+
+    warm_up: bool = setting(True, "Search one run first, untimed, so that the kernels are compiled.")
+
+
+@dataclass(frozen=True, kw_only=True)
 class CombineSettings(ConfidenceSettings):
     """The settings of `ionsearch combine`; docs/settings.md lists them."""
 

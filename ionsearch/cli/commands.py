@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ionsearch import __version__
+from ionsearch.cli.benchmark import benchmark
 from ionsearch.cli.combine import combine, decoys
 from ionsearch.cli.options import chosen_settings, settings_options
 from ionsearch.cli.rescore import rescore
@@ -31,6 +32,7 @@ ionsearch.add_command(rescore)
 ionsearch.add_command(combine)
 ionsearch.add_command(decoys)
 ionsearch.add_command(validate)
+ionsearch.add_command(benchmark)
 
 
 @settings_options(SearchSettings)

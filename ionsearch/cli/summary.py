@@ -37,6 +37,19 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     _say(f"Results are in {out}")
 
 
+def show_benchmark(summary: Mapping[str, Any], page: Path) -> None:
+    from ionsearch.report.benchmark import caveats, correlation_table, result_table
+
+    spectra = counted(sum(run["spectra"] for run in summary["runs"]), "spectrum", "spectra")
+    _say(f"Compared on {spectra}, at {100 * summary['fdr']:g}% FDR.")
+    _show_skipped(summary)
+    for headings, rows in result_table(summary), correlation_table(summary):
+        _show_table([headings[0], *map(_right, headings[1:])], rows)
+    for caveat in caveats(summary):
+        _say(caveat)
+    _say(f"The plots are in {page}")
+
+
 def show_rescoring(summary: Mapping[str, Any], out: Path) -> None:
     _say(f"Rescored {_yield(summary)}")
     _show_skipped(summary)

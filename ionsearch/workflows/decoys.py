@@ -20,11 +20,12 @@ def write_decoys(
     """Returns the number of target proteins."""
     cutter = find_enzyme(enzyme)
     proteins = read_proteins(fasta, journal, decoy_prefix)
-    write_fasta(out, _entries(proteins, build_proteome(proteins, cutter)))
+    write_fasta(out, with_decoys(proteins, build_proteome(proteins, cutter)))
     return len(proteins.names)
 
 
-def _entries(proteins: Proteins, proteome: Proteome) -> Iterator[tuple[str, str]]:
+def with_decoys(proteins: Proteins, proteome: Proteome) -> Iterator[tuple[str, str]]:
+    """The header and sequence of each target, then of each decoy."""
     for name, sequence, description in zip(
         proteins.names, proteins.sequences, proteins.descriptions, strict=True
     ):

@@ -21,10 +21,10 @@ class SampledRun(NamedTuple):
     kept: list[SpectrumBatch] | None
 
     def batches(self) -> Iterator[SpectrumBatch]:
-        return iter(self.kept) if self.kept else _searchable(self.file, _Silence())
+        return iter(self.kept) if self.kept else _searchable(self.file, Silence())
 
 
-class _Silence(Journal):
+class Silence(Journal):
     """For a second reading, which has nothing new to say."""
 
     def notice(self, text: str) -> None:
