@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("ionsearch")
@@ -50,3 +50,18 @@ class Journal:
 
     def advance(self, units: int) -> None:
         """Report finished units of the current stage."""
+
+    def absorb(self, notices: Iterable[str], skipped: Iterable[tuple[str, str, int]]) -> None:
+        """Take over what another journal collected."""
+        for text in notices:
+            self.notice(text)
+        for entry in skipped:
+            self.skip(*entry)
+
+
+class QuietJournal(Journal):
+    """Collects without a word, for another journal to absorb."""
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)

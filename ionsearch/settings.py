@@ -8,6 +8,7 @@ import difflib
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -151,6 +152,14 @@ def _check_label(name: str) -> None:
         raise InputError(f'there is no label "{name}"; choose from {", ".join(LABELS)}')
 
 
+def parse_bytes(text: str) -> float:
+    """A bare number is gigabytes."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?b?)?", text.strip().lower())
+    if not found or not float(found[1]):
+        raise InputError(f'"{text}" is not a size; write a positive number and a unit, as 8GB or 500MB')
+    return float(found[1]) * 1000 ** " kmgt".index(found[2] or "g")
+
+
 def _check_rate(rate: float) -> None:
     if not 0 < rate <= 1:
         raise InputError(f"must be above 0 and at most 1, not {rate:g}; write 1% as 0.01")
@@ -192,7 +201,10 @@ class SearchSettings(ConfidenceSettings):
     """The settings of `ionsearch search`; docs/settings.md lists them."""
 
     closed: bool = setting(False, "Allow no unexpected mass shift but an isotope error.")
-    enzyme: str = setting("trypsin", "The protease; trypsin cuts before proline too.", metavar="NAME")
+    enzyme: str = setting(
+        "trypsin", "The protease, a rule, several joined by +, or nonspecific.", metavar="NAME"
+    )
+    semi_specific: bool = setting(False, "Require the enzyme's site at only one end of a peptide.")
     missed_cleavages: int = setting(2, "Most uncut sites in a peptide.", low=0)
     min_length: int = setting(7, "Fewest residues in a peptide.", low=4, high=50)
     max_length: int = setting(30, "Most residues in a peptide, up to 50.", low=4, high=50)
@@ -230,6 +242,21 @@ class SearchSettings(ConfidenceSettings):
         None, "A folder of models to use in place of the packaged ones.", metavar="DIR"
     )
     max_rank: int = setting(3, "Most co-eluting peptides to report for a spectrum.", low=1, high=10)
+    max_memory: str | None = setting(
+        None,
+        "Memory to stay within, as 8GB; a larger index is searched in slices.",
+        metavar="SIZE",
+        check=parse_bytes,
+    )
+    index_folder: Path | None = setting(
+        None,
+        "Keep the peptide index in this folder, for later searches to share.",
+        flag="--index",
+        metavar="DIR",
+    )
+    scheduler: str = setting(
+        "", "Search the runs on a Dask cluster: local, or a scheduler's address.", metavar="ADDRESS"
+    )
     predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
     predict_retention: bool = setting(True, "Score with predicted retention times.")
     adapt: bool = setting(True, "Learn priors and correct the models on confident matches.")

@@ -285,9 +285,14 @@ def _best_feature(sample: Examples) -> Start:
     return max((Start(name, sign) for name in sample.names for sign in (1, -1)), key=rating)
 
 
+def draw_spectra(spectrum: Int64s, seed: int) -> Doubles:
+    """A seeded number from 0 to 1 for each row, the same for all rows of a spectrum."""
+    return _scramble(spectrum.astype(np.uint64), seed) / 2.0**64
+
+
 def _sample_spectra(spectrum: Int64s, seed: int) -> Int64s:
     """About SAMPLE_ROWS rows at most, of whole spectra, which stand together."""
-    draw = _scramble(spectrum.astype(np.uint64), seed) / 2.0**64
+    draw = draw_spectra(spectrum, seed)
     rows = np.flatnonzero(draw * len(spectrum) <= SAMPLE_ROWS)
     return rows[np.argsort(spectrum[rows], kind="stable")]
 

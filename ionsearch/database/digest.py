@@ -1,10 +1,12 @@
 """Cut the proteome into distinct peptides, each in every expected form, sorted by mass."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Int64s
+from ionsearch.arrays import Bytes, Int64s, Records
 from ionsearch.chemistry.alphabet import LetterTable
 from ionsearch.chemistry.masses import RESIDUES, WATER
 from ionsearch.chemistry.unimod import Position
@@ -24,6 +26,7 @@ from ionsearch.kernels import device, kernel, prefetch
 
 PLAIN_LETTERS = len(RESIDUES)
 PREFETCH_AHEAD = 12
+MOST_SLICES = 200
 
 
 class DigestRules(NamedTuple):
@@ -31,12 +34,12 @@ class DigestRules(NamedTuple):
     min_length: int
     max_length: int
     max_variable_mods: int
+    specific_ends: int = 2  # how many of a peptide's ends must be the enzyme's: 1 is semi-specific
 
 
 class Peptides(NamedTuple):
-    """A row points into the proteome itself, or, if it has variable modifications, at a copy after it."""
+    """What rows point into: the proteome itself, followed by a copy of each peptide with variable modifications."""
 
-    rows: Int64s
     text: Bytes  # letter codes
     marks: Bytes
     units: Int64s  # mass of each letter code
@@ -52,43 +55,86 @@ class _Forms(NamedTuple):
     variable_count: Bytes
 
 
+class _Sink(NamedTuple):
+    """Takes the rows from `lightest` to below `too_heavy` daltons, as far as it has room, and counts all."""
+
+    rows: Int64s
+    lightest: int
+    too_heavy: int
+    by_dalton: Int64s
+    tally: Records
+
+
 _TALLY = np.dtype([("rows", np.int64), ("text", np.int64)])
 _CHOICE = np.dtype([("place", np.int64), ("letter", np.int64)])
 
 
-def digest(proteome: Proteome, letters: LetterTable, rules: DigestRules) -> Peptides:
-    units = np.zeros(256, np.int64)
-    units[: len(letters.mass)] = np.rint(letters.mass * UNITS_PER_DALTON)
-    ends = round(letters.n_term * UNITS_PER_DALTON), round((letters.c_term + WATER) * UNITS_PER_DALTON)
-    first_form = PLAIN_LETTERS + np.searchsorted(
-        letters.residue[PLAIN_LETTERS:], np.arange(PLAIN_LETTERS + 1)
-    )
-    forms = _Forms(first_form, letters.position, letters.variable_count)
+class Digest:
+    """Iterating gives the sorted rows: all at once if there are at most `most_rows`, or in slices by mass."""
 
-    # The first guess is room enough for a default search; the kernel tells what any other one needs.
-    size = len(proteome.text)
-    row_room, text_room = size // 3, min(3 * size, MAX_TEXT)
-    while True:
-        if max(size, text_room) > MAX_TEXT:
+    def __init__(
+        self, proteome: Proteome, letters: LetterTable, rules: DigestRules, most_rows: int, rows_a_slice: int
+    ) -> None:
+        self._proteome, self._letters, self._rules = proteome, letters, rules
+        # This is room enough for a default search, and the attempt tells what any other one needs.
+        size = len(proteome.text)
+        self.peptides = self._with_room(min(3 * size, max(size, MAX_TEXT)))
+        first = self._write(0, MAX_MASS, min(size // 3, most_rows))
+        row_count, text_size = first.tally[0].tolist()
+        if not row_count:
+            raise InputError(
+                f"the FASTA gives no peptide of {rules.min_length} to {rules.max_length} residues"
+            )
+        self.is_sliced = row_count > most_rows
+        self._by_dalton = first.by_dalton
+        self._bounds = _slice_bounds(first.by_dalton, rows_a_slice if self.is_sliced else row_count)
+        self._written: list[_Sink] = []
+        if text_size > len(self.peptides.text):
+            self.peptides = self._with_room(text_size)
+            self._written = [self._write_slice(*self._bounds[:2])]  # which fills the text
+        elif row_count <= len(first.rows):
+            self._written = [first]
+        text, marks = self.peptides.text[:text_size], self.peptides.marks[:text_size]
+        self.peptides = self.peptides._replace(text=text, marks=marks)
+
+    def __iter__(self) -> Iterator[Int64s]:
+        for lightest, too_heavy in pairwise(self._bounds):
+            sink = self._written.pop() if self._written else self._write_slice(lightest, too_heavy)
+            rows = sink.rows[: sink.tally[0]["rows"]]
+            rows.sort()
+            yield rows[: _drop_repeats(rows, self.peptides)]
+
+    def _with_room(self, room: int) -> Peptides:
+        if room > MAX_TEXT:
             raise InputError("the search space is too large; use fewer proteins or variable modifications")
-        peptides = Peptides(
-            np.empty(row_room, np.int64),
-            np.empty(text_room, np.uint8),
-            np.empty(text_room, np.uint8),
-            units,
-            *ends,
-        )
-        peptides.text[:size], peptides.marks[:size] = proteome.text, proteome.marks
-        row_count, text_size = _write_rows(peptides, size, forms, rules)
-        if row_count <= row_room and text_size <= text_room:
-            break
-        row_room, text_room = row_count, text_size
+        letters, size = self._letters, len(self._proteome.text)
+        units = np.zeros(256, np.int64)
+        units[: len(letters.mass)] = np.rint(letters.mass * UNITS_PER_DALTON)
+        ends = round(letters.n_term * UNITS_PER_DALTON), round((letters.c_term + WATER) * UNITS_PER_DALTON)
+        peptides = Peptides(np.empty(room, np.uint8), np.empty(room, np.uint8), units, *ends)
+        peptides.text[:size], peptides.marks[:size] = self._proteome.text, self._proteome.marks
+        return peptides
 
-    peptides = peptides._replace(
-        rows=peptides.rows[:row_count], text=peptides.text[:text_size], marks=peptides.marks[:text_size]
-    )
-    peptides.rows.sort()
-    return peptides._replace(rows=peptides.rows[: _drop_repeats(peptides)])
+    def _write_slice(self, lightest: int, too_heavy: int) -> _Sink:
+        return self._write(lightest, too_heavy, int(self._by_dalton[lightest:too_heavy].sum()))
+
+    def _write(self, lightest: int, too_heavy: int, room: int) -> _Sink:
+        letters, size = self._letters, len(self._proteome.text)
+        first_form = np.searchsorted(letters.residue[PLAIN_LETTERS:], np.arange(257)) + PLAIN_LETTERS
+        tally = np.array([(0, size)], _TALLY)
+        sink = _Sink(np.empty(room, np.int64), lightest, too_heavy, np.zeros(MAX_MASS, np.int64), tally)
+        _write_rows(
+            sink, self.peptides, _Forms(first_form, letters.position, letters.variable_count), self._rules
+        )
+        return sink
+
+
+def _slice_bounds(by_dalton: Int64s, rows_a_slice: int) -> list[int]:
+    """Whole daltons that part the rows into about equal slices, none empty."""
+    up_to = np.cumsum(by_dalton)
+    count = min(-(-up_to[-1] // max(rows_a_slice, 1)), MOST_SLICES)
+    inner = np.unique(np.searchsorted(up_to, up_to[-1] * np.arange(1, count) / count) + 1)
+    return [0, *inner[up_to[inner - 1] < up_to[-1]].tolist(), MAX_MASS]
 
 
 @device
@@ -106,41 +152,40 @@ def allows(position: int, marks: Bytes, start: int, length: int, place: int) -> 
 
 
 @kernel
-def _write_rows(peptides: Peptides, size: int, forms: _Forms, rules: DigestRules) -> tuple[int, int]:
-    """Write as many rows and modified copies as fit, and return the room that all would need."""
+def _write_rows(sink: _Sink, peptides: Peptides, forms: _Forms, rules: DigestRules) -> None:
+    """Copies are written whatever their mass, so that they lie in the same place for every slice."""
     text, marks = peptides.text, peptides.marks
-    tally = np.zeros(1, _TALLY)
-    tally[0]["text"] = size
     choices = np.empty(MAX_LENGTH * len(forms.position), _CHOICE)
     chosen = np.empty(rules.max_variable_mods + 1, np.int64)
-    for start in range(size):
-        if not marks[start] & (Mark.CUT_BEFORE | Mark.PROTEIN_START):
+    for start in range(sink.tally[0]["text"]):
+        starts_well = marks[start] & (Mark.CUT_BEFORE | Mark.PROTEIN_START) != 0
+        if not starts_well and rules.specific_ends == 2:
             continue
         mass, missed, modifiable = peptides.n_term_units + peptides.c_term_units, 0, False
         for length in range(1, rules.max_length + 1):
             residue = text[start + length - 1]
-            if residue >= UNKNOWN:
+            if residue >= UNKNOWN or missed > rules.missed_cleavages:
                 break
             mass += peptides.units[residue]
             modifiable |= forms.first[residue + 1] > forms.first[residue]
-            if marks[start + length] & Mark.CUT_BEFORE:
-                if length >= rules.min_length:
-                    _add_row(peptides.rows, tally, mass, start, length)
-                    if modifiable:
-                        count = _list_choices(peptides, forms, start, length, choices)
-                        _add_forms(peptides, tally, forms, mass, start, length, choices[:count], chosen)
-                missed += 1
-                if missed > rules.missed_cleavages:
-                    break
-    return tally[0]["rows"], tally[0]["text"]
+            ends_well = marks[start + length] & Mark.CUT_BEFORE != 0
+            if length >= rules.min_length and starts_well + ends_well >= rules.specific_ends:
+                _add_row(sink, mass, start, length)
+                if modifiable:
+                    count = _list_choices(peptides, forms, start, length, choices)
+                    _add_forms(peptides, sink, forms, mass, start, length, choices[:count], chosen)
+            missed += ends_well
 
 
 @device
-def _add_row(rows: Int64s, tally: np.ndarray, mass: int, start: int, length: int) -> None:
-    if 0 < mass < MAX_MASS * UNITS_PER_DALTON:
-        if tally[0]["rows"] < len(rows):
-            rows[tally[0]["rows"]] = make_row(mass, start, length)
-        tally[0]["rows"] += 1
+def _add_row(sink: _Sink, mass: int, start: int, length: int) -> None:
+    daltons = mass // UNITS_PER_DALTON
+    if 0 < daltons < MAX_MASS:
+        sink.by_dalton[daltons] += 1
+        if sink.lightest <= daltons < sink.too_heavy:
+            if sink.tally[0]["rows"] < len(sink.rows):
+                sink.rows[sink.tally[0]["rows"]] = make_row(mass, start, length)
+            sink.tally[0]["rows"] += 1
 
 
 @device
@@ -158,7 +203,7 @@ def _list_choices(peptides: Peptides, forms: _Forms, start: int, length: int, ch
 @device
 def _add_forms(
     peptides: Peptides,
-    tally: np.ndarray,
+    sink: _Sink,
     forms: _Forms,
     mass: int,
     start: int,
@@ -180,21 +225,21 @@ def _add_forms(
         if is_free and spent + cost <= limit:
             chosen[depth] = following
             depth, spent = depth + 1, spent + cost
-            _add_copy(peptides, tally, mass, start, length, choices, chosen[:depth])
+            _add_copy(peptides, sink, mass, start, length, choices, chosen[:depth])
         following += 1
 
 
 @device
 def _add_copy(
     peptides: Peptides,
-    tally: np.ndarray,
+    sink: _Sink,
     mass: int,
     start: int,
     length: int,
     choices: np.ndarray,
     chosen: Int64s,
 ) -> None:
-    text, copy = peptides.text, tally[0]["text"]
+    text, copy = peptides.text, sink.tally[0]["text"]
     fits = copy + length <= len(text)
     for place in range(length if fits else 0):
         text[copy + place] = text[start + place]
@@ -204,14 +249,14 @@ def _add_copy(
         mass += peptides.units[letter] - peptides.units[text[start + place]]
         if fits:
             text[copy + place] = letter
-    tally[0]["text"] += length
-    _add_row(peptides.rows, tally, mass, copy, length)
+    sink.tally[0]["text"] += length
+    _add_row(sink, mass, copy, length)
 
 
 @kernel
-def _drop_repeats(peptides: Peptides) -> int:
+def _drop_repeats(rows: Int64s, peptides: Peptides) -> int:
     """Move the distinct rows to the front and count them. Of equal ones, a target comes first and stays."""
-    rows, text = peptides.rows, peptides.text
+    text = peptides.text
     longest = run = 1
     for place in range(1, len(rows)):
         run = run + 1 if row_mass(rows[place]) == row_mass(rows[place - 1]) else 1
@@ -244,6 +289,8 @@ def _drop_repeats(peptides: Peptides) -> int:
 
 @device
 def _standing(marks: Bytes, row: int) -> int:
-    """Which of two equal peptides to keep: a target, and then one that may take a protein-terminal shift."""
+    """Which of two equal peptides to keep: a target, then one at an end of a protein, or at a cut."""
     first, last = marks[row_start(row)], marks[row_start(row) + row_length(row) - 1]
-    return (first & Mark.PROTEIN_START) + (last & Mark.PROTEIN_END) - (first & Mark.DECOY)
+    at_cuts = (first & Mark.CUT_BEFORE != 0) + (last & Mark.CUT_AFTER != 0)
+    at_ends = (first & Mark.PROTEIN_START != 0) + (last & Mark.PROTEIN_END != 0)
+    return at_cuts + 2 * at_ends - 8 * (first & Mark.DECOY != 0)

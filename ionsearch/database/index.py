@@ -1,11 +1,12 @@
 """The peptides three times: by mass, by prefix tag and mass, and by suffix tag and mass."""
 
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ionsearch.arrays import Bytes, Int16s, Int32s, Int64s
-from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.database.digest import PREFETCH_AHEAD, Digest, Peptides
 from ionsearch.database.rows import row_length, row_of_mass, row_start
 from ionsearch.kernels import device, kernel, map_in_threads, prefetch
 
@@ -34,10 +35,23 @@ class TagList(NamedTuple):
     far: Int16s  # the other end's 3-mer, numbered as tags are
 
 
-class PeptideIndex(NamedTuple):
-    peptides: Peptides
+class IndexSlice(NamedTuple):
+    """The rows of one range of masses. A closed search leaves the tag lists empty."""
+
+    rows: Int64s
     by_prefix: TagList
     by_suffix: TagList
+
+    def itself(self) -> "IndexSlice":
+        return self
+
+
+class PeptideIndex(NamedTuple):
+    peptides: Peptides
+    slices: Sequence[Callable[[], IndexSlice]]  # each brings its slice into memory
+
+    def each_slice(self) -> Iterator[IndexSlice]:
+        return (load() for load in self.slices)
 
 
 @device
@@ -60,20 +74,27 @@ def find_entries(listed: TagList, tags: Int32s, daltons: float, first: Int64s, s
         longest >>= 1
 
 
-def index_by_tags(peptides: Peptides, tag_letters: Bytes, threads: int) -> PeptideIndex:
-    """`tag_letters` gives each letter code's digit in a tag, or NO_TAG_LETTER."""
+def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Iterator[IndexSlice]:
+    """`tag_letters` gives each letter code's digit in a tag, or NO_TAG_LETTER; without it no tags are listed."""
 
-    def list_by(end: tuple[bool, int]) -> TagList:
-        return _list_by_tag(peptides, tag_letters, *end)
+    def list_by(task: tuple[Int64s, bool, int]) -> TagList:
+        rows, from_c_term, length = task
+        if tag_letters is None:
+            return TagList(
+                from_c_term, length, rows[:0], rows[:0], np.empty((0, 0), np.uint8), np.empty(0, np.int16)
+            )
+        return _list_by_tag(rows, digest.peptides.text, tag_letters, from_c_term, length)
 
-    ends = [(False, PREFIX_LENGTH), (True, SUFFIX_LENGTH)]
-    return PeptideIndex(peptides, *map_in_threads(list_by, ends, threads))
+    for rows in digest:
+        ends = [(rows, False, PREFIX_LENGTH), (rows, True, SUFFIX_LENGTH)]
+        yield IndexSlice(rows, *map_in_threads(list_by, ends, threads))
 
 
 @kernel
-def _list_by_tag(peptides: Peptides, tag_letters: Bytes, from_c_term: bool, tag_length: int) -> TagList:
+def _list_by_tag(
+    rows: Int64s, text: Bytes, tag_letters: Bytes, from_c_term: bool, tag_length: int
+) -> TagList:
     """A counting sort, which keeps the order of mass within each tag."""
-    rows, text = peptides.rows, peptides.text
     tags = np.empty(len(rows), np.int32)
     tag_count = 1
     for _ in range(tag_length):

@@ -27,6 +27,7 @@ class Mark(IntEnum):
     PROTEIN_START = 2  # the first residue, and the one after an initiator methionine
     PROTEIN_END = 4
     DECOY = 8
+    CUT_AFTER = 16
 
 
 class Proteome(NamedTuple):
@@ -79,6 +80,7 @@ def _mark(text: Bytes, cuts: Bools) -> Bytes:
         residue = text[place]
         if cuts[previous, residue] or previous == BREAK or residue == BREAK:
             marks[place] |= Mark.CUT_BEFORE.value
+            marks[place - 1] |= Mark.CUT_AFTER.value
         if previous == BREAK or (previous == METHIONINE and text[place - 2] == BREAK):
             marks[place] |= Mark.PROTEIN_START.value
         if residue == BREAK:

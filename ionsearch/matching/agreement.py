@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Floats, Int64s
+from ionsearch.arrays import Bools, Doubles, Floats, Int64s
 from ionsearch.predict.intensity import B_DOUBLE, B_SINGLE, Y_DOUBLE, Y_SINGLE, pearson
 
 TINY = 1e-12
+MIDDLING = 0.5
 
 
 class Agreement(NamedTuple):
@@ -19,6 +20,10 @@ class Agreement(NamedTuple):
     @classmethod
     def unknown(cls, count: int) -> "Agreement":
         return cls(*np.zeros((len(cls._fields), count)))
+
+    def without(self, unpredicted: Bools) -> "Agreement":
+        """With a middling value for the matches that the model knows nothing of."""
+        return Agreement(*(np.where(unpredicted, MIDDLING, field) for field in self))
 
 
 def compare(predicted: Floats, observed: Floats, offsets: Int64s) -> Agreement:

@@ -1,18 +1,21 @@
 """The search of one set of ions for each spectrum's best peptides, with effort where a spectrum is unsure."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ionsearch.arrays import Bools, Int64s, Records
+from ionsearch.database.index import IndexSlice
 from ionsearch.matching.evidence import Finder
 from ionsearch.matching.explain import Scope, explain
 from ionsearch.matching.ladder import new_ladder
-from ionsearch.matching.scan import scan_near_precursor
+from ionsearch.matching.scan import no_leaders, scan_near_precursor
 from ionsearch.matching.shortlist import empty_shortlists
+from ionsearch.matching.sieve import Effort, no_survivors, sift
 from ionsearch.matching.space import Limits, SearchSpace
 from ionsearch.matching.stories import Bench
-from ionsearch.matching.tag_scan import Effort, ShiftPoints, scan_tags
+from ionsearch.matching.tag_scan import ShiftPoints, scan_survivors
 from ionsearch.matching.window_scan import scan_window
 from ionsearch.predict.tags import RankedTags, TagModels, rank_tags
 from ionsearch.spectra.batch import Precursors
@@ -21,8 +24,9 @@ from ionsearch.spectra.precursors import Hypotheses
 SURE_SCORE, SURE_LEAD = 25.0, 12.0  # the lead is over the third, as the second may be co-eluting
 WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
 ISOTOPE_ROUNDS = ((0,), (1,), (-1, 2, 3))
-QUICK = Effort(first_tag=0, end_tag=12, survivors=300)
-THOROUGH = Effort(first_tag=12, end_tag=96, survivors=300)
+QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
+THOROUGH = Effort(first_tag=12, end_tag=96, survivors=320)
+KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
 WINDOW_SHORTLIST = 32
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0
@@ -60,19 +64,37 @@ class Contest:
 
     def _rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
         ions, tolerance = self.finder.ions, self.limits.fragment
-        return rank_tags(ions, targets.precursors, self.space.tags, self.tag_models, tolerance, count, count)
+        return rank_tags(
+            ions, targets.precursors, self.space.chemistry.tags, self.tag_models, tolerance, count, count
+        )
 
     def _search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
-        peptides = self.space.peptide_index.peptides
-        rows = scan_near_precursor(self.finder.ions, hypotheses.precursors, isotopes, peptides, self.limits)
-        self._explain(shortlists, rows, hypotheses, Scope.SHIFTS)
+        index, leaders = self.space.peptide_index, no_leaders(len(hypotheses.prior), KEPT_NEAR)
+        for part in self._slices(hypotheses):
+            scan_near_precursor(
+                leaders,
+                self.finder.ions,
+                hypotheses.precursors,
+                isotopes,
+                index.peptides,
+                part.rows,
+                self.limits,
+            )
+        self._explain(shortlists, leaders.rows, hypotheses, Scope.SHIFTS)
 
     def _search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
     ) -> None:
-        tables = self.space.tag_masses, self.space.peptide_index, self.shift_points
-        rows = scan_tags(self.finder.ions, targets.precursors, tags, effort, *tables, self.limits)
-        self._explain(shortlists, rows, targets, Scope.SHIFTS)
+        queries, peptides = (self.finder.ions, targets.precursors), self.space.peptide_index.peptides
+        survivors, leaders = (
+            no_survivors(len(targets.prior), effort),
+            no_leaders(len(targets.prior), KEPT_OPEN),
+        )
+        sieve = tags, effort, self.shift_points.reach, self.space.chemistry.tag_masses
+        for part in self._slices(targets):
+            sift(survivors, *queries, *sieve, peptides, part, self.limits.fragment)
+        scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
+        self._explain(shortlists, leaders.rows, targets, Scope.SHIFTS)
 
     def _search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
         """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""
@@ -85,15 +107,18 @@ class Contest:
         target, new_charge = map(np.concatenate, zip(*tried, strict=True))
         precursors = Precursors(spectrum[target], new_charge, mass[target] / charge[target] * new_charge)
         prior = OTHER_CHARGE_PRIOR * (new_charge != charge[target])
-        ions, index = self.finder.ions, self.space.peptide_index
-        rows = scan_window(ions, precursors, _take(tags, target), index, self.limits)
-        self._explain(
-            shortlists, rows, Hypotheses(precursors, prior, targets.is_target[target]), Scope.WIDE_ERRORS
-        )
+        neighbours, tags = Hypotheses(precursors, prior, targets.is_target[target]), _take(tags, target)
+        peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(prior), KEPT_IN_WINDOW)
+        for part in self._slices(neighbours):
+            scan_window(leaders, self.finder.ions, precursors, tags, peptides, part, self.limits)
+        self._explain(shortlists, leaders.rows, neighbours, Scope.WIDE_ERRORS)
+
+    def _slices(self, hypotheses: Hypotheses) -> Iterable[IndexSlice]:
+        return self.space.peptide_index.each_slice() if len(hypotheses.prior) else ()
 
     def _explain(self, shortlists: Records, rows: Int64s, hypotheses: Hypotheses, scope: Scope) -> None:
-        peptides, shifts = self.space.peptide_index.peptides, self.space.shifts
-        tables = peptides.text, peptides.marks, self.space.alphabet.table, shifts.records
+        peptides, shifts = self.space.peptide_index.peptides, self.space.chemistry.shifts
+        tables = peptides.text, peptides.marks, self.space.chemistry.alphabet.table, shifts.records
         scope = scope if self.limits.is_open else Scope.ISOTOPES
         explain(
             shortlists,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Bytes, Doubles, Int64s, Records
+from ionsearch.arrays import Bools, Bytes, Doubles, Int64s, Records
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUES
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.matching.agreement import Agreement, compare
@@ -55,6 +55,7 @@ class Assessed(NamedTuple):
     score: Doubles  # the likelihood
     background: Doubles
     spectrum_ions: Int64s
+    is_electron: Bools
 
     def take(self, chosen: np.ndarray) -> "Assessed":
         fields = {name: field[chosen] for name, field in self._asdict().items() if name != "agreement"}
@@ -67,7 +68,11 @@ class Assessed(NamedTuple):
 
 
 def assess(
-    shortlists: Records, finder: Finder, speller: Speller, intensity: FoldedIntensity | None
+    shortlists: Records,
+    finder: Finder,
+    is_electron: Bools,
+    speller: Speller,
+    intensity: FoldedIntensity | None,
 ) -> Assessed:
     rough = np.maximum(shortlists["score"], FLOOR_SCORE)
     is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
@@ -79,10 +84,16 @@ def assess(
     if intensity is not None:
         predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))
         observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
-        agreement = compare(predicted, observed, forms.offsets)
+        agreement = compare(predicted, observed, forms.offsets).without(is_electron[spectrum])
     score = likelihood(matches, tallies, agreement)
     return Assessed(
-        matches, tallies, agreement, score, rough[spectrum, -1], np.diff(finder.ions.offsets)[spectrum]
+        matches,
+        tallies,
+        agreement,
+        score,
+        rough[spectrum, -1],
+        np.diff(finder.ions.offsets)[spectrum],
+        is_electron[spectrum],
     )
 
 

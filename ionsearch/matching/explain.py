@@ -11,7 +11,7 @@ from ionsearch.database.rows import NO_ROW, row_length, row_start
 from ionsearch.kernels import device, kernel
 from ionsearch.matching.evidence import turn_to
 from ionsearch.matching.ladder import climb
-from ionsearch.matching.shifts import MISSED_CLEAVAGE_PRIOR, VARIABLE_MOD_PRIOR, MatchType
+from ionsearch.matching.shifts import MISSED_CLEAVAGE_PRIOR, TRUNCATION_PRIOR, VARIABLE_MOD_PRIOR, MatchType
 from ionsearch.matching.shortlist import MATCH, NO_ENTRY, NO_SITE, enter
 from ionsearch.matching.stories import (
     Bench,
@@ -88,7 +88,8 @@ def _tell_best_story(match: Record, scope: int, fold: int, bench: Bench) -> None
         for isotope in range(2 if is_plain else 1):
             try_known_shifts(match, unshifted, isotope, fold, bench)
         try_unnamed_shift(match, bench)
-        try_truncation(match, bench)
+        if bench.limits.may_truncate:
+            try_truncation(match, bench)
 
 
 @device
@@ -117,6 +118,11 @@ def _complete(match: Record, prior: float, bench: Bench) -> None:
     match.peptide_hash = _hash(bench, match.start, match.length)
     match.is_decoy = bench.marks[match.start] & Mark.DECOY != 0
     prior += missed * MISSED_CLEAVAGE_PRIOR + variable * VARIABLE_MOD_PRIOR
+    starts_well = bench.marks[match.start] & (Mark.CUT_BEFORE | Mark.PROTEIN_START)
+    ends_well = bench.marks[match.start + match.length - 1] & Mark.CUT_AFTER
+    if bench.limits.specific_ends == 1 and not (starts_well and ends_well):
+        prior += TRUNCATION_PRIOR
+        match.match_type = MatchType.SEMI.value if match.match_type == MatchType.EXACT else match.match_type
     prior += LENGTH_WEIGHT * math.log(match.length / 10)
     match.prior += prior
     match.score += prior

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Int64s, Records
+from ionsearch.arrays import Bools, Doubles, Int64s, Records
 from ionsearch.matching.agreement import Agreement
 from ionsearch.matching.annotate import Series
 from ionsearch.matching.shifts import MatchType
@@ -23,6 +23,7 @@ class Facts(NamedTuple):
     score: Doubles  # the likelihood
     background: Doubles  # score of the last on the spectrum's shortlist
     spectrum_ions: Int64s
+    is_electron: Bools
     best_other: Doubles  # score of the spectrum's best other peptide
     envelope: Records
     contest: int
@@ -166,6 +167,7 @@ SPECTRUM_FEATURES = [
         "Whether a frequent modification joins the story",
         lambda f: f.match["second_shift"] != 0,
     ),
+    Feature("is_electron", "Whether the spectrum is from ETD or EThcD", lambda f: f.is_electron),
     *(_type_feature(kind) for kind in MatchType if kind != MatchType.EXACT),
 ]
 

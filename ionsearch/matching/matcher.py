@@ -18,7 +18,7 @@ from ionsearch.matching.space import Limits, SearchSpace
 from ionsearch.matching.spelling import Speller
 from ionsearch.matching.tag_scan import ShiftPoints, shift_points
 from ionsearch.predict.tags import TagModels
-from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.spectra.batch import Activation, SpectrumBatch
 from ionsearch.spectra.calibration import Calibration
 from ionsearch.spectra.envelopes import find_envelopes, windows_of
 from ionsearch.spectra.ions import CleanPeaks, Ions, clean_peaks, ions_of
@@ -26,6 +26,7 @@ from ionsearch.spectra.precursors import Hypotheses, hypotheses_of, stated_precu
 from ionsearch.spectra.reporters import without_reporters
 
 PEEL_SCORE = 28.0  # a winner this likely gives up its peaks, and the rest are searched again
+ACTIVATION_NAMES = ("collisional", "ETD", "EThcD")
 FEWEST_IONS_LEFT = 12
 HOPELESS_SCORE = 0.0  # most spectra hold no further peptide, and their best guess is not worth describing
 
@@ -45,7 +46,7 @@ class Matcher:
         """The candidates of each spectrum, with their features."""
         batch = self.calibration.apply(raw)
         windows = windows_of(batch)
-        contests = self._hold_contests(self._clean(batch), hypotheses_of(batch, find_envelopes(windows)))
+        contests = self._hold_contests(batch, hypotheses_of(batch, find_envelopes(windows)))
         candidates = pl.concat(
             describe(assessed, number, windows, self.speller, self.predictors.retention)
             for number, assessed in enumerate(contests)
@@ -55,6 +56,7 @@ class Matcher:
         drift = self.calibration.precursor.ppm(mz, batch.rt[spectrum])
         return candidates.with_columns(
             spectrum_id=pl.Series(batch.spectrum_id, dtype=pl.String)[spectrum],
+            activation=pl.Series(ACTIVATION_NAMES)[batch.activation[spectrum]],
             scan=batch.scan[spectrum],
             rt=batch.rt[spectrum],
             precursor_mz=mz / (1 - 1e-6 * drift),
@@ -63,27 +65,30 @@ class Matcher:
 
     def ions(self, raw: SpectrumBatch) -> Ions:
         """As the first contest sees them."""
-        return ions_of(self._clean(self.calibration.apply(raw)), self.limits.fragment)
+        return ions_of(self._clean(self.calibration.apply(raw)), self.limits.fragment, raw.activation)
 
     @cached_property
     def speller(self) -> Speller:
-        return Speller(self.space.alphabet, self.space.shifts, self.space.peptide_index.peptides.text)
+        return Speller(
+            self.space.chemistry.alphabet, self.space.chemistry.shifts, self.space.peptide_index.peptides.text
+        )
 
     @cached_property
     def _shift_points(self) -> ShiftPoints:
-        return shift_points(self.space.shifts, self.limits)
+        return shift_points(self.space.chemistry.shifts, self.limits)
 
     def _clean(self, batch: SpectrumBatch) -> CleanPeaks:
-        label, tolerance = self.space.label, self.limits.fragment
+        label, tolerance = self.space.chemistry.label, self.limits.fragment
         peaks = without_reporters(batch.peaks, label, tolerance.da) if label else batch.peaks
         return clean_peaks(peaks, stated_precursors(batch), tolerance)
 
-    def _hold_contests(self, peaks: CleanPeaks, hypotheses: Hypotheses) -> list[Assessed]:
+    def _hold_contests(self, batch: SpectrumBatch, hypotheses: Hypotheses) -> list[Assessed]:
+        peaks, is_electron = self._clean(batch), batch.activation != Activation.COLLISIONAL
         contests: list[Assessed] = []
         peeled: list[np.ndarray] = []
         is_free = np.ones(len(hypotheses.prior), bool)
         while True:
-            finder = new_finder(ions_of(peaks, self.limits.fragment), self.limits.fragment)
+            finder = new_finder(ions_of(peaks, self.limits.fragment, batch.activation), self.limits.fragment)
             has_ions = np.diff(finder.ions.offsets)[
                 hypotheses.precursors.spectrum
             ] >= FEWEST_IONS_LEFT * bool(peeled)
@@ -94,7 +99,7 @@ class Matcher:
                 shortlists = without_peptides(shortlists, peptide_hash)
             if peeled:
                 shortlists["score"][shortlists["score"][:, 0] < HOPELESS_SCORE] = -np.inf
-            assessed = assess(shortlists, finder, self.speller, self.predictors.intensity)
+            assessed = assess(shortlists, finder, is_electron, self.speller, self.predictors.intensity)
 
             places = assessed.winners()
             winners = assessed.match[places[assessed.score[places] > PEEL_SCORE]]

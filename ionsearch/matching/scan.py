@@ -4,9 +4,11 @@ The ions are painted on a canvas, a small table of evidence by mass, so that a f
 and all arithmetic is on integers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ionsearch.arrays import Bytes, Int32s, Int64s
+from ionsearch.arrays import Bytes, Int64s
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.rows import (
@@ -33,7 +35,7 @@ MISSED_POINTS = round(MISSED_COST * POINTS)
 PROTON_UNITS = round(PROTON * UNITS_PER_DALTON)
 NO_MIRROR = 0.0
 NO_SCORE = -(1 << 30)
-KEPT_NEAR_PRECURSOR = 10
+TIE_BITS = 31
 
 
 @device
@@ -69,32 +71,46 @@ def cleavage_points(canvas: Bytes, b_units: int, y_units: int) -> int:
     return max(b, y) + (min(b, y) >> 2) - MISSED_POINTS  # type: ignore[return-value]
 
 
+class Leaders(NamedTuple):
+    """For each precursor, the best rows met so far, best first; NO_ROW fills the rest."""
+
+    rows: Int64s
+    keys: Int64s
+
+
+def no_leaders(precursors: int, count: int) -> Leaders:
+    return Leaders(np.full((precursors, count), NO_ROW), np.full((precursors, count), NO_SCORE << TIE_BITS))
+
+
 @device
-def keep_if_best(rows: Int64s, scores: Int32s, row: int, score: int) -> None:
-    """Insert into a short list that is sorted from best to worst."""
-    place = len(scores) - 1
-    if score <= scores[place]:
+def keep_if_best(leaders: Leaders, query: int, row: int, score: int) -> None:
+    """A hash settles ties, so that neither the order of meeting nor being a target counts."""
+    key = score << TIE_BITS | (row * 0x2545F4914F6CDD1D >> (64 - TIE_BITS)) & ((1 << TIE_BITS) - 1)
+    rows, keys, place = leaders.rows[query], leaders.keys[query], leaders.rows.shape[1] - 1
+    if key <= keys[place]:
         return
     for other in rows:
         if other == row:
             return
-    while place > 0 and scores[place - 1] < score:
-        rows[place], scores[place] = rows[place - 1], scores[place - 1]
+    while place > 0 and keys[place - 1] < key:
+        rows[place], keys[place] = rows[place - 1], keys[place - 1]
         place -= 1
-    rows[place], scores[place] = row, score
+    rows[place], keys[place] = row, key
 
 
 @kernel
 def scan_near_precursor(
-    ions: Ions, precursors: Precursors, isotopes: Int64s, peptides: Peptides, limits: Limits
-) -> Int64s:
-    """For each precursor, the best rows that have its mass if one of these isotope peaks was picked."""
-    rows = peptides.rows
-    found = np.full((len(precursors.mass), KEPT_NEAR_PRECURSOR), NO_ROW, np.int64)
-    scores = np.empty(KEPT_NEAR_PRECURSOR, np.int32)
+    leaders: Leaders,
+    ions: Ions,
+    precursors: Precursors,
+    isotopes: Int64s,
+    peptides: Peptides,
+    rows: Int64s,
+    limits: Limits,
+) -> None:
+    """Try the rows that have a precursor's mass, if one of these isotope peaks was picked."""
     canvas = np.zeros(BINS, np.uint8)
     for query in range(len(precursors.mass)):
-        scores.fill(NO_SCORE)
         paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, False)
         width = width_at(limits.precursor, precursors.mass[query])
         for isotope in isotopes:
@@ -107,9 +123,8 @@ def scan_near_precursor(
             for place in range(low, high):
                 prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
                 score = unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
-                keep_if_best(found[query], scores, rows[place], score)
+                keep_if_best(leaders, query, rows[place], score)
         paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, True)
-    return found
 
 
 @device

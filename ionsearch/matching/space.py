@@ -9,12 +9,9 @@ from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.labels import LABELS, Label
 from ionsearch.chemistry.masses import RESIDUES, Tolerance
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.database.digest import DigestRules, digest
-from ionsearch.database.enzymes import find_enzyme
-from ionsearch.database.index import NO_TAG_LETTER, PeptideIndex, index_by_tags
-from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import Proteome, build_proteome
-from ionsearch.errors import InputError
+from ionsearch.database.digest import DigestRules
+from ionsearch.database.enzymes import Enzyme, find_enzyme
+from ionsearch.database.index import NO_TAG_LETTER, PeptideIndex
 from ionsearch.matching.shifts import ShiftTable, build_shift_table
 from ionsearch.predict.tags import TAG_LETTERS, TagSpace, tag_space
 from ionsearch.settings import SearchSettings
@@ -28,7 +25,9 @@ class Limits(NamedTuple):
     min_shift: float
     max_shift: float
     min_length: int
+    specific_ends: int
     cuts_after: bool  # the enzyme knows its sites by the last residue of a peptide
+    may_truncate: bool  # otherwise the index already holds the truncated peptides
 
     def with_tolerances(self, precursor: Tolerance, fragment: Tolerance) -> "Limits":
         """Until a run shows its errors, their spread is taken as a quarter of the tolerance."""
@@ -36,55 +35,67 @@ class Limits(NamedTuple):
         return self._replace(precursor=precursor, precursor_spread=spread, fragment=fragment)
 
 
-class SearchSpace(NamedTuple):
+class Chemistry(NamedTuple):
+    """All of the search space that does not depend on the proteins."""
+
     alphabet: Alphabet
     label: Label | None
-    proteome: Proteome
-    peptide_index: PeptideIndex
+    enzyme: Enzyme
+    rules: DigestRules
     tags: TagSpace
     tag_masses: Doubles  # of each tag letter
     shifts: ShiftTable
 
 
+class SearchSpace(NamedTuple):
+    chemistry: Chemistry
+    peptide_index: PeptideIndex
+
+
 def limits_of(settings: SearchSettings) -> Limits:
-    tolerances = (
-        Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol)
+    enzyme, ends = _digestion(settings)
+    return Limits(
+        precursor=Tolerance(),
+        precursor_spread=Tolerance(),
+        fragment=Tolerance(),
+        is_open=not settings.closed,
+        min_shift=float(settings.min_shift),
+        max_shift=float(settings.max_shift),
+        min_length=settings.min_length,
+        specific_ends=ends,
+        cuts_after=enzyme.last_residues != RESIDUES,
+        may_truncate=ends == 2,
+    ).with_tolerances(
+        *(Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol))
     )
-    unset = Tolerance()
-    shifts = float(settings.min_shift), float(settings.max_shift)
-    digestion = settings.min_length, not find_enzyme(settings.enzyme).before
-    return Limits(unset, unset, unset, not settings.closed, *shifts, *digestion).with_tolerances(*tolerances)
 
 
-def alphabet_of(unimod: Unimod, settings: SearchSettings) -> Alphabet:
-    label = LABELS.get(settings.label.lower())
+def chemistry_of(unimod: Unimod, settings: SearchSettings) -> Chemistry:
+    label, (enzyme, ends) = LABELS.get(settings.label.lower()), _digestion(settings)
     fixed = [*settings.fixed_mods, *(label.fixed_mods if label else ())]
-    return Alphabet(unimod.rules(fixed), unimod.rules(settings.variable_mods))
-
-
-def build_space(proteins: Proteins, unimod: Unimod, settings: SearchSettings) -> SearchSpace:
-    enzyme, alphabet = find_enzyme(settings.enzyme), alphabet_of(unimod, settings)
-    proteome = build_proteome(proteins, enzyme)
-    rules = DigestRules(
-        settings.missed_cleavages, settings.min_length, settings.max_length, settings.max_variable_mods
-    )
-    peptides = digest(proteome, alphabet.table, rules)
-    if not len(peptides.rows):
-        raise InputError(f"the FASTA gives no peptide of {rules.min_length} to {rules.max_length} residues")
+    alphabet = Alphabet(unimod.rules(fixed), unimod.rules(settings.variable_mods))
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
-    last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in enzyme.last_residues)
-    return SearchSpace(
+    last_residues = enzyme.last_residues if ends == 2 else RESIDUES
+    last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"
+    lengths = settings.min_length, settings.max_length
+    return Chemistry(
         alphabet=alphabet,
-        label=LABELS.get(settings.label.lower()),
-        proteome=proteome,
-        peptide_index=index_by_tags(peptides, _tag_digits(alphabet), settings.threads),
+        label=label,
+        enzyme=enzyme,
+        rules=DigestRules(settings.missed_cleavages, *lengths, settings.max_variable_mods, ends),
         tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),
         tag_masses=tag_masses,
         shifts=build_shift_table(unimod, alphabet, settings.min_shift, settings.max_shift),
     )
 
 
-def _tag_digits(alphabet: Alphabet) -> Bytes:
+def _digestion(settings: SearchSettings) -> tuple[Enzyme, int]:
+    """The enzyme, and how many ends of a peptide must be its own."""
+    enzyme = find_enzyme(settings.enzyme)
+    return enzyme, (1 if settings.semi_specific else 2) if enzyme.rules else 0
+
+
+def tag_digits(alphabet: Alphabet) -> Bytes:
     """Tags spell the usual residues and oxidised M. A peptide with more is found by its other end."""
     digits = np.full(256, NO_TAG_LETTER, np.uint8)
     for code, letter in enumerate(alphabet.letters):

@@ -146,7 +146,8 @@ def may_sit(known: Record, match: Record, site: int, bench: Bench) -> bool:
 @device
 def _hindrance(match: Record, site: int, bench: Bench) -> float:
     """An enzyme seldom cuts after a residue that is changed."""
-    is_cut = site == match.length - 1 and not bench.marks[match.start + site] & Mark.PROTEIN_END
+    ending = bench.marks[match.start + site] & (Mark.CUT_AFTER | Mark.PROTEIN_END)
+    is_cut = site == match.length - 1 and ending == Mark.CUT_AFTER
     return HINDERED_PRIOR if is_cut and bench.limits.cuts_after else 0.0
 
 

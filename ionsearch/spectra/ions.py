@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Doubles, Floats, Int32s, Int64s
-from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
+from ionsearch.arrays import Bytes, Doubles, Floats, Int32s, Int64s, offsets_of
+from ionsearch.chemistry.masses import AMMONIA, ISOTOPE_STEP, PROTON, Tolerance, formula_mass
 from ionsearch.kernels import device, kernel
-from ionsearch.spectra.batch import PeakLists, Precursors
+from ionsearch.spectra.batch import Activation, PeakLists, Precursors
 
 MAX_ION_MASS = 8000  # heavier ions are dropped, so that tables by mass have a bound
 MAX_FRAGMENT_CHARGE = 4
@@ -17,6 +17,14 @@ RANK_WINDOW = 60.0  # a peak is ranked among those within this m/z of it
 MAX_RANK = 24
 RESOLVED_WIDTH = 0.08  # above this tolerance in m/z, isotope spacing does not tell a charge
 MIN_WEIGHT = 0.3
+
+# Electrons give c and z ions. Each is read as the b or y ion of its cleavage, so that one search serves all.
+C_AS_B, Z_AS_Y, Z_PLUS_H_AS_Y = -AMMONIA, formula_mass("NH2"), formula_mass("NH")
+READINGS = {
+    Activation.COLLISIONAL: [(0.0, 0.0)],
+    Activation.ETD: [(C_AS_B, 0.8), (Z_AS_Y, 0.8), (Z_PLUS_H_AS_Y, 1.8)],
+    Activation.ETHCD: [(0.0, 0.8), (C_AS_B, 1.2), (Z_AS_Y, 1.2)],
+}
 
 
 class Ions(NamedTuple):
@@ -62,12 +70,33 @@ def clean_peaks(peaks: PeakLists, precursors: Precursors, tolerance: Tolerance) 
     return CleanPeaks(peaks, *_deisotope(peaks, top_charge, tolerance), top_charge, precursor_mz)
 
 
-def ions_of(peaks: CleanPeaks, tolerance: Tolerance) -> Ions:
+def ions_of(peaks: CleanPeaks, tolerance: Tolerance, activation: Bytes | None = None) -> Ions:
     """Reduce to charge 1 and weigh."""
     ions = _weigh(*peaks, tolerance)
     spectrum = np.repeat(np.arange(len(peaks.top_charge)), np.diff(ions.offsets))
-    order = np.argsort(spectrum * float(MAX_ION_MASS) + ions.mass[: len(spectrum)], kind="stable")
-    return Ions._make([*(field[order] for field in ions[:-1]), ions.offsets])
+    mass, weight, source = ions.mass[: len(spectrum)], ions.weight[: len(spectrum)], np.arange(len(spectrum))
+    if activation is not None and activation.any():
+        source, shift, cost = _readings(activation[spectrum])
+        mass, weight, spectrum = mass[source] + shift, weight[source] - cost, spectrum[source]
+        usable = (weight >= MIN_WEIGHT) & (mass > 0) & (mass < MAX_ION_MASS)
+        mass, weight, spectrum, source = (values[usable] for values in (mass, weight, spectrum, source))
+    order = np.argsort(spectrum * float(MAX_ION_MASS) + mass, kind="stable")
+    source, offsets = source[order], offsets_of(np.bincount(spectrum, minlength=len(peaks.top_charge)))
+    return Ions(
+        mass[order], ions.intensity[source], weight[order], ions.charge[source], ions.peak[source], offsets
+    )
+
+
+def _readings(activation: Bytes) -> tuple[Int64s, Doubles, Floats]:
+    """Each way to read each ion: its place, the mass that makes it a b or y ion, and what that costs."""
+    readings = [
+        (np.flatnonzero(activation == kind), *reading)
+        for kind, listed in READINGS.items()
+        for reading in listed
+    ]
+    places, shifts, costs = zip(*readings, strict=True)
+    sizes = [len(chosen) for chosen in places]
+    return np.concatenate(places), np.repeat(shifts, sizes), np.repeat(np.float32(costs), sizes)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Measure a run's mass errors with a quick closed search of its sample, and choose its tolerances."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from ionsearch.matching.describe import Predictors
 from ionsearch.matching.evidence import new_finder
 from ionsearch.matching.matcher import Matcher
 from ionsearch.matching.shifts import MatchType
+from ionsearch.matching.space import Limits
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.calibration import Calibration, fit_drift
@@ -38,13 +40,32 @@ PRECURSOR_SPREADS, FRAGMENT_SPREADS = 10.0, 8.0  # tolerances, in scales of the 
 LEAST_PRECURSOR_PPM, LEAST_FRAGMENT_PPM = 10.0, 15.0
 
 
-def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings) -> Matcher:
-    """The matcher for this run. A tolerance that the user set stays as it is."""
+class RunSetup(NamedTuple):
+    """The fields of a Matcher that are each run's own."""
+
+    limits: Limits
+    calibration: Calibration
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "precursor_tol": str(self.limits.precursor),
+            "fragment_tol": str(self.limits.fragment),
+            "calibration": {
+                kind: {
+                    term: {"x": list(curve.x), "y": list(curve.y)} for term, curve in drift._asdict().items()
+                }
+                for kind, drift in self.calibration._asdict().items()
+            },
+        }
+
+
+def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings) -> RunSetup:
+    """A tolerance that the user set stays as it is."""
     sample = sample.thinned(SAMPLE_SIZE)
     trial, matches = _best_trial(matcher, sample, settings)
     limits = trial.limits._replace(is_open=matcher.limits.is_open)
     if matches.height < FEWEST_MATCHES:
-        return replace(matcher, limits=limits)
+        return RunSetup(limits, Calibration())
 
     mass, time = matches["observed_mass"].to_numpy(), matches["rt"].to_numpy()
     mz, ppm = mass / matches["charge"].to_numpy() + PROTON, 1e6 * matches["error"].to_numpy() / mass
@@ -65,7 +86,7 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings)
         limits = limits._replace(
             fragment=_clip(spread, FRAGMENT_SPREADS, LEAST_FRAGMENT_PPM, limits.fragment)
         )
-    return replace(matcher, limits=limits, calibration=Calibration(precursor, fragment))
+    return RunSetup(limits, Calibration(precursor, fragment))
 
 
 def _best_trial(

@@ -1,14 +1,13 @@
 """A first search of a sample of the study, from which the real search learns."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.labels import LABELS
 from ionsearch.confidence.levels import is_confident
-from ionsearch.journal import Journal
+from ionsearch.formats.runs import Run
 from ionsearch.kernels import map_in_threads
 from ionsearch.matching.describe import Predictors
 from ionsearch.matching.matcher import Matcher
@@ -20,74 +19,52 @@ from ionsearch.predict.intensity import observed_intensity
 from ionsearch.predict.models import Models
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
-from ionsearch.spectra.reporters import shown_label
-from ionsearch.workflows.calibrate import calibrate
-from ionsearch.workflows.sampling import SampledRun
+from ionsearch.workflows.run_search import Prepared, prepare
+from ionsearch.workflows.sampling import KEPT_PEAKS, SampledRun, sample_run
 
+PILOT_RUNS = 8
 PILOT_SIZE = 1600
 PILOT_BATCH = 200
 
 
-class Plan(NamedTuple):
-    """How each run is to be searched."""
-
-    matchers: list[Matcher]
+class Lessons(NamedTuple):
+    matcher: Matcher
     adaptation: Adaptation | None
-
-    def summary(self, run: int) -> dict[str, Any]:
-        matcher = self.matchers[run]
-        return {
-            "precursor_tol": str(matcher.limits.precursor),
-            "fragment_tol": str(matcher.limits.fragment),
-            "calibration": {
-                kind: {term: curve._asdict() for term, curve in drift._asdict().items()}
-                for kind, drift in matcher.calibration._asdict().items()
-            },
-        }
+    prepared: dict[Run, Prepared]  # the pilot's own runs, which need not be read and calibrated again
 
 
-def plan_search(
-    runs: list[SampledRun], space: SearchSpace, models: Models, settings: SearchSettings, journal: Journal
-) -> Plan:
+def sample_study(files: list[Run]) -> list[SampledRun]:
+    """A few runs, spread over the study."""
+    places = np.linspace(0, len(files) - 1, min(len(files), PILOT_RUNS)).round().astype(int)
+    return [sample_run(files[place], KEPT_PEAKS // len(places)) for place in places]
+
+
+def learn_from_sample(
+    runs: list[SampledRun], space: SearchSpace, models: Models, settings: SearchSettings
+) -> Lessons:
     predictors = Predictors(
         intensity=FoldedIntensity((models.intensity,)) if settings.predict_intensity else None,
         retention=models.retention if settings.predict_retention else None,
     )
-    start = Matcher(space, limits_of(settings), models.tags, predictors)
-    matchers = list(
-        map_in_threads(lambda run: calibrate(start, run.sample, settings), runs, settings.threads)
-    )
-    for run, matcher in zip(runs, matchers, strict=True):
-        _give_notices(run, matcher, settings, journal)
-
+    matcher = Matcher(space, limits_of(settings), models.tags, predictors)
+    prepared = list(map_in_threads(lambda run: prepare(run, matcher, settings), runs, settings.threads))
+    tasks = [
+        (replace(matcher, **setup._asdict()), batch)
+        for run, setup in prepared
+        if setup and run.sample
+        for batch in run.sample.thinned(-(-PILOT_SIZE // len(runs))).split(PILOT_BATCH)
+    ]
     adaptation = None
-    if settings.adapt:
-        share = -(-PILOT_SIZE // len(runs))
-        tasks = [
-            (matcher, batch)
-            for run, matcher in zip(runs, matchers, strict=True)
-            for batch in run.sample.thinned(share).split(PILOT_BATCH)
-        ]
+    if settings.adapt and tasks:
         confident = _confident_matches(tasks, settings.threads)
-        space = space._replace(shifts=learn_priors(space.shifts, confident))
+        shifts = learn_priors(space.chemistry.shifts, confident)
+        space = space._replace(chemistry=space.chemistry._replace(shifts=shifts))
         if settings.predict_intensity:
-            intensity, adaptation = adapt(models.intensity, _labelled(confident, tasks))
+            examples = _labelled(confident.filter(pl.col("is_electron") == 0), tasks)
+            intensity, adaptation = adapt(models.intensity, examples)
             predictors = predictors._replace(intensity=intensity)
-    learned = {"space": space, "predictors": predictors, "contests": settings.max_rank}
-    return Plan([replace(matcher, **learned) for matcher in matchers], adaptation)  # type: ignore[arg-type]
-
-
-def _give_notices(run: SampledRun, matcher: Matcher, settings: SearchSettings, journal: Journal) -> None:
-    shown = shown_label(run.sample.peaks)
-    if shown and LABELS[shown].modification not in {
-        fixed.name for fixed in matcher.space.alphabet.fixed.values()
-    }:
-        journal.notice(f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}.")
-    if matcher.limits.fragment.da and not settings.fragment_tol:
-        journal.notice(
-            "Some spectra are of low resolution, as from an ion trap; their fragment tolerance is chosen in "
-            "daltons, and summary.json gives it. Open search finds less in them."
-        )
+    learned = replace(matcher, space=space, predictors=predictors, contests=settings.max_rank)
+    return Lessons(learned, adaptation, {one.run.file: one for one in prepared})
 
 
 def _confident_matches(tasks: list[tuple[Matcher, SpectrumBatch]], threads: int) -> pl.DataFrame:

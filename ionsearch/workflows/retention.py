@@ -12,25 +12,10 @@ from ionsearch.predict.retention_fit import Eluted, fit_retention, retention_evi
 PEPTIDOFORM = ("letters", "site", pl.when(pl.col("site") >= 0).then(pl.col("shift").round(2)))
 
 
-def with_retention(candidates: pl.DataFrame, may_correct: bool, journal: Journal) -> pl.DataFrame:
-    """Fitted for each run. Where that cannot be done, the features are empty and add no evidence."""
-    is_anchor = is_confident(candidates)
-    runs = candidates.with_columns(is_anchor=is_anchor).partition_by("run", maintain_order=True)
-    fitted = [_fit_run(run, may_correct).drop("is_anchor") for run in runs]
-    unfitted = [
-        run for run in fitted if run["rt"].is_finite().any() and run["retention_error"].is_nan().all()
-    ]
-    if unfitted and is_anchor.any():
-        journal.notice(
-            f"Retention time is not used in {len(unfitted)} of {len(runs)} runs, such as "
-            f"{unfitted[0]['run'][0]}: too few confident matches to calibrate it."
-        )
-    return pl.concat(fitted or [_without_fit(candidates)])
-
-
-def _fit_run(run: pl.DataFrame, may_correct: bool) -> pl.DataFrame:
+def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl.DataFrame:
+    """For candidates of one run. Where no fit can be made, the features are empty and add no evidence."""
     is_timed = (run["rt"].is_finite() & run["predicted_rt"].is_finite()).to_numpy()
-    timed = run.filter(is_timed)
+    timed = run.with_columns(is_anchor=is_confident(run)).filter(is_timed)
     peptide = pl.col("peptide")
     counts = [peptide.str.count_matches(residue, literal=True).alias(residue) for residue in RESIDUES]
     first_anchor = pl.col("is_anchor") & pl.struct("is_anchor", *PEPTIDOFORM).is_first_distinct()
@@ -43,6 +28,10 @@ def _fit_run(run: pl.DataFrame, may_correct: bool) -> pl.DataFrame:
         composition=timed.select(*counts, "variable_mods").cast(pl.Float32).to_numpy(),
     )
     if (fit := fit_retention(eluted, may_correct)) is None:
+        if eluted.is_anchor.any():
+            journal.notice(
+                "Retention time is not used in runs with too few confident matches to calibrate it."
+            )
         return _without_fit(run)
 
     # A peptidoform may elute for long. As in the ionbot paper, its best-fitting match speaks for all.

@@ -1,33 +1,41 @@
 """The search, from files to tables."""
 
+from collections.abc import Iterator
+from dataclasses import fields
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from ionsearch.database.enzymes import find_enzyme
+from ionsearch.chemistry.unimod import Unimod
 from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteome import Proteome
+from ionsearch.errors import InputError
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
 from ionsearch.formats.runs import Run, find_runs
 from ionsearch.formats.unimod import read_unimod
+from ionsearch.formats.work import file_digest, fingerprint, work_folder
 from ionsearch.journal import Journal
-from ionsearch.kernels import map_in_threads, meanwhile
+from ionsearch.kernels import meanwhile
 from ionsearch.matching.features import FEATURE_NAMES
-from ionsearch.matching.matcher import Matcher
 from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import SearchSpace, alphabet_of, build_space
-from ionsearch.settings import SearchSettings
-from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.matching.space import Chemistry, chemistry_of
+from ionsearch.predict.models import Models
+from ionsearch.settings import ConfidenceSettings, SearchSettings
+from ionsearch.workflows.cluster import connected, search_on_cluster
+from ionsearch.workflows.indexing import build_space
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.pilot import plan_search
-from ionsearch.workflows.retention import with_retention
-from ionsearch.workflows.sampling import SampledRun, sample_runs
+from ionsearch.workflows.pilot import learn_from_sample, sample_study
+from ionsearch.workflows.run_search import Outcome, Study, search_runs
+from ionsearch.workflows.sampling import SampledRun
 from ionsearch.workflows.statistics import (
     Assessment,
     Searched,
     SearchResult,
     Source,
+    Spilled,
     assess,
     check_settings,
     deliver,
@@ -50,65 +58,99 @@ def search(
     settings, journal = settings or SearchSettings(), journal or Journal()
     check_settings(settings, FEATURE_NAMES)
 
-    def work() -> Assessment:
+    def work(folder: Path) -> Assessment:
         files = find_runs(as_paths(spectra))
         proteins = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
-        return search_proteins(files, proteins, settings, journal, classifier)
+        return search_proteins(files, proteins, settings, folder, journal, classifier)
 
-    return deliver(work, settings, out)
+    with work_folder(None if out is None else Path(out)) as folder:
+        return deliver(lambda: work(folder), settings, out)
 
 
 def search_proteins(
-    files: list[Run], proteins: Proteins, settings: SearchSettings, journal: Journal, classifier: Any = None
+    files: list[Run],
+    proteins: Proteins,
+    settings: SearchSettings,
+    work: Path,
+    journal: Journal,
+    classifier: Any = None,
 ) -> Assessment:
+    source, facts = _find_candidates(files, proteins, settings, work, journal)
+    return assess(source, settings, journal, classifier).noting(**facts)
+
+
+def _find_candidates(
+    files: list[Run], proteins: Proteins, settings: SearchSettings, work: Path, journal: Journal
+) -> tuple[Source, dict[str, Any]]:
+    """The index lives only as long as this call, which leaves its memory to the statistics."""
     models, unimod = read_models(settings.models, journal), read_unimod(settings.unimod)
-    (
-        alphabet_of(unimod, settings),
-        find_enzyme(settings.enzyme),
-    )  # a wrong name is refused before any run is read
-    with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
-        indexing = start(build_space, proteins, unimod, settings)
-        runs = sample_runs(files, journal)
-        import_module("sklearn.svm")  # takes a second, which is free while the index is built
-        space = indexing.result()
-    with journal.stage("Learning from a sample"):
-        plan = plan_search(runs, space, models, settings, journal)
-    with journal.stage("Searching spectra", total=sum(run.size for run in runs)):
-        candidates = _match_runs(runs, plan.matchers, settings.threads, journal)
-    with journal.stage("Learning the score"):
-        candidates = with_retention(candidates, settings.adapt, journal)
-    assessment = assess(_as_source(candidates, runs, plan.matchers[0].space), settings, journal, classifier)
-    for number, run in enumerate(assessment.result.summary["runs"]):
-        run.update(plan.summary(number))
-    return assessment.noting(intensity_adaptation=plan.adaptation and plan.adaptation._asdict())
+    chemistry = chemistry_of(unimod, settings)
+    with connected(settings) as cluster:
+        with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
+            indexing = start(build_space, proteins, chemistry, settings, work, journal)
+            sampled = sample_study(files)
+            key = _fingerprint(proteins, unimod, models, settings, [run.file for run in sampled])
+            import_module("sklearn.svm")  # takes a second, which is free while the index is built
+            space, proteome, index_folder = indexing.result()
+        with journal.stage("Learning from a sample"):
+            matcher, adaptation, prepared = learn_from_sample(sampled, space, models, settings)
+        study = Study(matcher, settings, work, key)
+        with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
+            if cluster and index_folder:
+                outcomes = search_on_cluster(cluster, study, index_folder, files, journal)
+            else:
+                outcomes = search_runs(study, files, prepared, settings.threads, journal)
+    source = _as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
+    return source, {"intensity_adaptation": adaptation and adaptation._asdict()}
 
 
-def _match_runs(
-    runs: list[SampledRun], matchers: list[Matcher], threads: int, journal: Journal
-) -> pl.DataFrame:
-    """All candidates, with spectra numbered across the runs."""
+def _fingerprint(
+    proteins: Proteins, unimod: Unimod, models: Models, settings: SearchSettings, pilot: list[Run]
+) -> str:
+    """Of all that decides a run's candidates, but for the run itself."""
+    idle = {field.name for field in fields(ConfidenceSettings)} | {"max_memory", "index_folder", "scheduler"}
+    chosen = [
+        (field.name, getattr(settings, field.name)) for field in fields(settings) if field.name not in idle
+    ]
+    pilot_files = [file_digest(file.path) for file in pilot]
+    return fingerprint(proteins.sequences, repr(unimod.modifications), models, chosen, pilot_files)
 
-    def match(task: tuple[Run, Matcher, SpectrumBatch]) -> tuple[int, pl.DataFrame]:
-        file, matcher, batch = task
-        return batch.size, matcher.match(batch).with_columns(run=pl.lit(file.name))
 
-    found, searched = [], 0
-    tasks = (
-        (run.file, matcher, batch)
-        for run, matcher in zip(runs, matchers, strict=True)
-        for batch in run.batches()
+def _expected_spectra(files: list[Run], sampled: list[SampledRun]) -> int:
+    """Exact if the pilot read every run, and otherwise judged by the sizes of the files."""
+    everything, read = (
+        sum(file.path.stat().st_size for file in some) for some in (files, [run.file for run in sampled])
     )
-    for size, candidates in map_in_threads(match, tasks, threads):
-        found.append(candidates.with_columns(pl.col("spectrum") + searched))
-        searched += size
-        journal.advance(size)
-    return pl.concat(found)
+    return round(sum(run.size for run in sampled) * everything / read)
 
 
-def _as_source(candidates: pl.DataFrame, runs: list[SampledRun], space: SearchSpace) -> Source:
+def _as_source(
+    outcomes: dict[Run, Outcome], chemistry: Chemistry, proteome: Proteome, journal: Journal
+) -> Source:
+    for outcome in outcomes.values():
+        journal.absorb(outcome.run.notices, outcome.run.skipped)
+    if resumed := sum(outcome.is_resumed for outcome in outcomes.values()):
+        journal.notice(f"Resumed: {resumed} of {len(outcomes)} runs were already searched with these inputs.")
+    searched = {
+        file.name: Searched(file.path, run.spectra, run.facts)
+        for file, (_, run, _) in outcomes.items()
+        if run.spectra
+    }
+    if not searched:
+        raise InputError("holds no MS2 spectrum that can be searched", next(iter(outcomes)).path)
+
+    def parts() -> Iterator[pl.DataFrame]:
+        earlier_spectra = 0
+        for file, (folder, run, _) in outcomes.items():
+            for name in run.parts:
+                yield folder.read_part(name).with_columns(
+                    pl.col("spectrum") + earlier_spectra, run=pl.lit(file.name)
+                )
+            earlier_spectra += run.spectra
+
     def describe(rows: pl.DataFrame) -> pl.DataFrame:
-        named = name_matches(rows, space.alphabet, space.shifts)
+        named = name_matches(rows, chemistry.alphabet, chemistry.shifts)
         return named.with_columns(mass_shift=pl.col("observed_mass") - pl.col("expected_mass"))
 
-    searched = {run.file.name: Searched(run.file.path, run.size) for run in runs}
-    return Source(candidates, FEATURE_NAMES, searched, "fixed_score", space.proteome, describe=describe)
+    candidates = Spilled(parts, sum(outcome.run.candidates for outcome in outcomes.values()))
+    return Source(candidates, FEATURE_NAMES, searched, "fixed_score", proteome, describe=describe)

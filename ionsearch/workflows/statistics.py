@@ -1,7 +1,7 @@
 """From candidates to result tables: the one core of `search`, `rescore` and `combine`."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch import __version__
-from ionsearch.confidence.learner import Examples, LearnedScore, Scorer, learn_score
+from ionsearch.confidence.learner import SAMPLE_ROWS, Examples, Scorer, draw_spectra, learn_score
 from ionsearch.confidence.levels import best_rows, ranked_winners, with_confidence, with_run_confidence
 from ionsearch.confidence.models import as_classifier
 from ionsearch.confidence.ties import tied_rivals, with_ties
@@ -35,6 +35,8 @@ from ionsearch.workflows.tables import (
 )
 
 SUMMARY_VERSION = 1
+MOST_CONTESTS = 128
+KEPT_FEATURES = ("fixed_score", "intensity_correlation", "retention_error", "fragment_error")
 GROUPINGS = ("match_type", "modification", "length")
 # No feature may have one of these names.
 WORKING_COLUMNS = (*PSM_COLUMNS, "peptide_hash", "contest", "competition", "group", "accepted", "psms")
@@ -57,6 +59,14 @@ class Searched(NamedTuple):
 
     path: Path
     spectra: int
+    facts: Mapping[str, Any] = {}
+
+
+class Spilled(NamedTuple):
+    """Candidates that lie on disk, in parts that each hold whole spectra."""
+
+    parts: Callable[[], Iterator[pl.DataFrame]]
+    height: int
 
 
 class Source(NamedTuple):
@@ -67,7 +77,7 @@ class Source(NamedTuple):
     column of psms.tsv. An integer `contest` above 0 marks a search of the peaks that earlier ones left over.
     """
 
-    candidates: pl.DataFrame
+    candidates: pl.DataFrame | Spilled
     features: Sequence[str]
     runs: Mapping[str, Searched]
     start: str | None = None  # the feature to improve on, higher being better; else the best one serves
@@ -77,11 +87,16 @@ class Source(NamedTuple):
         pl.DataFrame.clone
     )  # adds columns too costly for all rows
 
-    def described(self, rows: pl.DataFrame) -> pl.DataFrame:
-        rows = self.describe(rows)
-        if self.proteome and "proteins" not in rows.columns:
-            rows = with_proteins(rows, self.proteome)
-        return rows
+    def parts(self) -> Iterator[pl.DataFrame]:
+        """Candidates compete if they share a `competition`."""
+        for part in self.candidates.parts() if isinstance(self.candidates, Spilled) else [self.candidates]:
+            contest = pl.col("contest") if "contest" in part.columns else pl.lit(0, pl.Int8)
+            yield part.with_columns(contest=contest, competition=pl.col("spectrum") * MOST_CONTESTS + contest)
+
+    def with_proteins(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return (
+            with_proteins(rows, self.proteome) if self.proteome and "proteins" not in rows.columns else rows
+        )
 
 
 class Assessment(NamedTuple):
@@ -98,23 +113,19 @@ def assess(
     source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any = None
 ) -> Assessment:
     """Learn a score, hold the competitions and make the tables. `classifier` is one of scikit-learn's."""
-    check_settings(settings, source.features, source.candidates.columns)
     if classifier is not None and any(
         FILE_NAME in export.files for export in chosen_exports(settings.export)
     ):
         raise InputError("a scikit-learn classifier cannot be saved without pickle; use a built-in model")
-    candidates = _with_contests(source.candidates)
     with journal.stage("Learning the score"):
-        score, scorer = _learn(candidates, source, settings, journal, classifier)
-        candidates = candidates.with_columns(score=score)
+        scorer = _learn(source, settings, journal, classifier)
     with journal.stage("Making tables"):
-        winners = completed(source.described(ranked_winners(candidates)))
+        winners, rivals = _hold_competitions(source, scorer, settings)
         winners = winners.with_columns(group=_group(settings.group_by, winners))
         matches = with_run_confidence(
             with_confidence(winners, "matches", settings.fdr, journal), settings.fdr
         )
-        rivals = tied_rivals(candidates, matches, scorer.start.feature)
-        matches, ties = with_ties(matches, source.describe(rivals))
+        matches, ties = with_ties(matches, rivals)
         peptides = best_rows(matches, source.peptide_level)
         peptides = with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
         proteins, sites, matches = protein_tables(matches, peptides, source.proteome, settings, journal)
@@ -128,9 +139,13 @@ def assess(
     summary = (
         _summarise(source, matches, peptides, proteins, scorer, settings) | {"ties": ties} | journal.summary()
     )
-    exportable = Exportable(
-        lambda: source.described(candidates), source.features, matches, peptides, scorer, settings
-    )
+
+    def candidates() -> pl.DataFrame:
+        return source.with_proteins(
+            pl.concat(source.describe(_scored(part, scorer)) for part in source.parts())
+        )
+
+    exportable = Exportable(candidates, source.features, matches, peptides, scorer, settings)
     return Assessment(SearchResult(**tables, summary=summary), exportable)
 
 
@@ -166,37 +181,53 @@ def check_settings(
         read_scorer(settings.saved_model, features)
 
 
-def _with_contests(candidates: pl.DataFrame) -> pl.DataFrame:
-    """Candidates compete if they share a `competition`."""
-    if "contest" not in candidates.columns:
-        candidates = candidates.with_columns(contest=pl.lit(0, pl.Int8))
-    contest = pl.col("contest").cast(pl.Int64)
-    return candidates.with_columns(competition=pl.col("spectrum") * (contest.max() + 1) + contest)
-
-
-def _learn(
-    candidates: pl.DataFrame, source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any
-) -> LearnedScore:
-    saved = read_scorer(settings.saved_model, source.features) if settings.saved_model else None
-    names = saved.names if saved else list(source.features)
-    examples = Examples(
-        features=candidates.select(pl.col(names).cast(pl.Float32)).to_numpy(order="c"),
-        names=names,
-        is_decoy=candidates["is_decoy"].to_numpy(),
-        spectrum=candidates["competition"].to_numpy(),
-        peptide=candidates["peptide_hash"].to_numpy().view(np.uint64),
+def _learn(source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any) -> Scorer:
+    """From all candidates, or from those of a sample of the spectra if they lie on disk."""
+    share = SAMPLE_ROWS / max(source.candidates.height, 1) if isinstance(source.candidates, Spilled) else 1
+    sample = pl.concat(
+        part.filter(draw_spectra(part["spectrum"].to_numpy(), settings.seed) <= share)
+        for part in source.parts()
     )
-    if saved:
-        return LearnedScore(saved.score(examples), saved)
+    check_settings(settings, source.features, sample.columns)
+    if settings.saved_model:
+        return read_scorer(settings.saved_model, source.features)
     return learn_score(
-        examples,
+        _examples(sample, list(source.features)),
         journal,
         start=source.start,
         seed=settings.seed,
         threads=settings.threads or available_cores(),
         classifier=None if classifier is None else as_classifier(classifier, settings.seed),
         trees=TREES.get(settings.model) if classifier is None else None,
+    ).scorer
+
+
+def _examples(candidates: pl.DataFrame, features: list[str]) -> Examples:
+    return Examples(
+        features=candidates.select(pl.col(features).cast(pl.Float32)).to_numpy(order="c"),
+        names=features,
+        is_decoy=candidates["is_decoy"].to_numpy(),
+        spectrum=candidates["competition"].to_numpy(),
+        peptide=candidates["peptide_hash"].to_numpy().view(np.uint64),
     )
+
+
+def _scored(candidates: pl.DataFrame, scorer: Scorer) -> pl.DataFrame:
+    return candidates.with_columns(score=scorer.score(_examples(candidates, scorer.names)))
+
+
+def _hold_competitions(
+    source: Source, scorer: Scorer, settings: ConfidenceSettings
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The winners, and the rivals that tie with them. Winners leave their features behind, to save memory."""
+    spent = set(source.features) - {settings.group_by, *PSM_COLUMNS, *KEPT_FEATURES}
+    winners, rivals = [], []
+    for part in source.parts():
+        candidates = _scored(part, scorer)
+        best = ranked_winners(candidates)
+        winners.append(source.describe(best).drop(spent))
+        rivals.append(source.describe(tied_rivals(candidates, best, scorer.start.feature)).drop(spent))
+    return completed(source.with_proteins(pl.concat(winners))), pl.concat(rivals)
 
 
 def _group(grouping: str, winners: pl.DataFrame) -> pl.Expr:
@@ -240,6 +271,7 @@ def _summarise(
                 "spectra": run.spectra,
                 "psms": by_run.get(name, 0),
                 "psms_at_run_fdr": within_run.get(name, 0),
+                **run.facts,
             }
             for name, run in source.runs.items()
         ],

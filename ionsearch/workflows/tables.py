@@ -8,7 +8,7 @@ from ionsearch.settings import ConfidenceSettings
 
 CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep", "pep_q_value")
 PSM_COLUMNS = (
-    *("run", "spectrum_id", "scan", "rank", "charge", "rt", "precursor_mz"),
+    *("run", "spectrum_id", "scan", "rank", "charge", "rt", "precursor_mz", "activation"),
     *("peptide", "peptidoform", "match_type"),
     *("modification", "modification_mass", "modification_site", "modification_residue"),
     *("site_probability", "modification_alternatives", "second_modification", "mass_shift"),
