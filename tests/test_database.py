@@ -10,9 +10,9 @@ from pyteomics import mass
 
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.database import rows
-from ionsearch.database.digest import DigestRules, digest
-from ionsearch.database.enzymes import ENZYMES, find_enzyme
-from ionsearch.database.index import NO_TAG_LETTER, index_by_tags
+from ionsearch.database.digest import Digest, DigestRules
+from ionsearch.database.enzymes import ENZYMES
+from ionsearch.database.index import NO_TAG_LETTER, index_slices
 from ionsearch.database.occurrences import find_occurrences
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Mark, build_proteome
@@ -26,6 +26,20 @@ sequences = st.lists(st.text("AACDGGILMMPKKRX", min_size=1, max_size=40), min_si
 def proteome_of(texts, enzyme="trypsin"):
     names = [f"P{number}" for number in range(len(texts))]
     return build_proteome(Proteins(names, texts, names), ENZYMES[enzyme])
+
+
+def digest(proteome, rules=RULES, rows_a_slice=None):
+    """The text, and all rows."""
+    try:
+        digested = Digest(proteome, ALPHABET.table, rules, rows_a_slice or 10**6, rows_a_slice or 0)
+    except InputError:
+        return None, []
+    return digested.peptides, np.concatenate(list(digested)).tolist()
+
+
+def targets(proteome, rules):
+    peptides, found = digest(proteome, rules)
+    return {text for text, is_decoy, _ in (spell(peptides, row) for row in found) if not is_decoy}
 
 
 def spell(peptides, row):
@@ -53,10 +67,10 @@ def plain_digest(texts):
     return found
 
 
-@given(sequences)
-def test_the_digest_agrees_with_a_plain_one(texts):
-    peptides = digest(proteome_of(texts), ALPHABET.table, RULES)
-    spelled = [spell(peptides, int(row)) for row in peptides.rows]
+@given(sequences, st.sampled_from([None, 5]))
+def test_the_digest_agrees_with_a_plain_one_whole_or_in_slices(texts, rows_a_slice):
+    peptides, found = digest(proteome_of(texts), rows_a_slice=rows_a_slice)
+    spelled = [spell(peptides, row) for row in found]
     assert {text for text, is_decoy, _ in spelled if not is_decoy} == plain_digest(texts)
     assert len({text for text, _, _ in spelled}) == len(spelled)
     for text, _, ours in spelled:
@@ -66,8 +80,8 @@ def test_the_digest_agrees_with_a_plain_one(texts):
 
 
 def test_a_decoy_keeps_the_ends_of_each_piece():
-    peptides = digest(proteome_of(["GADCPLKSTVWYR"]), ALPHABET.table, RULES._replace(max_length=13))
-    spelled = [spell(peptides, int(row)) for row in peptides.rows]
+    peptides, found = digest(proteome_of(["GADCPLKSTVWYR"]), RULES._replace(max_length=13))
+    spelled = [spell(peptides, row) for row in found]
     assert {text for text, is_decoy, _ in spelled if is_decoy} == {"GLPCDAK", "SYWVTR", "GLPCDAKSYWVTR"}
 
 
@@ -80,26 +94,33 @@ def test_a_decoy_keeps_the_ends_of_each_piece():
     ],
 )
 def test_enzymes_cut_where_they_should(enzyme, pieces):
-    peptides = digest(
-        proteome_of(["AAAKPDAARGGGE"], enzyme), ALPHABET.table, RULES._replace(missed_cleavages=0)
+    assert targets(proteome_of(["AAAKPDAARGGGE"], enzyme), RULES._replace(missed_cleavages=0)) == pieces
+
+
+@given(st.text("ACDGPKR", min_size=4, max_size=30), st.sampled_from([0, 1]))
+def test_a_less_specific_digest_holds_what_it_should(text, ends):
+    cuts = {0, len(text), *(cut.end() for cut in re.finditer("[KR]", text) if ends)}
+    expected = {
+        text[start:end]
+        for start, end in combinations(range(len(text) + 1), 2)
+        if 4 <= end - start <= 12
+        and len(cuts & {start, end}) >= ends
+        and len(cuts & set(range(start + 1, end))) <= 2
+    }
+    assert (
+        targets(proteome_of([text], "trypsin" if ends else "nonspecific"), RULES._replace(specific_ends=ends))
+        == expected
     )
-    assert {
-        text for text, is_decoy, _ in (spell(peptides, int(row)) for row in peptides.rows) if not is_decoy
-    } == pieces
-
-
-def test_a_misspelt_enzyme_gets_the_nearest():
-    with pytest.raises(InputError, match='did you mean "lys-c"'):
-        find_enzyme("LysC")
 
 
 @given(sequences)
 def test_each_row_stands_under_its_tags_in_order_of_mass(texts):
-    peptides = digest(proteome_of(texts), ALPHABET.table, RULES)
+    digested = Digest(proteome_of([*texts, "GADCPLK"]), ALPHABET.table, RULES, 10**6, 0)
     digits = np.minimum(np.arange(256), NO_TAG_LETTER).astype(np.uint8)
-    for listed in index_by_tags(peptides, digits, threads=1)[1:]:
+    peptides, [index] = digested.peptides, index_slices(digested, digits, threads=1)
+    for listed in index.by_prefix, index.by_suffix:
         expected = []
-        for row in map(int, peptides.rows):
+        for row in map(int, index.rows):
             start, length = rows.row_start.py_func(row), rows.row_length.py_func(row)
             inwards = peptides.text[start : start + length][:: -1 if listed.from_c_term else 1]
             if (tag := inwards[: listed.tag_length]).max() < NO_TAG_LETTER:

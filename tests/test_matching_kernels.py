@@ -12,23 +12,24 @@ from ideal import WATER, fragments, residue_masses, unimod
 from ionsearch import SearchSettings
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.database import rows
-from ionsearch.database.index import find_entries
+from ionsearch.database.digest import Digest
+from ionsearch.database.index import find_entries, index_slices
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import encode
+from ionsearch.database.proteome import build_proteome, encode
 from ionsearch.matching import evidence, shifts
 from ionsearch.matching.candidates import _yields_to_plain, edit_distance
 from ionsearch.matching.explain import LENGTH_WEIGHT, Scope, explain
 from ionsearch.matching.ladder import new_ladder
-from ionsearch.matching.scan import scan_near_precursor
+from ionsearch.matching.scan import no_leaders, scan_near_precursor
 from ionsearch.matching.shortlist import empty_shortlists
-from ionsearch.matching.space import build_space, limits_of
+from ionsearch.matching.space import chemistry_of, limits_of, tag_digits
 from ionsearch.matching.stories import HINDERED_PRIOR, Bench
 from ionsearch.spectra.batch import Precursors, SpectrumBatch
 from ionsearch.spectra.ions import extract_ions, width_at
 from ionsearch.spectra.precursors import Hypotheses
 
 SETTINGS = SearchSettings(fixed_mods=(), variable_mods=(), missed_cleavages=0)
-LIMITS = limits_of(SETTINGS)
+LIMITS, SPACE = limits_of(SETTINGS), chemistry_of(unimod(), SETTINGS)
 
 
 def noisy_ions(peptidoform, rng):
@@ -54,8 +55,16 @@ def plain_evidence(peptidoform, ions):
     )
 
 
-def space_of(peptides):
-    return build_space(Proteins(["P"], ["".join(peptides)], [""]), unimod(), SETTINGS)
+def index_of(peptides):
+    """The text and the one slice."""
+    digest = Digest(
+        build_proteome(Proteins(["P"], ["".join(peptides)], [""]), SPACE.enzyme),
+        SPACE.alphabet.table,
+        SPACE.rules,
+        10**6,
+        0,
+    )
+    return digest.peptides, next(index_slices(digest, tag_digits(SPACE.alphabet), threads=1))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -63,19 +72,19 @@ def test_the_running_sum_finds_the_site_that_trying_each_one_finds(seed):
     rng, peptide = np.random.default_rng(seed), "GASPVTLNDQEHFYK"
     forms = [f"{peptide[:end]}[+271.83]{peptide[end:]}" for end in range(1, len(peptide) + 1)]
     ions, precursors = noisy_ions(rng.choice(forms), rng)
-    space, shortlists = space_of([peptide, "G"]), empty_shortlists(1)
-    peptides, finder = space.peptide_index.peptides, evidence.new_finder(ions, LIMITS.fragment)
+    (peptides, index), shortlists = index_of([peptide, "G"]), empty_shortlists(1)
+    finder = evidence.new_finder(ions, LIMITS.fragment)
     bench = Bench(
         new_ladder(),
         finder,
         peptides.text,
         peptides.marks,
-        space.alphabet.table,
-        space.shifts.records,
+        SPACE.alphabet.table,
+        SPACE.shifts.records,
         LIMITS,
     )
     hypotheses = Hypotheses(precursors, np.zeros(1), np.ones(1, bool))
-    explain(shortlists, peptides.rows[None], hypotheses, Scope.SHIFTS.value, space.shifts.frequent, bench)
+    explain(shortlists, index.rows[None], hypotheses, Scope.SHIFTS.value, SPACE.shifts.frequent, bench)
 
     best, by_site = shortlists[0, 0], np.array([plain_evidence(form, ions) for form in forms])
     by_site[-1] += HINDERED_PRIOR
@@ -89,8 +98,9 @@ def test_the_scan_keeps_the_row_that_the_exact_score_prefers(seed):
     rng = np.random.default_rng(seed)
     isomers = ["".join(rng.permutation(list("GASPVTLNDEF"))) + "K" for _ in range(200)]
     ions, precursors = noisy_ions(isomers[-1], rng)
-    peptides = space_of(isomers).peptide_index.peptides
-    [found] = scan_near_precursor(ions, precursors, np.array([0]), peptides, LIMITS)
+    (peptides, index), leaders = index_of(isomers), no_leaders(1, 10)
+    scan_near_precursor(leaders, ions, precursors, np.array([0]), peptides, index.rows, LIMITS)
+    [found] = leaders.rows
     best = max(isomers, key=lambda isomer: plain_evidence(isomer, ions))
     assert 12 * isomers.index(best) in [rows.row_start.py_func(int(row)) for row in found[:3]]
 
@@ -136,9 +146,8 @@ def compiled_first_entries(listed, tags, mass):
 @pytest.mark.parametrize("mass", [0.0, 900.0, 1100.0, 9000.0])
 def test_searches_in_step_find_what_bisection_finds(mass):
     rng = np.random.default_rng(0)
-    listed = space_of(
-        ["".join(rng.choice(list("GAW"), 10)) + "K" for _ in range(400)]
-    ).peptide_index.by_prefix
+    _, index = index_of(["".join(rng.choice(list("GAW"), 10)) + "K" for _ in range(400)])
+    listed = index.by_prefix
     tags = np.arange(len(listed.offsets) - 1, dtype=np.int32)
     masses = (listed.rows >> rows.MASS_SHIFT) / rows.UNITS_PER_DALTON
     expected = [

@@ -29,6 +29,10 @@ PREFETCH_AHEAD = 12
 MOST_SLICES = 200
 
 
+class NoPeptidesError(InputError):
+    pass
+
+
 class DigestRules(NamedTuple):
     missed_cleavages: int
     min_length: int
@@ -38,7 +42,7 @@ class DigestRules(NamedTuple):
 
 
 class Peptides(NamedTuple):
-    """What rows point into: the proteome itself, followed by a copy of each peptide with variable modifications."""
+    """What rows point into: the proteome, and then a copy of each peptide with variable modifications."""
 
     text: Bytes  # letter codes
     marks: Bytes
@@ -82,7 +86,7 @@ class Digest:
         first = self._write(0, MAX_MASS, min(size // 3, most_rows))
         row_count, text_size = first.tally[0].tolist()
         if not row_count:
-            raise InputError(
+            raise NoPeptidesError(
                 f"the FASTA gives no peptide of {rules.min_length} to {rules.max_length} residues"
             )
         self.is_sliced = row_count > most_rows

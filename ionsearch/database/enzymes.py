@@ -13,13 +13,15 @@ from ionsearch.errors import InputError
 _SIDE = rf"(\[[{RESIDUES}X]+\]|\{{[{RESIDUES}]+\}})"
 
 
-class Enzyme(NamedTuple):
-    """It cuts between any residue on the left of a rule and any on its right. With no rule it cuts anywhere."""
+class Cut(NamedTuple):
+    """Beside any of `residues`, unless one of `blockers` stands on the other side of the bond."""
 
-    rules: tuple[tuple[str, str], ...]
+    residues: str
+    blockers: str = ""
+    is_after: bool = True
 
     @classmethod
-    def parse(cls, rule: str) -> "Enzyme | None":
+    def parse(cls, rule: str) -> "Cut | None":
         """X!Tandem's notation: [KR]|{P} is after K or R, but not before P; [X] is any residue."""
         if not (found := re.fullmatch(rf"{_SIDE}\|{_SIDE}", rule.upper())):
             return None
@@ -27,53 +29,71 @@ class Enzyme(NamedTuple):
             "".join(one for one in RESIDUES if (one in side or "X" in side) == side.startswith("["))
             for side in found.groups()
         )
-        return cls(((left, right),))
+        own, other = (left, right) if len(left) <= len(right) else (right, left)
+        return cls(own, "".join(one for one in RESIDUES if one not in other), own is left)
+
+
+class Enzyme(NamedTuple):
+    cuts: tuple[Cut, ...]  # none if it is not specific
 
     def cut_table(self) -> Bools:
         """Whether it has a site between two residue codes, as table[left, right]."""
 
         def among(letters: str) -> Bools:
-            chosen = np.full(256, len(letters) >= len(RESIDUES) / 2)  # unknown letters go with the majority
-            chosen[: len(RESIDUES)] = [residue in letters for residue in RESIDUES]
-            return chosen
+            return np.isin(np.arange(256), [RESIDUES.index(letter) for letter in letters])
 
         table = np.zeros((256, 256), bool)
-        for left, right in self.rules:
-            table |= among(left)[:, None] & among(right)
+        for residues, blockers, is_after in self.cuts:
+            sites = among(residues)[:, None] & ~among(blockers)
+            table |= sites if is_after else sites.T
         return table
 
     @property
     def last_residues(self) -> str:
         """What its peptides end in, other than at the end of a protein."""
-        return "".join(one for one in RESIDUES if any(one in left for left, _ in self.rules)) or RESIDUES
+        is_known = self.cuts and all(cut.is_after for cut in self.cuts)
+        return "".join(cut.residues for cut in self.cuts) if is_known else RESIDUES
+
+    @property
+    def recognised(self) -> str:
+        return "".join(cut.residues + cut.blockers for cut in self.cuts)
+
+    def only_cut(self) -> Cut:
+        """For other engines, which take one rule."""
+        if len(self.cuts) > 1:
+            raise InputError(
+                "the other engines are given one enzyme only; join the sites in a rule, as [KRE]|[X]"
+            )
+        return self.cuts[0] if self.cuts else Cut("")
 
 
-_RULES = {
-    "trypsin": "[KR]|[X]",
-    "strict-trypsin": "[KR]|{P}",
-    "lys-c": "[K]|[X]",
-    "lys-n": "[X]|[K]",
-    "arg-c": "[R]|[X]",
-    "glu-c": "[DE]|[X]",
-    "asp-n": "[X]|[D]",
-    "chymotrypsin": "[FLWY]|{P}",
+ENZYMES = {
+    "trypsin": Enzyme((Cut("KR"),)),
+    "strict-trypsin": Enzyme((Cut("KR", blockers="P"),)),
+    "lys-c": Enzyme((Cut("K"),)),
+    "lys-n": Enzyme((Cut("K", is_after=False),)),
+    "arg-c": Enzyme((Cut("R"),)),
+    "glu-c": Enzyme((Cut("DE"),)),
+    "asp-n": Enzyme((Cut("D", is_after=False),)),
+    "chymotrypsin": Enzyme((Cut("FLWY", blockers="P"),)),
+    "nonspecific": Enzyme(()),
 }
-ENZYMES = {name: enzyme for name, rule in _RULES.items() if (enzyme := Enzyme.parse(rule))}
-ENZYMES["nonspecific"] = Enzyme(())
 
 
 def find_enzyme(text: str) -> Enzyme:
     """Names or rules, joined by + or a comma for several at once."""
     parts = [_find_one(part.strip()) for part in re.split("[+,]", text)]
-    if len(parts) > 1 and not all(part.rules for part in parts):
+    if len(parts) > 1 and not all(part.cuts for part in parts):
         raise InputError("nonspecific already cuts everywhere, so it cannot join another enzyme")
-    return Enzyme(tuple(rule for part in parts for rule in part.rules))
+    return Enzyme(tuple(cut for part in parts for cut in part.cuts))
 
 
 def _find_one(text: str) -> Enzyme:
     by_letters = {name.replace("-", ""): enzyme for name, enzyme in ENZYMES.items()}
     by_letters["trypsinp"] = ENZYMES["trypsin"]
-    if (enzyme := Enzyme.parse(text) or by_letters.get(re.sub("[-_/ ]", "", text.lower()))) is not None:
+    if cut := Cut.parse(text):
+        return Enzyme((cut,))
+    if enzyme := by_letters.get(re.sub("[-_/ ]", "", text.lower())):
         return enzyme
     if "|" in text:
         raise InputError(f'"{text}" is no cleavage rule; write [KR]|{{P}} for after K or R but not before P')

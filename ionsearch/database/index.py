@@ -75,7 +75,7 @@ def find_entries(listed: TagList, tags: Int32s, daltons: float, first: Int64s, s
 
 
 def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Iterator[IndexSlice]:
-    """`tag_letters` gives each letter code's digit in a tag, or NO_TAG_LETTER; without it no tags are listed."""
+    """`tag_letters` has each letter code's digit in a tag, or NO_TAG_LETTER. None lists no tags."""
 
     def list_by(task: tuple[Int64s, bool, int]) -> TagList:
         rows, from_c_term, length = task

@@ -1,5 +1,6 @@
 """Proteins that cannot be in the sample, hidden among those that can."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ionsearch.arrays import Bools, Bytes, Int64s
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.masses import RESIDUES
-from ionsearch.database.digest import DigestRules, digest
+from ionsearch.database.digest import Digest, DigestRules, NoPeptidesError
 from ionsearch.database.enzymes import Enzyme
 from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteins import Proteins
@@ -30,7 +31,7 @@ def shuffled_traps(real: Proteins, enzyme: Enzyme, seed: int) -> Traps:
     size = len(proteome.text) // 2
     moves = np.zeros(256, bool)
     # Residues that the enzyme looks at stay, so that a twin is cut exactly where its protein is.
-    moves[: len(RESIDUES)] = [letter not in "".join(enzyme) for letter in RESIDUES]
+    moves[: len(RESIDUES)] = [letter not in enzyme.recognised for letter in RESIDUES]
     letters = _letters(real)
     _shuffle_between_cuts(letters, proteome.text[:size], proteome.marks[:size], moves, seed)
     return Traps(_as_traps(real, letters), 1.0, is_paired=True)
@@ -81,7 +82,10 @@ def _as_traps(source: Proteins, letters: Bytes) -> Proteins:
 
 def _target_spans(proteome: Proteome, rules: DigestRules) -> Int64s:
     """The start and end in the text of each distinct target peptide."""
-    rows = digest(proteome, Alphabet([], []).table, rules).rows
+    try:
+        [rows] = Digest(proteome, Alphabet([], []).table, rules, most_rows=sys.maxsize, rows_a_slice=0)
+    except NoPeptidesError:
+        rows = np.empty(0, np.int64)
     start = rows >> LENGTH_BITS & MAX_TEXT - 1
     return np.column_stack([start, start + (rows & MAX_LENGTH)])[start < len(proteome.text) // 2]
 

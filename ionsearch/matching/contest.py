@@ -90,9 +90,9 @@ class Contest:
             no_survivors(len(targets.prior), effort),
             no_leaders(len(targets.prior), KEPT_OPEN),
         )
-        sieve = tags, effort, self.shift_points.reach, self.space.chemistry.tag_masses
+        reach, tag_masses = self.shift_points.reach, self.space.chemistry.tag_masses
         for part in self._slices(targets):
-            sift(survivors, *queries, *sieve, peptides, part, self.limits.fragment)
+            sift(survivors, *queries, tags, effort, reach, tag_masses, peptides, part, self.limits.fragment)
         scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
         self._explain(shortlists, leaders.rows, targets, Scope.SHIFTS)
 

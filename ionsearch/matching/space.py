@@ -92,7 +92,7 @@ def chemistry_of(unimod: Unimod, settings: SearchSettings) -> Chemistry:
 def _digestion(settings: SearchSettings) -> tuple[Enzyme, int]:
     """The enzyme, and how many ends of a peptide must be its own."""
     enzyme = find_enzyme(settings.enzyme)
-    return enzyme, (1 if settings.semi_specific else 2) if enzyme.rules else 0
+    return enzyme, (1 if settings.semi_specific else 2) if enzyme.cuts else 0
 
 
 def tag_digits(alphabet: Alphabet) -> Bytes:

@@ -79,7 +79,7 @@ def ions_of(peaks: CleanPeaks, tolerance: Tolerance, activation: Bytes | None = 
         source, shift, cost = _readings(activation[spectrum])
         mass, weight, spectrum = mass[source] + shift, weight[source] - cost, spectrum[source]
         usable = (weight >= MIN_WEIGHT) & (mass > 0) & (mass < MAX_ION_MASS)
-        mass, weight, spectrum, source = (values[usable] for values in (mass, weight, spectrum, source))
+        mass, weight, spectrum, source = mass[usable], weight[usable], spectrum[usable], source[usable]
     order = np.argsort(spectrum * float(MAX_ION_MASS) + mass, kind="stable")
     source, offsets = source[order], offsets_of(np.bincount(spectrum, minlength=len(peaks.top_charge)))
     return Ions(
@@ -96,7 +96,7 @@ def _readings(activation: Bytes) -> tuple[Int64s, Doubles, Floats]:
     ]
     places, shifts, costs = zip(*readings, strict=True)
     sizes = [len(chosen) for chosen in places]
-    return np.concatenate(places), np.repeat(shifts, sizes), np.repeat(np.float32(costs), sizes)
+    return np.concatenate(places), np.repeat(shifts, sizes), np.repeat(costs, sizes).astype(np.float32)
 
 
 @kernel

@@ -10,11 +10,11 @@ from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.formats.proforma import ModifiedPeptide, SpellingError, as_peptidoforms, parse_peptide
 from ionsearch.formats.runs import Run, read_spectra
+from ionsearch.journal import QuietJournal
 from ionsearch.predict.intensity import IntensityModel, observed_intensity, pearson, predict_intensity
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.ions import extract_ions
 from ionsearch.spectra.precursors import stated_precursors
-from ionsearch.workflows.sampling import Silence
 
 SMALLEST_SHIFT = 0.5  # daltons; less is an error of measurement
 
@@ -24,7 +24,7 @@ def correlations(
 ) -> pl.Series:
     """Of each match, by its spectrum, peptidoform, charge and precursor_mz; null if it cannot be told."""
     found, numbered, first = np.full(matches.height, np.nan), matches.with_row_index("row"), 0
-    for batch in (batch for run in runs for batch in read_spectra(run, Silence())):
+    for batch in (batch for run in runs for batch in read_spectra(run, QuietJournal())):
         here = numbered.filter(pl.col("spectrum").is_between(first, first + batch.size, closed="left"))
         forms = [_parsed(text, unimod) for text in here["peptidoform"]]
         if readable := [form for form in forms if form]:

@@ -87,7 +87,8 @@ def search_runs(
                 first += batch.size
 
     for folder, results in groupby(map_in_threads(_match, tasks(), threads), lambda result: result[0].folder):
-        parts, count = {}, 0
+        parts: dict[str, int] = {}
+        count = 0
         for number, in_part in groupby(results, lambda result: result[0].part):
             frames = []
             for task, candidates in in_part:

@@ -26,6 +26,7 @@ OPTIONAL_COLUMNS = {
     ),
     **dict.fromkeys(
         (
+            "activation",
             "match_type",
             "modification",
             "modification_residue",

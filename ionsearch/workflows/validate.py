@@ -19,6 +19,7 @@ from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.results import OutputFolder
 from ionsearch.formats.runs import find_runs
 from ionsearch.formats.settings import settings_text
+from ionsearch.formats.work import work_folder
 from ionsearch.journal import Journal
 from ionsearch.matching.features import FEATURE_NAMES
 from ionsearch.report.entrapment import ESTIMATORS, LEVEL_WORDS, in_words, plot_image
@@ -80,7 +81,10 @@ def _validate(
             traps = _build_traps(real, settings, int(seed), journal)
             hidden, origin = disguise(real, traps.proteins, int(seed))
         skipped_once = journal.skipped.copy()
-        result = search_proteins(files, hidden, dataclasses.replace(settings, keep_all=True), journal).result
+        with work_folder(None) as work:
+            result = search_proteins(
+                files, hidden, dataclasses.replace(settings, keep_all=True), work, journal
+            ).result
         if repeat > 1:
             journal.skipped = skipped_once
         searches.append(trap_entries(result, real, traps, origin, repeat))

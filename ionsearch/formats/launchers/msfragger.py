@@ -31,7 +31,7 @@ _FIXED_KEYS = {
 }  # fmt: skip
 # What ionsearch has no setting for is as in MSFragger's own templates.
 _AS_IN_TEMPLATES = {
-    "data_type": 0, "num_enzyme_termini": 2, "clip_nTerm_M": 1, "fragment_ion_series": "b,y",
+    "data_type": 0, "clip_nTerm_M": 1, "fragment_ion_series": "b,y",
     "mass_offsets": 0, "delta_mass_exclude_ranges": "(-1.5,3.5)", "digest_mass_range": "500.0 5000.0",
     "max_fragment_charge": 2, "precursor_charge": "1 4", "override_charge": 0, "minimum_peaks": 15,
     "deisotope": 1, "deneutralloss": 1, "min_fragments_modelling": 2, "min_matched_fragments": 4,
@@ -56,7 +56,7 @@ def launch(program: list[str], job: Job) -> Launch:
 
 
 def parameters(job: Job) -> str:
-    settings, enzyme = job.settings, find_enzyme(job.settings.enzyme)
+    settings, cut = job.settings, find_enzyme(job.settings.enzyme).only_cut()
     (precursor, precursor_unit), (fragment, fragment_unit) = _width(job.precursor), _width(job.fragment)
     is_closed = settings.closed
     values = {
@@ -76,9 +76,10 @@ def parameters(job: Job) -> str:
         "localize_delta_mass": int(not is_closed),
         "use_topN_peaks": 150 if is_closed else 100,
         "search_enzyme_name_1": _enzyme_name(settings.enzyme),
-        "search_enzyme_cut_1": enzyme.after or enzyme.before,
-        "search_enzyme_nocut_1": enzyme.not_before,
-        "search_enzyme_sense_1": "C" if enzyme.after else "N",
+        "search_enzyme_cut_1": cut.residues or "-",
+        "search_enzyme_nocut_1": cut.blockers,
+        "search_enzyme_sense_1": "C" if cut.is_after else "N",
+        "num_enzyme_termini": (2 - settings.semi_specific) * bool(cut.residues),
         "allowed_missed_cleavage_1": settings.missed_cleavages,
         "digest_min_length": settings.min_length,
         "digest_max_length": settings.max_length,

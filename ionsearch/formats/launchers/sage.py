@@ -37,7 +37,7 @@ def launch(program: list[str], job: Job) -> Launch:
 
 
 def configuration(job: Job) -> str:
-    settings, enzyme = job.settings, find_enzyme(job.settings.enzyme)
+    settings, cut = job.settings, find_enzyme(job.settings.enzyme).only_cut()
     variable: dict[str, list[float]] = {}
     for modification, site in job.variable:
         variable.setdefault(_MARKS[site.position] + site.residue, []).append(modification.mass)
@@ -49,9 +49,10 @@ def configuration(job: Job) -> str:
             "decoy_tag": DECOY_PREFIX,
             "generate_decoys": False,
             "enzyme": {
-                "cleave_at": enzyme.after or enzyme.before,
-                "restrict": enzyme.not_before or None,
-                "c_terminal": bool(enzyme.after),
+                "cleave_at": cut.residues,
+                "restrict": cut.blockers or None,
+                "c_terminal": cut.is_after,
+                **({"semi_enzymatic": True} if settings.semi_specific else {}),
                 "missed_cleavages": settings.missed_cleavages,
                 "min_len": settings.min_length,
                 "max_len": settings.max_length,

@@ -1,0 +1,86 @@
+"""Other enzymes, long peptides, and fragments from electrons."""
+
+import numpy as np
+import pytest
+from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_text, unimod
+
+from ionsearch import InputError, SearchSettings
+from ionsearch.database.enzymes import ENZYMES, find_enzyme
+from ionsearch.database.proteins import Proteins
+from ionsearch.formats.models import read_models
+from ionsearch.journal import Journal
+from ionsearch.matching.describe import Predictors
+from ionsearch.matching.matcher import Matcher
+from ionsearch.matching.naming import name_matches
+from ionsearch.matching.space import chemistry_of, limits_of
+from ionsearch.spectra.batch import Activation, SpectrumBatch
+from ionsearch.workflows.indexing import build_space
+
+PROTEIN = "GGKAVDQTAYHNFLEGSWAPTVLKPSNGTHVAERGGA"
+
+
+@pytest.mark.parametrize(
+    ("settings", "peptidoform", "match_type"),
+    [
+        ({"enzyme": "Lys-C"}, "AVDQTAY[Phospho]HNFLEGSWAPTVLK", "modified"),
+        ({"enzyme": "glu-c"}, "[Acetyl]-QTAYHNFLE", "modified"),
+        ({"enzyme": "asp-n"}, "DQTAYHNFLEGSWAPTVLKPSNGTHVAERGGA", "exact"),
+        ({"enzyme": "chymotrypsin"}, "[Acetyl]-HNFLEGSW", "modified"),
+        ({"enzyme": "trypsin+glu-c"}, "GSWAPTVLK", "exact"),
+        ({"enzyme": "[H]|{P}"}, "NFLEGSWAPTVLKPSNGTH", "exact"),
+        ({"semi_specific": True}, "AVDQTAYHNFLEG", "semi"),
+        ({"semi_specific": True}, "[Acetyl]-AVDQTAYHNFLEG", "modified"),
+        ({"enzyme": "nonspecific"}, "TAYHNFLEG", "exact"),
+        ({"enzyme": "nonspecific"}, "TAY[Phospho]HNFLEG", "modified"),
+    ],
+)
+def test_each_digestion_finds_its_peptide_by_either_end(tmp_path, settings, peptidoform, match_type):
+    found = search_text(tmp_path, mgf_entry(peptidoform), f">P\n{PROTEIN}\n", max_length=40, **settings).psms
+    assert found.select("peptidoform", "match_type").rows() == [(peptidoform, match_type)]
+
+
+def test_a_peptide_of_fifty_residues(tmp_path):
+    peptide = ("AVDQTGYHNFLEGSWAPTVL" * 3)[:49] + "K"
+    spectrum, fasta = mgf_entry(peptide, charge=4), f">P\nGGK{peptide}GG\n"
+    assert search_text(tmp_path, spectrum, fasta, max_length=50).psms["peptide"].to_list() == [peptide]
+
+
+def test_enzymes_have_their_usual_spellings_and_rules():
+    assert find_enzyme("LysC") == ENZYMES["lys-c"] == find_enzyme("[k]|[x]")
+    assert (
+        find_enzyme("Trypsin/P") == ENZYMES["trypsin"]
+        and find_enzyme("non-specific") == ENZYMES["nonspecific"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("trypsine", 'did you mean "trypsin"'),
+        ("semi-trypsin", "add --semi-specific"),
+        ("KR|P", "no cleavage rule"),
+        ("trypsin+nonspecific", "cuts everywhere"),
+    ],
+)
+def test_a_wrong_enzyme_gets_its_cure(text, cure):
+    with pytest.raises(InputError, match=cure):
+        find_enzyme(text)
+
+
+@pytest.mark.parametrize(
+    ("activation", "is_found"),
+    [(Activation.ETD, True), (Activation.ETHCD, True), (Activation.COLLISIONAL, False)],
+)
+def test_c_and_z_ions_count_only_in_spectra_from_electrons(tmp_path, activation, is_found):
+    peptidoform, settings = "AVDQTAYHNFLEGS[Phospho]WAPTVLK", SearchSettings()
+    b, y = fragments(peptidoform)
+    mz = np.concatenate([b + 17.026549, y - 16.018724])
+    batch = SpectrumBatch.from_arrays(
+        [mz], [np.ones(len(mz))], (residue_masses(peptidoform).sum() + WATER) / 3 + PROTON, 3
+    )
+    chemistry = chemistry_of(unimod(), settings)
+    space, *_ = build_space(Proteins(["P"], [PROTEIN], [""]), chemistry, settings, tmp_path, Journal())
+    matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None))
+    found = matcher.match(batch._replace(activation=np.uint8([activation]))).filter("is_peeled")
+    named = name_matches(found.filter(found["coverage"] > 0.9), chemistry.alphabet, chemistry.shifts)
+    assert named["peptidoform"].to_list() == [peptidoform] * is_found
