@@ -149,7 +149,8 @@ def test_a_search_that_hides_its_decoys_fails(sample, monkeypatch):
     assess = search_module.assess
 
     def dishonest(source, *rest):
-        return assess(source._replace(candidates=source.candidates.filter(~pl.col("is_decoy"))), *rest)
+        targets = pl.concat(source.candidates.parts()).filter(~pl.col("is_decoy"))
+        return assess(source._replace(candidates=targets), *rest)
 
     monkeypatch.setattr(search_module, "assess", dishonest)
     summary = ionsearch.validate(*sample).summary

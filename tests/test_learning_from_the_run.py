@@ -8,7 +8,8 @@ import pytest
 from ideal import fragments, mgf_entry, search_text, unimod
 
 from ionsearch.chemistry.alphabet import Alphabet
-from ionsearch.matching.priors import learn_priors
+from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.matching.priors import learn_end_priors, learn_priors
 from ionsearch.matching.shifts import MatchType, build_shift_table
 from ionsearch.spectra.calibration import fit_drift
 from ionsearch.workflows.simulation import Plant, compare, simulate
@@ -111,3 +112,19 @@ def test_a_diagnostic_ion_decides_between_names(tmp_path):
         search_text(tmp_path, one, fasta).psms["modification_site"][0] for one in (spectrum, with_marker)
     ]
     assert sites == [0, 1]
+
+
+def test_with_no_enzyme_the_ends_that_a_sample_prefers_are_learned():
+    def matches(lasts):
+        count = len(lasts)
+        return pl.DataFrame(
+            {
+                "peptide": [f"PEPTID{last}" for last in lasts],
+                "peptide_hash": np.arange(count) - 7,
+                "preceding": np.arange(count) % 20,
+            }
+        )
+
+    before, last = learn_end_priors(matches("L" * 300), matches("ACDEFGHIKLMNPQRSTVWY" * 30)).mean(axis=0)
+    assert last[RESIDUES.index("L")] > 2 and last[RESIDUES.index("K")] < -2
+    assert np.abs(before[:20]).max() < 0.2

@@ -81,6 +81,7 @@ def test_the_running_sum_finds_the_site_that_trying_each_one_finds(seed):
         peptides.marks,
         SPACE.alphabet.table,
         SPACE.shifts.records,
+        SPACE.end_priors,
         LIMITS,
     )
     hypotheses = Hypotheses(precursors, np.zeros(1), np.ones(1, bool))

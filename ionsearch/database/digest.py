@@ -10,7 +10,7 @@ from ionsearch.arrays import Bytes, Int64s, Records
 from ionsearch.chemistry.alphabet import LetterTable
 from ionsearch.chemistry.masses import RESIDUES, WATER
 from ionsearch.chemistry.unimod import Position
-from ionsearch.database.proteome import UNKNOWN, Mark, Proteome, extend_hash
+from ionsearch.database.proteome import BREAK, UNKNOWN, Mark, Proteome, extend_hash
 from ionsearch.database.rows import (
     MAX_LENGTH,
     MAX_MASS,
@@ -243,17 +243,17 @@ def _add_copy(
     choices: np.ndarray,
     chosen: Int64s,
 ) -> None:
-    text, copy = peptides.text, sink.tally[0]["text"]
+    text, copy = peptides.text, sink.tally[0]["text"] + 1  # the residue before the peptide is copied too
     fits = copy + length <= len(text)
-    for place in range(length if fits else 0):
-        text[copy + place] = text[start + place]
+    for place in range(-1, length if fits else -1):
+        text[copy + place] = text[start + place] if start + place >= 0 else BREAK
         peptides.marks[copy + place] = peptides.marks[start + place]
     for choice in chosen:
         place, letter = choices[choice]["place"], choices[choice]["letter"]
         mass += peptides.units[letter] - peptides.units[text[start + place]]
         if fits:
             text[copy + place] = letter
-    sink.tally[0]["text"] += length
+    sink.tally[0]["text"] += 1 + length
     _add_row(sink, mass, copy, length)
 
 

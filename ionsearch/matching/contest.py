@@ -118,7 +118,13 @@ class Contest:
 
     def _explain(self, shortlists: Records, rows: Int64s, hypotheses: Hypotheses, scope: Scope) -> None:
         peptides, shifts = self.space.peptide_index.peptides, self.space.chemistry.shifts
-        tables = peptides.text, peptides.marks, self.space.chemistry.alphabet.table, shifts.records
+        tables = (
+            peptides.text,
+            peptides.marks,
+            self.space.chemistry.alphabet.table,
+            shifts.records,
+            self.space.chemistry.end_priors,
+        )
         scope = scope if self.limits.is_open else Scope.ISOTOPES
         explain(
             shortlists,

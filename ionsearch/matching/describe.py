@@ -25,7 +25,16 @@ FLOOR_SCORE = -10.0  # stands in for rivals that were not found
 HOPELESS_GAP = 7.0  # behind the best of the shortlist; the runner-up is described all the same
 
 KEPT_FIELDS = (
-    *("spectrum", "charge", "observed_mass", "expected_mass", "error", "peptide_hash", "is_decoy"),
+    *(
+        "spectrum",
+        "charge",
+        "observed_mass",
+        "expected_mass",
+        "error",
+        "peptide_hash",
+        "is_decoy",
+        "preceding",
+    ),
     *(
         "match_type",
         "shift",

@@ -6,7 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from ionsearch.arrays import Int64s, Record, Records
-from ionsearch.database.proteome import PROLINE, Mark, extend_hash
+from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.database.proteome import PROLINE, UNKNOWN, Mark, extend_hash
 from ionsearch.database.rows import NO_ROW, row_length, row_start
 from ionsearch.kernels import device, kernel
 from ionsearch.matching.evidence import turn_to
@@ -26,7 +27,7 @@ from ionsearch.predict.folds import FOLDS
 from ionsearch.spectra.precursors import Hypotheses
 
 LENGTH_WEIGHT = 12.0  # a database holds so many of all short sequences that one of them fits by chance
-SITE_TEMPERATURE = 1.0
+NO_RESIDUE = len(RESIDUES)
 SECOND_CHANCE_GAP = 8.0  # a row this close to the best is also tried with each frequent modification
 
 
@@ -105,7 +106,7 @@ def _complete(match: Record, prior: float, bench: Bench) -> None:
     """Fill in what follows from the chosen story, and add the priors that every story shares."""
     odds = 0.0
     for site in range(match.length if match.site != NO_SITE else 0):
-        odds += math.exp((bench.ladder.site_score[site] - match.score) / SITE_TEMPERATURE)
+        odds += math.exp(bench.ladder.site_score[site] - match.score)
     match.site_probability = min(1.0, 1 / odds) if match.site != NO_SITE else np.nan
 
     missed = variable = 0
@@ -123,6 +124,10 @@ def _complete(match: Record, prior: float, bench: Bench) -> None:
     if bench.limits.specific_ends == 1 and not (starts_well and ends_well):
         prior += TRUNCATION_PRIOR
         match.match_type = MatchType.SEMI.value if match.match_type == MatchType.EXACT else match.match_type
+    residues, before = bench.letters.residue, bench.text[match.start - 1] if match.start else UNKNOWN
+    match.preceding = residues[before] if before < UNKNOWN else NO_RESIDUE
+    ends = bench.end_priors[match.peptide_hash % FOLDS]
+    prior += ends[0, match.preceding] + ends[1, residues[bench.text[match.start + match.length - 1]]]
     prior += LENGTH_WEIGHT * math.log(match.length / 10)
     match.prior += prior
     match.score += prior

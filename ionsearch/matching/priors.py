@@ -1,4 +1,4 @@
-"""Learn from a study's confident matches which modifications it holds.
+"""Learn from a study's confident matches which modifications it holds, and where it was cut.
 
 Every prior is learned once for each fold of peptides, from the other folds.
 """
@@ -10,6 +10,8 @@ from math import log
 import numpy as np
 import polars as pl
 
+from ionsearch.arrays import Floats
+from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position, Site
 from ionsearch.matching.shifts import KnownShift, MatchType, ShiftTable, tabulate_shifts
 from ionsearch.matching.shortlist import NO_ENTRY
@@ -21,6 +23,7 @@ FREQUENT_SHARE, FREQUENT_COUNT = 0.02, 5  # of peptides, for a modification to c
 MOST_FREQUENT = 6
 CLUSTER_GAP = 0.01  # daltons between unnamed shifts that are told apart
 CLUSTER_COUNT = 3
+END_DOUBT = 30  # peptides with no preference that are taken as seen
 
 
 def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
@@ -35,6 +38,25 @@ def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
     ]
     clusters = [entry for own in range(FOLDS) for entry in _clusters(others[own], tallies[own], own)]
     return tabulate_shifts(entries + clusters)
+
+
+def learn_end_priors(confident: pl.DataFrame, decoys: pl.DataFrame) -> Floats:
+    """Where no enzyme is named, what cut the sample: the log odds of each residue before a peptide, and last."""
+
+    def counts(matches: pl.DataFrame) -> np.ndarray:
+        peptides = matches.unique("peptide_hash", keep="first")
+        last = [RESIDUES.index(peptide[-1]) for peptide in peptides["peptide"]]
+        ends = peptides["preceding"].to_numpy(), np.array(last, int)
+        return np.array([np.bincount(residues, minlength=len(RESIDUES) + 1) for residues in ends])
+
+    priors = []
+    for fold in range(FOLDS):
+        seen, by_chance = (
+            counts(some.filter(pl.col("peptide_hash") % FOLDS != fold)) for some in (confident, decoys)
+        )
+        chance = (by_chance + 5) / (by_chance + 5).sum(axis=1, keepdims=True)
+        priors.append(np.log((seen / chance + END_DOUBT) / (seen.sum(axis=1, keepdims=True) + END_DOUBT)))
+    return np.array(priors, np.float32)
 
 
 class _Tally:

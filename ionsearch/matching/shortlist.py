@@ -33,6 +33,7 @@ MATCH = np.dtype(
         ("match_type", np.int8),
         ("missed_cleavages", np.int8),
         ("variable_mods", np.int8),
+        ("preceding", np.uint8),  # the residue before it; len(RESIDUES) if there is none
         ("is_decoy", np.bool_),
     ],
     align=True,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Doubles
+from ionsearch.arrays import Bytes, Doubles, Floats
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.labels import LABELS, Label
 from ionsearch.chemistry.masses import RESIDUES, Tolerance
@@ -13,6 +13,7 @@ from ionsearch.database.digest import DigestRules
 from ionsearch.database.enzymes import Enzyme, find_enzyme
 from ionsearch.database.index import NO_TAG_LETTER, PeptideIndex
 from ionsearch.matching.shifts import ShiftTable, build_shift_table
+from ionsearch.predict.folds import FOLDS
 from ionsearch.predict.tags import TAG_LETTERS, TagSpace, tag_space
 from ionsearch.settings import SearchSettings
 
@@ -45,6 +46,7 @@ class Chemistry(NamedTuple):
     tags: TagSpace
     tag_masses: Doubles  # of each tag letter
     shifts: ShiftTable
+    end_priors: Floats  # [fold, end, residue]: for the residue before a peptide, and for its last
 
 
 class SearchSpace(NamedTuple):
@@ -86,6 +88,7 @@ def chemistry_of(unimod: Unimod, settings: SearchSettings) -> Chemistry:
         tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),
         tag_masses=tag_masses,
         shifts=build_shift_table(unimod, alphabet, settings.min_shift, settings.max_shift),
+        end_priors=np.zeros((FOLDS, 2, len(RESIDUES) + 1), np.float32),
     )
 
 

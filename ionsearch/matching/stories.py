@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Record, Records
+from ionsearch.arrays import Bytes, Floats, Record, Records
 from ionsearch.chemistry.alphabet import LetterTable
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.chemistry.unimod import Position
@@ -47,6 +47,7 @@ class Bench(NamedTuple):
     marks: Bytes
     letters: LetterTable
     shifts: Records
+    end_priors: Floats
     limits: Limits
 
 

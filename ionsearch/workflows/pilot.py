@@ -11,7 +11,7 @@ from ionsearch.formats.runs import Run
 from ionsearch.kernels import map_in_threads
 from ionsearch.matching.describe import Predictors
 from ionsearch.matching.matcher import Matcher
-from ionsearch.matching.priors import learn_priors
+from ionsearch.matching.priors import learn_end_priors, learn_priors
 from ionsearch.matching.space import SearchSpace, limits_of
 from ionsearch.predict.adaptation import Adaptation, FoldedIntensity, Labelled, adapt
 from ionsearch.predict.folds import fold_of
@@ -56,9 +56,11 @@ def learn_from_sample(
     ]
     adaptation = None
     if settings.adapt and tasks:
-        confident = _confident_matches(tasks, settings.threads)
-        shifts = learn_priors(space.chemistry.shifts, confident)
-        space = space._replace(chemistry=space.chemistry._replace(shifts=shifts))
+        confident, decoys = _search_sample(tasks, settings.threads)
+        chemistry = space.chemistry._replace(shifts=learn_priors(space.chemistry.shifts, confident))
+        if not chemistry.enzyme.cuts:
+            chemistry = chemistry._replace(end_priors=learn_end_priors(confident, decoys))
+        space = space._replace(chemistry=chemistry)
         if settings.predict_intensity:
             examples = _labelled(confident.filter(pl.col("is_electron") == 0), tasks)
             intensity, adaptation = adapt(models.intensity, examples)
@@ -67,15 +69,19 @@ def learn_from_sample(
     return Lessons(learned, adaptation, {one.run.file: one for one in prepared})
 
 
-def _confident_matches(tasks: list[tuple[Matcher, SpectrumBatch]], threads: int) -> pl.DataFrame:
-    """The best match of each peptidoform and charge."""
+def _search_sample(
+    tasks: list[tuple[Matcher, SpectrumBatch]], threads: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The best confident match of each peptidoform and charge, and all decoy candidates."""
     found = map_in_threads(lambda task: task[0].match(task[1]), tasks, threads)
     candidates = pl.concat(
         part.with_columns(pl.col("spectrum") + task * PILOT_BATCH) for task, part in enumerate(found)
     )
     confident = candidates.filter(is_confident(candidates))
     best_first = confident.sort("fixed_score", descending=True, maintain_order=True)
-    return best_first.unique(["letters", "entry", "site", "charge"], keep="first").sort("spectrum")
+    return best_first.unique(["letters", "entry", "site", "charge"], keep="first").sort(
+        "spectrum"
+    ), candidates.filter("is_decoy")
 
 
 def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]]) -> Labelled:
