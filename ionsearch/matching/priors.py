@@ -41,7 +41,7 @@ def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
 
 
 def learn_end_priors(confident: pl.DataFrame, decoys: pl.DataFrame) -> Floats:
-    """Where no enzyme is named, what cut the sample: the log odds of each residue before a peptide, and last."""
+    """For a sample with no named enzyme: the log odds of each residue before a peptide, and at its end."""
 
     def counts(matches: pl.DataFrame) -> np.ndarray:
         peptides = matches.unique("peptide_hash", keep="first")
