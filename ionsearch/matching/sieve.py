@@ -149,13 +149,16 @@ def _sift_end(
                 piece += peptides.units[listed.inner[entry, step]]
                 points += scratch.mirrored[bin_of(piece)]
             if points > bar:
-                rows[size], kept_points[size] = listed.rows[entry], min(points, MAX_POINTS)
+                rows[size], kept_points[size] = ~np.int64(entry), min(points, MAX_POINTS)
                 size += 1
                 if size == len(rows):
                     size, bar = _raise_bar(rows, kept_points, size, bar, scratch.histogram)
-    survivors.size[query, end], survivors.bar[query, end] = _raise_bar(
-        rows, kept_points, size, bar, scratch.histogram
-    )
+    size, bar = _raise_bar(rows, kept_points, size, bar, scratch.histogram)
+    survivors.size[query, end], survivors.bar[query, end] = size, bar
+    # A row is a slow read, so until now a negative number has stood for its entry.
+    for place in range(size):
+        if rows[place] < 0:
+            rows[place] = listed.rows[~rows[place]]
 
 
 @device
