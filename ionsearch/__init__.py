@@ -16,6 +16,7 @@ from ionsearch.settings import (
 if TYPE_CHECKING:
     from ionsearch.workflows.benchmark import BenchmarkResult, benchmark
     from ionsearch.workflows.combine import combine
+    from ionsearch.workflows.modifications import modifications
     from ionsearch.workflows.rescore import rescore
     from ionsearch.workflows.search import SearchResult, search
     from ionsearch.workflows.train import TrainResult, train
@@ -37,6 +38,7 @@ __all__ = [
     "__version__",
     "benchmark",
     "combine",
+    "modifications",
     "rescore",
     "search",
     "train",
@@ -48,6 +50,7 @@ _WORKFLOW_OF = {
     "benchmark": "benchmark",
     "BenchmarkResult": "benchmark",
     "combine": "combine",
+    "modifications": "modifications",
     "rescore": "rescore",
     "search": "search",
     "SearchResult": "search",

@@ -149,7 +149,9 @@ def _check_label(name: str) -> None:
     from ionsearch.chemistry.labels import LABELS
 
     if name and name.lower() not in LABELS:
-        raise InputError(f'there is no label "{name}"; choose from {", ".join(LABELS)}')
+        raise InputError(
+            f'there is no label "{name}"{_nearest_spelling(name, LABELS)} (of {", ".join(LABELS)})'
+        )
 
 
 def parse_bytes(text: str) -> float:
@@ -193,7 +195,9 @@ class ConfidenceSettings(Settings):
     contaminants: tuple[str, ...] = setting(
         (), "Text in a protein's name that marks a contaminant, beside the usual.", flag="--contaminant"
     )
-    export: tuple[str, ...] = setting((), "More to write: pin, model.", metavar="FORMAT")
+    export: tuple[str, ...] = setting(
+        (), "More to write: pin, model, parquet, ionbot, mzid, mztab, pepxml, library.", metavar="FORMAT"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,15 +214,21 @@ class SearchSettings(ConfidenceSettings):
     max_length: int = setting(30, "Most residues in a peptide, up to 50.", low=4, high=50)
     fixed_mods: tuple[str, ...] = setting(
         ("Carbamidomethyl@C",),
-        "A modification of every such site, by its Unimod name.",
+        "A modification of every such site, by its Unimod name, formula or mass.",
         flag="--fixed-mod",
         metavar="NAME@SITE",
     )
     variable_mods: tuple[str, ...] = setting(
         ("Oxidation@M",),
-        "An expected modification of some such sites, by its Unimod name.",
+        "An expected modification of some such sites, likewise.",
         flag="--variable-mod",
         metavar="NAME@SITE",
+    )
+    custom_mods: tuple[str, ...] = setting(
+        (),
+        "A modification that Unimod lacks, for the open search to name.",
+        flag="--custom-mod",
+        metavar="NAME=FORMULA@SITE",
     )
     label: str = setting(
         "",
@@ -266,6 +276,13 @@ class SearchSettings(ConfidenceSettings):
         for low, high in ("min_length", "max_length"), ("min_shift", "max_shift"):
             if getattr(self, low) > getattr(self, high):
                 raise InputError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g})")
+
+    @property
+    def all_fixed_mods(self) -> tuple[str, ...]:
+        """With those of the label."""
+        from ionsearch.chemistry.labels import LABELS
+
+        return (*self.fixed_mods, *(LABELS[self.label.lower()].fixed_mods if self.label else ()))
 
 
 @dataclass(frozen=True, kw_only=True)

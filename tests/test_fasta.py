@@ -36,7 +36,7 @@ def test_any_line_width(tmp_path_factory, sequences, width):
 def test_repeats_and_empty_entries_lose_nothing(tmp_path):
     proteins, notices = read(tmp_path, ">a\nPEK\n>a\nPEK\n>a\nMEK\n>b\nPEK\n>empty\n")
     assert proteins[:2] == (["a", "a", "b"], ["PEK", "MEK", "PEK"])
-    for words in "1 exact repeats", "share a name", "share a sequence", "1 entries without":
+    for words in "1 exact repeats", "name 1 times", "sequence 1 times", "1 entries without":
         assert words in notices
 
 

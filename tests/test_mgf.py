@@ -121,7 +121,7 @@ def test_numbers_agree_with_python(tmp_path_factory, values, style):
 def test_real_files_agree_with_pyteomics(shared, name):
     path = shared / "data/runs" / name
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as stream:
-        for ours, theirs in zip(mgf.read_spectra(path, name, Journal()), reference.MGF(stream), strict=True):
+        for ours, theirs in zip(mgf.read_scans(path, name, Journal()), reference.MGF(stream), strict=True):
             assert ours.spectrum_id == theirs["params"]["title"]
             assert ours.precursor_mz == theirs["params"]["pepmass"][0]
             assert ours.charges == set(theirs["params"].get("charge", []))

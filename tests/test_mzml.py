@@ -8,7 +8,7 @@ import pyopenms
 import pytest
 
 from ionsearch.errors import InputError
-from ionsearch.formats import mzml_parts
+from ionsearch.formats import mzml, mzml_parts
 from ionsearch.formats.runs import Run, find_runs, read_spectra
 from ionsearch.journal import Journal
 from ionsearch.spectra.batch import Activation
@@ -83,8 +83,22 @@ def read(folder, content, journal=None):
         document(scan().replace(cv(MZ_ARRAY), '<referenceableParamGroupRef ref="mz"/>')),
         re.sub(' name=".*?"', "", document(scan())),
         document(scan()).replace("<mzML", "<indexedmzML><mzML") + "<indexListOffset>5</indexListOffset>",
+        document(scan().replace(' defaultArrayLength="2"', "")),
+        document(scan().replace("<scanList", '<userParam name="R&D" value="\x01"/><scanList')),
+        document(scan()).replace('<run id="r"', '<softwareList><software></softwareList><run id="r"'),
     ],
-    ids=["plain", "zlib32", "minutes", "level group", "array group", "nameless", "stale index"],
+    ids=[
+        "plain",
+        "zlib32",
+        "minutes",
+        "level group",
+        "array group",
+        "nameless",
+        "stale index",
+        "no length",
+        "bare ampersand",
+        "broken header",
+    ],
 )
 def test_forms_of_one_spectrum(tmp_path, monkeypatch, capfd, part_size, content):
     monkeypatch.setattr(mzml_parts, "PART_SIZE", part_size)
@@ -105,7 +119,8 @@ def test_numpress(tmp_path):
     file.store(str(tmp_path / "a.mzML"), experiment)
     content = (tmp_path / "a.mzML").read_text()
     assert "Numpress" in content
-    assert read(tmp_path, content)[0].peaks.mz == pytest.approx([100.5, 200.25])
+    for form in content, re.sub(' name=".*?"', "", content):
+        assert read(tmp_path, form)[0].peaks.mz == pytest.approx([100.5, 200.25])
 
 
 @pytest.mark.parametrize("selected", ["", cv(SELECTED_MZ, 0)])
@@ -198,3 +213,20 @@ def test_a_real_run_read_in_parts_agrees_with_a_whole_load(shared, monkeypatch):
     assert batch.spectrum_id == [spectrum.getNativeID() for spectrum in expected]
     assert batch.precursor_mz.tolist() == [spectrum.getPrecursors()[0].getMZ() for spectrum in expected]
     assert np.array_equal(batch.peaks.mz, np.concatenate([spectrum.get_peaks()[0] for spectrum in expected]))
+
+
+def test_centroids_that_are_called_profile_are_kept(tmp_path):
+    mislabelled = scan(mz=[100, 200, 300], heights=[1, 2, 1]).replace(cv(CENTROID), cv(PROFILE))
+    assert read(tmp_path, document(mislabelled))[0].peaks.mz.tolist() == [100, 200, 300]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["yeast/yeast.mzML", "other/ethcd_glyco.mzML.gz", "other/timstof.mzML.gz", "tmt/tmt11_ms3.mzML.gz"],
+)
+def test_the_lenient_reader_agrees_with_pyopenms(shared, monkeypatch, name):
+    (run,) = find_runs([shared / "data/runs" / name])
+    (strict,) = read_spectra(run, Journal())
+    monkeypatch.setattr(mzml, "_read_strictly", lambda *_: None)
+    (lenient,) = read_spectra(run, Journal())
+    np.testing.assert_equal(tuple(lenient), tuple(strict))

@@ -2,12 +2,17 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
+from ionsearch.chemistry.formulas import parse_formula
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.errors import InputError
+
+SAME_MASS = 0.001  # daltons; no search tells such shifts apart
+HEAVIEST = 4000.0
+SUBSTITUTION = "AA substitution"
 
 
 class Position(IntEnum):
@@ -33,14 +38,31 @@ class Site(NamedTuple):
     common: bool = False  # on the short list that Unimod's curators show by default
     losses: tuple[float, ...] = ()  # neutral losses from fragments that hold it
 
+    def __str__(self) -> str:
+        """As it is written after the @ of a rule."""
+        end = "N-term" if self.position.at_n_term else "C-term" if self.position.at_c_term else ""
+        return f"{'Protein' * (self.position >= Position.PROTEIN_N_TERM)} {end} {self.residue}".strip()
+
+    def covers(self, other: "Site") -> bool:
+        is_same_end = (self.position.at_n_term, self.position.at_c_term) == (
+            other.position.at_n_term,
+            other.position.at_c_term,
+        )
+        return self.residue in ("", other.residue) and is_same_end
+
 
 class Modification(NamedTuple):
     name: str
-    accession: int
+    accession: int  # 0 for a user's own
     mass: float
     composition: dict[str, int]  # atoms gained or lost, with isotopes as "13C"
     sites: tuple[Site, ...]
     description: str = ""
+
+    @property
+    def tag(self) -> str:
+        """Its ProForma. Other programs do not know a user's own name, so that is written as a mass."""
+        return self.name if self.accession else f"{self.mass:+.5f}"
 
 
 class Rule(NamedTuple):
@@ -54,7 +76,9 @@ class Unimod:
     def __init__(self, modifications: Iterable[Modification]) -> None:
         self.modifications = list(modifications)
         self._by_name = {entry.name.lower(): entry for entry in self.modifications}
-        self._by_name |= {f"unimod:{entry.accession}": entry for entry in self.modifications}
+        self._by_name |= {
+            f"unimod:{entry.accession}": entry for entry in self.modifications if entry.accession
+        }
 
     def get(self, name: str) -> Modification | None:
         return self._by_name.get(name.strip().lower())
@@ -66,20 +90,69 @@ class Unimod:
         cure = f'; did you mean "{self._by_name[near[0]].name}"?' if near else ""
         raise InputError(f'Unimod has no modification "{name}"{cure}')
 
+    def likeliest(self, mass: float, site: Site, width: float = SAME_MASS) -> Modification | None:
+        """The entry of that mass that may sit there."""
+        fits = [
+            (not own.common, entry.accession, entry)
+            for entry in self.modifications
+            if abs(entry.mass - mass) <= width
+            for own in entry.sites
+            if own.covers(site) and own.classification != SUBSTITUTION
+        ]
+        return min(fits, key=lambda fit: fit[:2])[2] if fits else None
+
     def rules(self, specifications: Iterable[str]) -> list[Rule]:
-        """Read the likes of Oxidation@M, Phospho@STY, Acetyl@Protein N-term and Gln->pyro-Glu@N-term Q."""
-        rules: dict[tuple[str, Site], Rule] = {}
-        for text in specifications:
-            name, _, place = text.rpartition("@")
-            found = re.fullmatch(rf"(?:(PROTEIN[ -])?([NC])-?TERM ?)?([{RESIDUES}]*)", place.strip().upper())
-            if not name or not found or not found[0]:
-                raise InputError(
-                    f'"{text}" does not say what sits where; write it as Oxidation@M, Phospho@STY, '
-                    'Acetyl@N-term or "Acetyl@Protein N-term"'
-                )
-            in_protein, end, residues = found.groups()
-            position = Position[f"{'PROTEIN_' * bool(in_protein)}{end}_TERM"] if end else Position.ANYWHERE
-            for residue in residues or [""]:
-                site = Site(residue, position)
-                rules[self[name].name, site] = Rule(self[name], site)
-        return list(rules.values())
+        """Read the likes of Oxidation@M, Phospho@STY, Acetyl@Protein N-term, +42.01@K and Mine=C2H2O@K."""
+        rules = [Rule(self._meant(what, site), site) for what, site in _placed(specifications)]
+        return list({(rule.modification.name, rule.site): rule for rule in rules}.values())
+
+    def with_own(self, specifications: Iterable[str]) -> "Unimod":
+        """With more entries, or more sites for those that it has. They are as likely as the usual ones."""
+        entries = {entry.name: entry for entry in self.modifications}
+        for own, site in self.rules(specifications):
+            entry = entries.setdefault(own.name, own)
+            if entry.mass != own.mass:
+                raise InputError(f'"{own.name}" is given two masses; choose another name for one')
+            others = [other for other in entry.sites if other[:2] != site[:2]]
+            entries[own.name] = entry._replace(sites=(*others, site._replace(common=True)))
+        return Unimod(entries.values())
+
+    def _meant(self, text: str, site: Site) -> Modification:
+        if known := self.get(text):
+            return known
+        name, _, definition = (part.strip() for part in text.rpartition("="))
+        atoms: dict[str, int] = {}
+        if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", definition):
+            mass = float(definition)
+            if not name and (known := self.likeliest(mass, site)):
+                return known
+        elif formula := parse_formula(definition):
+            atoms, mass = formula
+        elif name:
+            raise InputError(f'"{definition}" is no mass or formula; write it as +57.0215 or C2H3NO')
+        else:
+            return self[text]
+        if not 0 < abs(mass) <= HEAVIEST:
+            raise InputError(f'"{text}" must weigh more than nothing, and at most {HEAVIEST:g} Da')
+        if name and not re.fullmatch(r"[^\W\d][\w .:+>-]*", name):
+            raise InputError(f'"{name}" cannot name a modification; use a letter, then letters or digits')
+        if name and (taken := self.get(name)):
+            if abs(taken.mass - mass) > SAME_MASS:
+                raise InputError(f'"{name}" already names a modification of {taken.mass:+.4f} Da')
+            return taken
+        return Modification(name or (definition if atoms else f"Shift({mass:+.4f})"), 0, mass, atoms, ())
+
+
+def _placed(specifications: Iterable[str]) -> Iterator[tuple[str, Site]]:
+    for text in specifications:
+        what, _, place = text.rpartition("@")
+        found = re.fullmatch(rf"(?:(PROTEIN[ -])?([NC])-?TERM ?)?([{RESIDUES}]*)", place.strip().upper())
+        if not what or not found or not found[0]:
+            raise InputError(
+                f'"{text}" does not say what sits where; write it as Oxidation@M, Phospho@STY, '
+                'Acetyl@N-term or "Acetyl@Protein N-term"'
+            )
+        in_protein, end, residues = found.groups()
+        position = Position[f"{'PROTEIN_' * bool(in_protein)}{end}_TERM"] if end else Position.ANYWHERE
+        for residue in residues or [""]:
+            yield what, Site(residue, position)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.cli.options import settings_options, started
 from ionsearch.settings import BenchmarkSettings
 
 
@@ -49,12 +49,10 @@ def benchmark(
 
     A tolerance left at auto is 20ppm for all, or 0.5Da for fragments that are marked as an ion trap's.
     """
-    settings = chosen_settings(BenchmarkSettings, **flags)
-    from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.cli.summary import show_benchmark
-    from ionsearch.workflows.benchmark import PAGE, benchmark
+    with started(BenchmarkSettings, **flags) as (settings, journal):
+        from ionsearch.cli.summary import show_benchmark
+        from ionsearch.workflows.benchmark import PAGE, benchmark
 
-    with ConsoleJournal() as journal:
         found = benchmark(
             spectra, fasta, settings, out=out, msfragger=msfragger, sage=sage, results=result, journal=journal
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.cli.options import settings_options, started
 from ionsearch.cli.text import counted, printable
 from ionsearch.settings import CombineSettings, SearchSettings
 
@@ -20,12 +20,10 @@ def combine(results: tuple[Path, ...], out: Path, **flags: Any) -> None:
     A RESULT is pepXML, X!Tandem's XML, PIN, results.sage.tsv, FragPipe's psm.tsv, or the folder of
     `ionsearch search --keep-all`. Each must hold its decoys; see `ionsearch decoys`.
     """
-    settings = chosen_settings(CombineSettings, **flags)
-    from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.cli.summary import show_combining
-    from ionsearch.workflows.combine import combine
+    with started(CombineSettings, **flags) as (settings, journal):
+        from ionsearch.cli.summary import show_combining
+        from ionsearch.workflows.combine import combine
 
-    with ConsoleJournal() as journal:
         result = combine(results, settings, out=out, journal=journal)
     show_combining(result.summary, result.psms, out)
 

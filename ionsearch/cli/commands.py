@@ -1,6 +1,5 @@
 """The commands. Each imports its workflow only when it runs, so that `--help` is instant."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,8 @@ import click
 from ionsearch import __version__
 from ionsearch.cli.benchmark import benchmark
 from ionsearch.cli.combine import combine, decoys
-from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.cli.modifications import modifications
+from ionsearch.cli.options import settings_options, started
 from ionsearch.cli.rescore import rescore
 from ionsearch.cli.validate import validate
 from ionsearch.settings import SearchSettings, TrainSettings
@@ -33,6 +33,7 @@ ionsearch.add_command(combine)
 ionsearch.add_command(decoys)
 ionsearch.add_command(validate)
 ionsearch.add_command(benchmark)
+ionsearch.add_command(modifications)
 
 
 @settings_options(SearchSettings)
@@ -45,16 +46,12 @@ ionsearch.add_command(benchmark)
 def search(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:
     """Find each spectrum's peptide, with its unexpected modification named and placed.
 
-    SPECTRA are mzML or MGF files, gzipped or not, or folders of them.
+    SPECTRA are mzML, mzXML, MGF or MS2 files, gzipped or not, or folders of them.
     """
-    settings = chosen_settings(SearchSettings, **flags)
-    if settings.threads:
-        os.environ.setdefault("POLARS_MAX_THREADS", str(settings.threads))  # read when polars is imported
-    from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.cli.summary import show_search
-    from ionsearch.workflows.search import search
+    with started(SearchSettings, **flags) as (settings, journal):
+        from ionsearch.cli.summary import show_search
+        from ionsearch.workflows.search import search
 
-    with ConsoleJournal() as journal:
         result = search(spectra, fasta, settings, out=out, journal=journal)
     show_search(result.summary, result.modifications, out)
 
@@ -77,12 +74,10 @@ def train(
     A LIBRARY is annotated MGF, MSP, sptxt, mzSpecLib text, BiblioSpec, or the result folder of a search.
     What the libraries cannot train is taken from the shipped models.
     """
-    settings = chosen_settings(TrainSettings, **flags)
-    from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.cli.summary import show_training
-    from ionsearch.workflows.train import train
+    with started(TrainSettings, **flags) as (settings, journal):
+        from ionsearch.cli.summary import show_training
+        from ionsearch.workflows.train import train
 
-    with ConsoleJournal() as journal:
         result = train(libraries, settings, out=out, test=test, retention=retention, journal=journal)
     show_training(result.metrics, out)
 

@@ -1,12 +1,15 @@
 """Flags made from the declarations of a settings class."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
 
+from ionsearch.journal import Journal, QuietJournal
 from ionsearch.settings import NONE, Setting, Settings
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
@@ -22,7 +25,7 @@ def settings_options(kind: type[Settings]) -> Callable[[click.Command], click.Co
             ["--config"],
             type=Path,
             metavar="FILE",
-            help="Settings as TOML, such as the settings.toml of an earlier run. Flags beat it.",
+            help="Settings as TOML, such as an earlier settings.toml, or a fragger.params. Flags beat it.",
         )
         command.params += [config, *map(_option, kind.declared())]
         return command
@@ -30,15 +33,26 @@ def settings_options(kind: type[Settings]) -> Callable[[click.Command], click.Co
     return add_to
 
 
-def chosen_settings(kind: type[AnySettings], config: Path | None, **flags: Any) -> AnySettings:
-    """The flags that were typed, over the file, over the defaults."""
-    source_of = click.get_current_context().get_parameter_source
+@contextmanager
+def started(
+    kind: type[AnySettings], config: Path | None, **flags: Any
+) -> Iterator[tuple[AnySettings, Journal]]:
+    """The flags that were typed, over the file, over the defaults; and a journal that draws progress."""
+    source_of, noticed = click.get_current_context().get_parameter_source, QuietJournal()
     typed = {name: value for name, value in flags.items() if source_of(name) is ParameterSource.COMMANDLINE}
     if config is None:
-        return kind(**typed)
-    from ionsearch.formats.settings import read_settings
+        settings = kind(**typed)
+    else:
+        from ionsearch.formats.settings import read_settings
 
-    return read_settings(config, kind, **typed)
+        settings = read_settings(config, kind, noticed, **typed)
+    if threads := getattr(settings, "threads", 0):
+        os.environ.setdefault("POLARS_MAX_THREADS", str(threads))  # read when polars is imported
+    from ionsearch.cli.progress import ConsoleJournal
+
+    with ConsoleJournal() as journal:
+        journal.absorb(noticed.notices, ())
+        yield settings, journal
 
 
 def _option(setting: Setting) -> click.Option:

@@ -1,12 +1,11 @@
 """The rescore command."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.cli.options import settings_options, started
 from ionsearch.settings import RescoreSettings
 
 
@@ -22,13 +21,9 @@ def rescore(results: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **fla
 
     A PIN is a Percolator input or pepXML file with decoys, gzipped or not. Several share one model.
     """
-    settings = chosen_settings(RescoreSettings, **flags)
-    if settings.threads:
-        os.environ.setdefault("POLARS_MAX_THREADS", str(settings.threads))  # read when polars is imported
-    from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.cli.summary import show_rescoring
-    from ionsearch.workflows.rescore import rescore
+    with started(RescoreSettings, **flags) as (settings, journal):
+        from ionsearch.cli.summary import show_rescoring
+        from ionsearch.workflows.rescore import rescore
 
-    with ConsoleJournal() as journal:
         result = rescore(results, settings, fasta=fasta, out=out, journal=journal)
     show_rescoring(result.summary, out)

@@ -92,6 +92,20 @@ def show_validation(summary: Mapping[str, Any], out: Path) -> None:
     _say(f"The plot and the figures are in {out}")
 
 
+def show_modifications(found: pl.DataFrame) -> None:
+    _show_table(
+        [
+            Column("Name", overflow="fold"),
+            _right("Unimod"),
+            _right("Mass"),
+            "Formula",
+            "Sites",
+            "Description",
+        ],
+        [(name, str(number), f"{mass:+.5f}", *rest) for name, number, mass, *rest in found.iter_rows()],
+    )
+
+
 def show_planted(comparison: pl.DataFrame) -> None:
     _show_table(
         ["Planted", *map(_right, ["Spectra", "Right peptide", "Right in full", "Wrong peptide"])],

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ionsearch.cli.options import chosen_settings, settings_options
+from ionsearch.cli.options import settings_options, started
 from ionsearch.settings import ValidateSettings
 
 
@@ -21,11 +21,9 @@ def validate(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **fl
 
     The verdict is held, failed, or too few to tell. DIR may be the folder of the search that is checked.
     """
-    settings = chosen_settings(ValidateSettings, **flags)
-    from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.cli.summary import show_validation
-    from ionsearch.workflows.validate import validate
+    with started(ValidateSettings, **flags) as (settings, journal):
+        from ionsearch.cli.summary import show_validation
+        from ionsearch.workflows.validate import validate
 
-    with ConsoleJournal() as journal:
         result = validate(spectra, fasta, settings, out=out, journal=journal)
     show_validation(result.summary, out)

@@ -11,8 +11,10 @@ import numpy as np
 
 from ionsearch.errors import InputError
 from ionsearch.journal import Journal
-from ionsearch.spectra.batch import BATCH_SIZE, MAX_CHARGE, Activation, PeakLists, SpectrumBatch
+from ionsearch.spectra.batch import BATCH_SIZE, MAX_CHARGE, MAX_MZ, Activation, PeakLists, SpectrumBatch
 
+MAX_PEAKS = 50_000  # weighing takes time by the square of their density
+_LONGEST_RUN = 1e7  # seconds
 _SCAN_IN_ID = re.compile(
     r"\b(?:scan|scanId|^spectrum)[=:] ?(\d{1,18})\b|\.(\d{1,18})\.\d+\.\d{0,2}(?:\.dta)?(?: |$)", re.I
 )
@@ -24,7 +26,7 @@ class RawPeaks(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """An MS2 spectrum as its file gives it, unchecked. Fields mean what they do in SpectrumBatch."""
+    """A scan as its file gives it, unchecked. Fields mean what they do in SpectrumBatch."""
 
     spectrum_id: str
     scan: int
@@ -37,6 +39,10 @@ class Spectrum(NamedTuple):
     low_resolution: bool = False
     activation: Activation = Activation.COLLISIONAL
     survey: RawPeaks | None = None
+    level: int = 2  # 0 if it is no mass spectrum
+    is_profile: bool = False
+    parents: tuple[str, ...] = ()  # the ids of the scans that it names as the source of its precursors
+    filter_line: str = ""  # Thermo's description of the scan
 
 
 def scan_in(spectrum_id: str) -> int:
@@ -48,10 +54,10 @@ def scan_in(spectrum_id: str) -> int:
 def in_batches(
     spectra: Iterable[Spectrum], name: str, path: Path, journal: Journal
 ) -> Iterator[SpectrumBatch]:
-    usable = _searchable(spectra, name, path, journal)
+    usable = searchable(spectra, name, path, journal)
     searched = 0
     while group := list(islice(usable, BATCH_SIZE)):
-        batch = _pack(group)
+        batch = pack(group)
         filled = np.diff(batch.peaks.offsets) > 0
         lost_peaks = sum(len(spectrum.peaks.mz) for spectrum in group) - len(batch.peaks.mz)
         journal.skip(name, "peaks that are zero, negative or not a number", lost_peaks)
@@ -63,17 +69,19 @@ def in_batches(
         journal.notice(f"{name} has no MS2 spectra that can be searched.")
 
 
-def _searchable(spectra: Iterable[Spectrum], name: str, path: Path, journal: Journal) -> Iterator[Spectrum]:
+def searchable(spectra: Iterable[Spectrum], name: str, path: Path, journal: Journal) -> Iterator[Spectrum]:
     """Those with a usable precursor, each under an id of its own."""
     taken: set[str] = set()
     negative = 0
     for index, spectrum in enumerate(spectra):
         if spectrum.charges and max(spectrum.charges) < 0:
             negative += 1
-        elif not 0 < spectrum.precursor_mz < math.inf:
+        elif not 0 < spectrum.precursor_mz < MAX_MZ:
             journal.skip(name, "spectra without a precursor m/z")
         elif spectrum.charges and min(spectrum.charges) > MAX_CHARGE:
             journal.skip(name, f"spectra with a charge above {MAX_CHARGE}")
+        elif len(spectrum.peaks.mz) > MAX_PEAKS:
+            journal.skip(name, f"spectra with over {MAX_PEAKS:,} peaks")
         else:
             unique = spectrum.spectrum_id or f"index={index}"
             while unique in taken:
@@ -85,13 +93,13 @@ def _searchable(spectra: Iterable[Spectrum], name: str, path: Path, journal: Jou
     journal.skip(name, "spectra of negative ions", negative)
 
 
-def _pack(spectra: list[Spectrum]) -> SpectrumBatch:
+def pack(spectra: list[Spectrum]) -> SpectrumBatch:
     surveys = {id(s.survey): s.survey for s in spectra if s.survey is not None}
     place_of = {key: place for place, key in enumerate(surveys)}
     return SpectrumBatch(
         spectrum_id=[s.spectrum_id for s in spectra],
         scan=np.array([s.scan for s in spectra], np.int64),
-        rt=np.array([s.rt for s in spectra], np.float64),
+        rt=np.array([s.rt if abs(s.rt) < _LONGEST_RUN else math.nan for s in spectra], np.float64),
         precursor_mz=np.array([s.precursor_mz for s in spectra], np.float64),
         charges=np.array(
             [sum({1 << z for z in s.charges if 0 < z <= MAX_CHARGE}) for s in spectra], np.int32

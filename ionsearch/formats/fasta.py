@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ionsearch.database.proteins import Proteins
 from ionsearch.errors import InputError
-from ionsearch.formats.text import excerpt, read_text
+from ionsearch.formats.text import encoding_doubt, excerpt, read_text
 from ionsearch.journal import Journal
 
 # REV_HV1H2 and its like are no decoys but UniProt's names for the viral protein Rev.
@@ -53,7 +53,7 @@ def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_
         if repeats := len(values) - len(set(values)):
             example = proteins.names[values.index(Counter(values).most_common(1)[0][0])]
             journal.notice(
-                f"Proteins that share a {what} with another, as {example} does: {repeats:,}, all kept."
+                f"The FASTA repeats a protein's {what} {repeats:,} times, as for {example}; all are kept."
             )
     return proteins
 
@@ -92,6 +92,8 @@ def _are_contaminants(entries: Sequence[_Entry], path: Path) -> bool:
 
 def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[_Entry]:
     entries = list(_read_entries(path))
+    if doubt := encoding_doubt(path):
+        journal.notice(doubt)
     filled = [entry for entry in entries if entry.sequence]
     if not filled:
         raise InputError("holds no protein sequences", path)

@@ -7,18 +7,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ionsearch.errors import InputError
 from ionsearch.formats.batching import RawPeaks, Spectrum, scan_in
-from ionsearch.formats.peak_lines import read_peak_blocks
+from ionsearch.formats.peak_lines import NO_VALUE, joined_peaks, lines_and_peaks, odd_peak
 from ionsearch.formats.text import excerpt
 from ionsearch.journal import Journal
 
 _COMMENT_MARKS = "#;!/"
 _FIRST_OF_RANGE = re.compile(r"(\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)(?:$|\s*[-,\s])")
-_CHARGE = re.compile(r"([+-]?)(\d+)(?:\.0+)?([+-]?)")
-_NO_VALUE = {"", "NA", "N/A", "NAN", "NONE", "NULL"}
+_CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0+)?([+-]?)")
 
 
 class Entry(NamedTuple):
@@ -45,7 +42,7 @@ def is_whole(tail: str) -> bool:
     return True
 
 
-def read_spectra(path: Path, name: str, journal: Journal) -> Iterator[Spectrum]:
+def read_scans(path: Path, name: str, journal: Journal) -> Iterator[Spectrum]:
     for entry in read_entries(path, name, journal):
         yield spectrum_of(entry, path)
 
@@ -93,7 +90,7 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
     title = fields.get("TITLE", "")
     mass, _intensity, charge = [*fields.get("PEPMASS", "").split(maxsplit=2), "", "", ""][:3]
     try:
-        precursor_mz = math.nan if mass.upper() in _NO_VALUE else float(mass.replace(",", "."))
+        precursor_mz = math.nan if mass.upper() in NO_VALUE else float(mass.replace(",", "."))
     except ValueError:
         raise InputError(
             f"this spectrum's PEPMASS, {excerpt(mass)}, is no number", path, entry.line
@@ -110,35 +107,6 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
     )
 
 
-def lines_and_peaks(path: Path) -> Iterator[tuple[int, str] | RawPeaks]:
-    """In file order, each stretch of peaks and each other line with its number."""
-    for block in read_peak_blocks(path):
-        given = 0
-        for number, line, peaks_before in block.other_lines:
-            if peaks_before > given:
-                yield RawPeaks(block.mz[given:peaks_before], block.intensity[given:peaks_before])
-                given = peaks_before
-            yield number, line.strip("\ufeff\x1a").strip()  # marks that joined and DOS files leave
-        if given < len(block.mz):
-            yield RawPeaks(block.mz[given:], block.intensity[given:])
-
-
-def joined_peaks(pieces: list[RawPeaks]) -> RawPeaks:
-    if len(pieces) == 1:
-        return pieces[0]
-    return RawPeaks(*map(np.concatenate, zip(RawPeaks(np.empty(0), np.empty(0)), *pieces, strict=True)))
-
-
-def odd_peak(line: str, path: Path, number: int) -> RawPeaks:
-    """What the kernel leaves, such as NaN, infinity or unusual spaces."""
-    try:
-        mz, intensity = (math.nan if word.upper() in _NO_VALUE else float(word) for word in line.split()[:2])
-    except ValueError:
-        cause = f"{excerpt(line)} is not an m/z and an intensity; export the file again"
-        raise InputError(cause, path, number) from None
-    return RawPeaks(np.array([mz]), np.array([intensity]))
-
-
 def _first_number(text: str) -> float:
     found = _FIRST_OF_RANGE.match(text)
     return float(found[1].replace(",", ".")) if found else math.nan
@@ -148,7 +116,7 @@ def _first_number(text: str) -> float:
 def _charges(text: str) -> frozenset[int] | None:
     """The signed charges in a text such as "2+ and 3+", or None if it is something else."""
     charges = set()
-    for word in set(re.split(r"AND|OR|[\s,;]", text.upper())) - _NO_VALUE:
+    for word in set(re.split(r"AND|OR|[\s,;]", text.upper())) - NO_VALUE:
         if not (found := _CHARGE.fullmatch(word)):
             return None
         charges.add(-int(found[2]) if "-" in word else int(found[2]))

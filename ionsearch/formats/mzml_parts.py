@@ -23,6 +23,10 @@ class Part(NamedTuple):
     list_tag: str
     spectra: str
 
+    def elements(self) -> list[str]:
+        """The XML of each spectrum."""
+        return re.split(r"<spectrum[\s>]", self.spectra)[1:]
+
     def document(self) -> str:
         list_tag = re.sub(r"""count=["']\d*["']""", 'count="0"', self.list_tag)  # or room for all is reserved
         start = '<?xml version="1.0" encoding="UTF-8"?>'

@@ -1,5 +1,6 @@
 """Lines of "m/z intensity", which are nearly all of a text file of spectra, at compiled speed."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +9,11 @@ import numpy as np
 
 from ionsearch.arrays import Bytes, Doubles, Records
 from ionsearch.errors import InputError
-from ionsearch.formats.text import read_blocks
+from ionsearch.formats.batching import RawPeaks
+from ionsearch.formats.text import excerpt, read_blocks
 from ionsearch.kernels import device, kernel
+
+NO_VALUE = {"", "NA", "N/A", "NAN", "NONE", "NULL"}
 
 _NEWLINE, _TAB, _SPACE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _UPPER_E, _LOWER_E = b"\n\t +,-.09Ee"
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(309)])
@@ -25,7 +29,36 @@ class Block(NamedTuple):
     other_lines: list[tuple[int, str, int]]  # line number, text, and how many of the peaks precede it
 
 
-def read_peak_blocks(path: Path) -> Iterator[Block]:
+def lines_and_peaks(path: Path) -> Iterator[tuple[int, str] | RawPeaks]:
+    """In file order, each stretch of peaks and each other line with its number."""
+    for block in _read_blocks(path):
+        given = 0
+        for number, line, peaks_before in block.other_lines:
+            if peaks_before > given:
+                yield RawPeaks(block.mz[given:peaks_before], block.intensity[given:peaks_before])
+                given = peaks_before
+            yield number, line.strip("\ufeff\x1a").strip()  # marks that joined and DOS files leave
+        if given < len(block.mz):
+            yield RawPeaks(block.mz[given:], block.intensity[given:])
+
+
+def joined_peaks(pieces: list[RawPeaks]) -> RawPeaks:
+    if len(pieces) == 1:
+        return pieces[0]
+    return RawPeaks(*map(np.concatenate, zip(RawPeaks(np.empty(0), np.empty(0)), *pieces, strict=True)))
+
+
+def odd_peak(line: str, path: Path, number: int) -> RawPeaks:
+    """What the kernel leaves, such as NaN, infinity or unusual spaces."""
+    try:
+        mz, intensity = (math.nan if word.upper() in NO_VALUE else float(word) for word in line.split()[:2])
+    except ValueError:
+        cause = f"{excerpt(line)} is not an m/z and an intensity; export the file again"
+        raise InputError(cause, path, number) from None
+    return RawPeaks(np.array([mz]), np.array([intensity]))
+
+
+def _read_blocks(path: Path) -> Iterator[Block]:
     """Columns after the intensity are ignored. Decimal commas are read if no peak has a decimal point."""
     lines_before = 0
     first_with_mark = np.zeros(256, np.int64)  # by decimal mark, the first line that uses it

@@ -10,7 +10,7 @@ import numpy as np
 from ionsearch.arrays import Doubles, offsets_of
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES, WATER
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
-from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
+from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Site, Unimod
 
 N_TERM, NO_SITE = 0, -1  # residues count from 1, and the C-terminus follows the last
 
@@ -156,7 +156,7 @@ class _Place(NamedTuple):
     is_first: bool
 
     def allows(self, site: Site) -> bool:
-        if site.residue not in ("", self.residue) or site.classification == "AA substitution":
+        if site.residue not in ("", self.residue) or site.classification == SUBSTITUTION:
             return False
         if site.position == Position.ANYWHERE:
             return self.holder == self.residue

@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ionsearch.errors import InputError
-from ionsearch.formats import mgf, mzml
-from ionsearch.formats.batching import in_batches
-from ionsearch.formats.text import read_tail, read_text
+from ionsearch.formats import mgf, ms2, mzml, mzxml
+from ionsearch.formats.batching import Spectrum, in_batches
+from ionsearch.formats.scans import fragment_spectra
+from ionsearch.formats.text import encoding_doubt, read_tail, read_text
 from ionsearch.journal import Journal
 from ionsearch.spectra.batch import SpectrumBatch
 
-# A reader is a module with looks_like(start), is_whole(tail) and read_spectra(path, name, journal).
-_READERS = {"mzML": mzml, "MGF": mgf}
-_NOT_READ = ("mzxml", "ms2", "mzmlb", "mz5")
-_EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
+# A reader is a module with looks_like(start), is_whole(tail) and read_scans(path, name, journal).
+_READERS = {"mzML": mzml, "mzXML": mzxml, "MGF": mgf, "MS2": ms2}
+_FORMATS = "mzML, mzXML, MGF or MS2"
+_NOT_READ = ("mzmlb", "mz5")
+EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
 _VENDOR_SUFFIXES = {".raw", ".d", ".wiff", ".wiff2", ".tdf", ".tdf_bin", ".baf", ".lcd"}
 _CONVERT = "convert it to mzML with ProteoWizard's msconvert"
 _START_SIZE = 1 << 18
@@ -27,7 +29,7 @@ _START_SIZE = 1 << 18
 class Run(NamedTuple):
     name: str  # unique among the runs found together
     path: Path
-    format: str  # "mzML" or "MGF", by content
+    format: str  # a key of _READERS, told by content
 
 
 def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
@@ -44,8 +46,15 @@ def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
 
 def read_spectra(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:
     """The run's MS2 spectra, streamed. A run with none gives no batch and a notice."""
-    spectra = _READERS[run.format].read_spectra(run.path, run.name, journal)
+    if doubt := encoding_doubt(run.path):
+        journal.notice(doubt)
+    spectra = fragment_spectra(read_scans(run, journal), run.name, run.path, journal)
     return in_batches(spectra, run.name, run.path, journal)
+
+
+def read_scans(run: Run, journal: Journal) -> Iterator[Spectrum]:
+    """Of every level, in file order and as the file gives them."""
+    return _READERS[run.format].read_scans(run.path, run.name, journal)
 
 
 def _expand(path: Path) -> list[Path]:
@@ -59,14 +68,14 @@ def _expand(path: Path) -> list[Path]:
                 raise _vendor_error(path)
             return [path]
         inside = sorted(file for file in path.iterdir() if not file.name.startswith("."))
-        if runs := [file for file in inside if _EXTENSION.search(file.name) and not file.is_dir()]:
+        if runs := [file for file in inside if EXTENSION.search(file.name) and not file.is_dir()]:
             return runs
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", path) from None
     for candidate in path, *inside:
         if candidate.suffix.lower() in _VENDOR_SUFFIXES:
             raise _vendor_error(candidate)
-    raise InputError("this folder holds no mzML or MGF files", path)
+    raise InputError(f"this folder holds no {_FORMATS} files", path)
 
 
 def _vendor_error(path: Path) -> InputError:
@@ -76,7 +85,7 @@ def _vendor_error(path: Path) -> InputError:
 def _format_of(path: Path) -> str:
     if path.exists() and not path.is_file():
         raise InputError("is a pipe or a device; save the spectra to a file", path)
-    extension = _EXTENSION.search(path.name)
+    extension = EXTENSION.search(path.name)
     if extension and extension[1].lower() in _NOT_READ and path.exists():
         raise InputError(f"{extension[1]} is not read; {_CONVERT}", path)
     start = read_text(path, _START_SIZE)
@@ -88,12 +97,12 @@ def _format_of(path: Path) -> str:
                 raise InputError(f"is cut short: it does not end as {name} does; copy it again", path)
             return name
     hint = "; it looks like FASTA, which goes after --fasta" if start.lstrip().startswith(">") else ""
-    raise InputError(f"holds no spectra in mzML or MGF{hint}", path)
+    raise InputError(f"holds no spectra in {_FORMATS}{hint}", path)
 
 
 def _names(files: list[Path]) -> list[str]:
     """File names without extensions. Those that clash get their folder in front, or else a number."""
-    stems = [_EXTENSION.sub("", file.name) or file.name for file in files]
+    stems = [EXTENSION.sub("", file.name) or file.name for file in files]
     uses = Counter(stem.casefold() for stem in stems)  # names become file names, on any system
     names, taken = [], {stem for stem, count in uses.items() if count == 1}
     for stem, file in zip(stems, files, strict=True):

@@ -8,7 +8,10 @@ from typing import Any, TypeVar
 import tomli_w
 
 from ionsearch.errors import InputError
+from ionsearch.formats import fragger_params
 from ionsearch.formats.text import read_text
+from ionsearch.formats.unimod import read_unimod
+from ionsearch.journal import Journal
 from ionsearch.settings import AUTO, SearchSettings, Settings
 
 FORMAT_VERSION = 1
@@ -26,12 +29,13 @@ def settings_text(settings: Settings) -> str:
 def read_settings(
     path: str | os.PathLike[str],
     kind: type[AnySettings] = SearchSettings,  # type: ignore[assignment]
+    journal: Journal | None = None,
     /,
     **overrides: Any,
 ) -> AnySettings:
-    """The file's settings under `overrides`. Relative paths in the file start from its folder."""
+    """The settings of a TOML or fragger.params file, under `overrides`. Its paths start from its folder."""
     path = Path(path)
-    values = _read_toml(path)
+    values = _read_values(path, kind, journal or Journal())
     if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(f"has format version {version!r}, not {FORMAT_VERSION}; upgrade ionsearch", path)
     declared = {setting.name: setting for setting in kind.declared()}
@@ -47,11 +51,20 @@ def read_settings(
         raise InputError(str(error), path) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_values(path: Path, kind: type[Settings], journal: Journal) -> dict[str, Any]:
+    text = read_text(path)
+    if fragger_params.looks_like(path, text):
+        if not issubclass(kind, SearchSettings):
+            raise InputError("holds MSFragger's settings for a search, which this command is not", path)
+        values, unused = fragger_params.read_parameters(text, path, read_unimod())
+        if unused:
+            journal.notice(f"These parameters of {path.name} are not used: {', '.join(unused)}.")
+        return values
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f'is not TOML: {error}; write lines such as fragment_tol = "20ppm"', path) from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cure = 'write lines such as fragment_tol = "20ppm", and a Windows path in single quotes'
+        raise InputError(f"is not TOML: {error}; {cure}", path) from None
 
 
 def _from_folder(folder: Path, value: Any) -> Any:

@@ -23,7 +23,7 @@ class RecentSurveys:
             self._by_id.pop(oldest_id, None)
             self._peak_count -= len(oldest.mz)
         self._by_id[scan_id] = peaks
-        self._scans.append((rt, scan_id, peaks))
+        self._scans.append((rt if rt >= 0 else -1.0, scan_id, peaks))  # NaN would spoil the order
         self._peak_count += len(peaks.mz)
 
     def find(self, scan_id: str, rt: float) -> RawPeaks | None:

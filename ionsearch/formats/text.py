@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -87,6 +88,17 @@ def read_tail(path: Path, size: int = 4096) -> str | None:
         while block := text.read(BLOCK_SIZE):
             tail = (tail + block)[-size:]
         return tail
+
+
+def encoding_doubt(path: Path) -> str | None:
+    """A notice, if the start of the file has whole words that are neither UTF-8 nor likely to be Latin-1."""
+    with open_text(path) as stream:
+        start = stream.buffer.read(BLOCK_SIZE) if stream.encoding == "utf-8-sig" else b""
+    if start.isascii() or not re.search("[\udc80-\udcff]{3}", start.decode(errors="surrogateescape")):
+        return None
+    return (
+        f"{path.name} is not UTF-8 and was read as Latin-1, which garbles other alphabets; save it as UTF-8."
+    )
 
 
 def excerpt(text: str) -> str:

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
 from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
 from ionsearch.errors import InputError
 from ionsearch.formats.packaged import packaged
+from ionsearch.settings import SearchSettings
 
 POSITIONS = {
     "Anywhere": Position.ANYWHERE,
@@ -22,8 +24,18 @@ def read_unimod(xml: Path | None = None) -> Unimod:
     """The shipped table, or a unimod.xml of the user's."""
     if xml is not None:
         return Unimod(_read_xml(Path(xml)))
+    return _shipped()
+
+
+@cache
+def _shipped() -> Unimod:
     lines = (packaged("data/unimod") / "modifications.jsonl").read_text(encoding="utf-8").splitlines()
     return Unimod(_from_json(json.loads(line)) for line in lines)
+
+
+def unimod_of(settings: SearchSettings) -> Unimod:
+    """With the user's own modifications."""
+    return read_unimod(settings.unimod).with_own(settings.custom_mods)
 
 
 def table_text(modifications: Iterable[Modification]) -> str:

@@ -8,11 +8,9 @@ import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.alphabet import Alphabet, Letter
-from ionsearch.chemistry.unimod import Modification, Position
+from ionsearch.chemistry.unimod import SAME_MASS, Modification, Position
 from ionsearch.matching.shifts import KnownShift, MatchType, ShiftTable
 from ionsearch.matching.shortlist import NO_ENTRY, NO_SITE
-
-SAME_MASS = 0.001  # daltons; no search tells such shifts apart
 
 
 class Naming(NamedTuple):
@@ -111,7 +109,12 @@ class _Namer:
         if site == NO_SITE:
             # ProForma's braces hold a labile modification, which the fragments do not carry.
             return Naming(
-                f"{{{known.name}}}{spelling}", known.name, mass, None, None, self._alternatives(known, None)
+                f"{{{_tag(known.modification)[1:-1]}}}{spelling}",
+                known.name,
+                mass,
+                None,
+                None,
+                self._alternatives(known, None),
             )
         number, place = spelling.put(known, site)
         letter = self.alphabet.letters[codes[site] - 1]
@@ -139,4 +142,4 @@ class _Namer:
 
 
 def _tag(modification: Modification | None) -> str:
-    return f"[{modification.name}]" if modification else ""
+    return f"[{modification.tag}]" if modification else ""

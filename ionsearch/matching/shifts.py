@@ -14,7 +14,7 @@ import numpy as np
 from ionsearch.arrays import Int64s, Records
 from ionsearch.chemistry.alphabet import Alphabet, mass_of
 from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUE_MASSES, RESIDUES
-from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
+from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Site, Unimod
 from ionsearch.matching.shortlist import NO_ENTRY
 from ionsearch.predict.folds import FOLDS
 
@@ -46,7 +46,7 @@ CLASS_CHANCES = {
     "Post-translational": 5e-5,
     "Co-translational": 5e-5,
     "Multiple": 5e-5,
-    "AA substitution": 2e-5,
+    SUBSTITUTION: 2e-5,
     "Isotopic label": 1e-6,
 }
 OTHER_CLASS_CHANCE = 6e-6
@@ -119,7 +119,7 @@ class ShiftTable(NamedTuple):
 
 def build_shift_table(unimod: Unimod, alphabet: Alphabet, low: float, high: float) -> ShiftTable:
     """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out."""
-    allowed = [modification for modification in unimod.modifications if low <= modification.mass <= high]
+    allowed = [entry for entry in unimod.modifications if low <= entry.mass <= high or not entry.accession]
     entries = [entry for modification in allowed for entry in _shifts_of(modification, alphabet)]
     return tabulate_shifts(
         [entry for entry in [*entries, *_missing_fixed(alphabet)] if abs(entry.shift) > 0.5]
@@ -155,7 +155,7 @@ def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[Known
         replaced = tuple(
             filter(None, [alphabet.fixed.get(site.residue), alphabet.fixed_at_end(site.position)])
         )
-        if site.classification == "AA substitution":
+        if site.classification == SUBSTITUTION:
             brought = alphabet.fixed.get(MODIFIABLE_RESIDUES.get(modification.name.rpartition("->")[2], ""))
             yield KnownShift(site, MatchType.SUBSTITUTION, priors, modification, replaced, brought)
             continue

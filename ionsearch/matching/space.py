@@ -74,8 +74,7 @@ def limits_of(settings: SearchSettings) -> Limits:
 
 def chemistry_of(unimod: Unimod, settings: SearchSettings) -> Chemistry:
     label, (enzyme, ends) = LABELS.get(settings.label.lower()), _digestion(settings)
-    fixed = [*settings.fixed_mods, *(label.fixed_mods if label else ())]
-    alphabet = Alphabet(unimod.rules(fixed), unimod.rules(settings.variable_mods))
+    alphabet = Alphabet(unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods))
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
     last_residues = enzyme.last_residues if ends == 2 else RESIDUES
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"

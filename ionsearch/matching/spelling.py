@@ -67,4 +67,6 @@ class Speller:
 
 
 def _atoms(modification: Modification | None) -> Floats:
+    if modification and not modification.composition:
+        return modification.mass * AVERAGE_ATOMS_PER_DALTON
     return count_atoms(modification.composition if modification else {})

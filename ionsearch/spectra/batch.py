@@ -11,6 +11,8 @@ from ionsearch.arrays import Bools, Bytes, Doubles, Floats, Int32s, Int64s, offs
 
 BATCH_SIZE = 500  # fixed, so that no result depends on how the work is shared out
 MAX_CHARGE = 30
+MAX_MZ = 1e6  # anything higher is a damaged number
+MAX_HEIGHT = 1e30  # so that sums stay finite in single precision
 
 
 class Activation(IntEnum):
@@ -38,8 +40,8 @@ class PeakLists(NamedTuple):
     @classmethod
     def from_raw(cls, mz: Doubles, intensity: Doubles, offsets: Int64s) -> "PeakLists":
         """From flat arrays in which peaks may be unsorted, zero or not finite."""
-        heights = np.minimum(intensity.clip(0), np.finfo(np.float32).max).astype(np.float32)
-        usable = (mz > 0) & (heights > 0) & np.isfinite(mz) & np.isfinite(intensity)
+        heights = np.minimum(intensity.clip(0), MAX_HEIGHT).astype(np.float32)
+        usable = (mz > 0) & (mz < MAX_MZ) & (heights > 0) & np.isfinite(intensity)
         if not usable.all():
             mz, heights, offsets = mz[usable], heights[usable], offsets_of(usable)[offsets]
         descents = np.flatnonzero(mz[1:] < mz[:-1]) + 1

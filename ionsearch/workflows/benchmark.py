@@ -27,7 +27,7 @@ from ionsearch.formats.launchers.process import run_engine
 from ionsearch.formats.models import read_models
 from ionsearch.formats.results import OutputFolder
 from ionsearch.formats.runs import Run, find_runs
-from ionsearch.formats.unimod import read_unimod
+from ionsearch.formats.unimod import unimod_of
 from ionsearch.journal import Journal
 from ionsearch.matching.features import FEATURE_NAMES
 from ionsearch.matching.space import chemistry_of
@@ -77,7 +77,7 @@ def benchmark(
     check_settings(settings, FEATURE_NAMES)
     sage_program = sage_launcher.find_program(Path(sage)) if sage else None
     fragger_program = msfragger_launcher.find_program(Path(msfragger)) if msfragger else None
-    unimod, models = read_unimod(settings.unimod), read_models(settings.models, journal)
+    unimod, models = unimod_of(settings), read_models(settings.models, journal)
     enzyme = find_enzyme(settings.enzyme)
     with journal.stage("Reading the input"):
         runs = find_runs(as_paths(spectra))

@@ -15,7 +15,7 @@ from ionsearch.errors import InputError
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
 from ionsearch.formats.runs import Run, find_runs
-from ionsearch.formats.unimod import read_unimod
+from ionsearch.formats.unimod import unimod_of
 from ionsearch.formats.work import file_digest, fingerprint, work_folder
 from ionsearch.journal import Journal
 from ionsearch.kernels import meanwhile
@@ -25,6 +25,7 @@ from ionsearch.matching.space import Chemistry, chemistry_of
 from ionsearch.predict.models import Models
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.cluster import connected, search_on_cluster
+from ionsearch.workflows.diagnosis import diagnose
 from ionsearch.workflows.indexing import build_space
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.pilot import learn_from_sample, sample_study
@@ -51,7 +52,7 @@ def search(
     journal: Journal | None = None,
     classifier: Any = None,
 ) -> SearchResult:
-    """Identify the spectra of mzML or MGF files. With `out`, also write the result to that folder.
+    """Identify the spectra of runs or folders. With `out`, also write the result to that folder.
 
     A scikit-learn `classifier` takes the place of `settings.model`.
     """
@@ -76,14 +77,18 @@ def search_proteins(
     classifier: Any = None,
 ) -> Assessment:
     source, facts = _find_candidates(files, proteins, settings, work, journal)
-    return assess(source, settings, journal, classifier).noting(**facts)
+    assessment = assess(source, settings, journal, classifier)
+    spectra = {name: run.spectra for name, run in source.runs.items()}
+    for notice in diagnose(assessment.exportable.matches, spectra, settings):
+        journal.notice(notice)
+    return assessment.noting(**facts, **journal.summary())
 
 
 def _find_candidates(
     files: list[Run], proteins: Proteins, settings: SearchSettings, work: Path, journal: Journal
 ) -> tuple[Source, dict[str, Any]]:
     """The index lives only as long as this call, which leaves its memory to the statistics."""
-    models, unimod = read_models(settings.models, journal), read_unimod(settings.unimod)
+    models, unimod = read_models(settings.models, journal), unimod_of(settings)
     chemistry = chemistry_of(unimod, settings)
     with connected(settings) as cluster:
         with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ionsearch.chemistry.labels import LABELS
-from ionsearch.formats.unimod import read_unimod
+from ionsearch.formats.unimod import unimod_of
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.tables import UNNAMED_GAP
 
@@ -55,12 +54,12 @@ def _tags(peptidoforms: pl.Series, settings: ConfidenceSettings) -> pl.DataFrame
     tags = pl.DataFrame([tag for form in modified for tag in _tags_of(form)], _TAG_TYPES, orient="row")
     if not isinstance(settings, SearchSettings):
         return tags  # another engine's results do not say what was fixed
-    label = LABELS.get(settings.label.lower())
-    rules = read_unimod(settings.unimod).rules([*settings.fixed_mods, *(label.fixed_mods if label else ())])
-    for modification, site in rules:
+    unimod = unimod_of(settings)
+    for modification, site in unimod.rules(settings.all_fixed_mods):
         place = site.residue or ("N-term" if site.position.at_n_term else "C-term")
-        tags = tags.filter((pl.col("tag") != modification.name) | (pl.col("residue") != place))
-    return tags
+        tags = tags.filter((pl.col("tag") != modification.tag) | (pl.col("residue") != place))
+    named = unimod.rules([*settings.variable_mods, *settings.custom_mods])
+    return tags.with_columns(pl.col("tag").replace({entry.tag: entry.name for entry, _ in named}))
 
 
 def _tags_of(peptidoform: str) -> Iterator[tuple[str, int, str, str]]:

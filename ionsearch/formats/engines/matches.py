@@ -124,3 +124,12 @@ def _with_spectra(found: pl.DataFrame, path: Path) -> pl.DataFrame:
     if (found["run"].is_null() | (found["scan"].is_null() & found["spectrum_id"].is_null())).any():
         raise InputError("has matches that do not say which spectrum they are of", path)
     return found
+
+
+def shift_label(mass: float) -> str:
+    """Without trailing zeros, which would claim a precision that the engine's settings did not have."""
+    return f"[{mass:+.4f}".rstrip("0") + "]"
+
+
+def first_word(text: str) -> str:
+    return (text.split(maxsplit=1) or [""])[0]

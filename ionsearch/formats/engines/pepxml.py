@@ -9,8 +9,16 @@ import polars as pl
 
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
 from ionsearch.errors import InputError
-from ionsearch.formats.engines.matches import COLUMNS, EngineResult, mz_of, run_name, surprise
-from ionsearch.formats.engines.xml import Attributes, first_word, read_elements, shift_label
+from ionsearch.formats.engines.matches import (
+    COLUMNS,
+    EngineResult,
+    first_word,
+    mz_of,
+    run_name,
+    shift_label,
+    surprise,
+)
+from ionsearch.formats.xml import Attributes, read_elements
 from ionsearch.journal import Journal
 
 _MASS_OF = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=True))

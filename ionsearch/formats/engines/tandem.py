@@ -8,8 +8,8 @@ import polars as pl
 
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.errors import InputError
-from ionsearch.formats.engines.matches import EngineResult, mz_of, run_name, surprise
-from ionsearch.formats.engines.xml import Attributes, first_word, read_elements, shift_label
+from ionsearch.formats.engines.matches import EngineResult, first_word, mz_of, run_name, shift_label, surprise
+from ionsearch.formats.xml import Attributes, read_elements
 from ionsearch.journal import Journal
 
 _FEATURES = ["hyperscore", "nextscore", "b_score", "b_ions", "y_score", "y_ions", "missed_cleavages"]

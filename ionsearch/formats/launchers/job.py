@@ -46,7 +46,7 @@ class Launch(NamedTuple):
 
 
 def staged_name(run: Run) -> str:
-    return f"spectra/{run.name}.{'mgf' if run.format == 'MGF' else run.format}"
+    return f"spectra/{run.name}.{run.format.lower() if run.format.isupper() else run.format}"
 
 
 @contextmanager

@@ -6,21 +6,15 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from ionsearch.chemistry.masses import Tolerance
-from ionsearch.chemistry.unimod import Position, Rule
+from ionsearch.chemistry.unimod import Position
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.errors import InputError
+from ionsearch.formats.fragger_params import MARKS, added_mass
 from ionsearch.formats.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
 
 _SETTINGS = "fragger.params"
 _HEAP_SHARE = 0.8  # of the free memory; Java's own limit, a quarter of all, is too low for an open search
 _MOST_VARIABLE_MODS = 16
-_MARKS = {
-    Position.ANYWHERE: "",
-    Position.N_TERM: "n",
-    Position.C_TERM: "c",
-    Position.PROTEIN_N_TERM: "[",
-    Position.PROTEIN_C_TERM: "]",
-}
 _FIXED_KEYS = {
     "n": "Nterm_peptide", "c": "Cterm_peptide", "G": "G_glycine", "A": "A_alanine", "S": "S_serine",
     "P": "P_proline", "V": "V_valine", "T": "T_threonine", "C": "C_cysteine", "L": "L_leucine",
@@ -107,19 +101,11 @@ def _variable_mods(job: Job) -> dict[str, str]:
     for rule in job.variable if job.settings.max_variable_mods else []:
         position = rule.site.position
         most = job.settings.max_variable_mods if position == Position.ANYWHERE else 1
-        key = f"{rule.modification.mass - _replaced_mass(rule, job.fixed):.6f}", most
-        sites[key] = sites.get(key, "") + _MARKS[position] + (rule.site.residue or "^")
+        key = f"{rule.modification.mass - added_mass(rule.site, rule.modification.mass, job.fixed):.6f}", most
+        sites[key] = sites.get(key, "") + MARKS[position] + (rule.site.residue or "^")
     if len(sites) > _MOST_VARIABLE_MODS:
         raise InputError(f"MSFragger takes at most {_MOST_VARIABLE_MODS} variable modifications")
     return {
         f"variable_mod_{number:02}": f"{mass} {places} {most}"
         for number, ((mass, most), places) in enumerate(sites.items(), 1)
     }
-
-
-def _replaced_mass(rule: Rule, fixed: dict[str, float]) -> float:
-    """MSFragger adds a variable modification to the fixed one, where ours takes its place."""
-    position, on_residue = rule.site.position, fixed.get(rule.site.residue, 0)
-    if position == Position.ANYWHERE:
-        return on_residue
-    return fixed.get("n" if position.at_n_term else "c", 0) + on_residue * (rule.modification.mass > 0)

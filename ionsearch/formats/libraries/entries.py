@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ionsearch.errors import InputError
 from ionsearch.formats.batching import RawPeaks
-from ionsearch.formats.mgf import joined_peaks, lines_and_peaks, odd_peak
+from ionsearch.formats.peak_lines import joined_peaks, lines_and_peaks, odd_peak
 
 DECOY = "decoy spectra"
 MERGED = "entries with several lists of peaks"

@@ -1,0 +1,77 @@
+"""Tell from a search's matches what looks wrong with its settings or its runs."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from ionsearch.chemistry.unimod import Rule
+from ionsearch.formats.unimod import unimod_of
+from ionsearch.settings import SearchSettings
+
+FEWEST_SPECTRA, FEWEST_PEPTIDES, FEWEST_HOLDERS = 100, 50, 5  # to judge from
+LOW_YIELD = 0.1  # of spectra
+POOR_RUN = 0.25  # of the median run's yield
+MANY_SUBSTITUTIONS, MANY_TRUNCATIONS, FREQUENT_MODIFICATION = 0.1, 0.25, 0.1  # of peptidoforms
+MOSTLY_MISSING = 0.4  # of the peptides that should carry a fixed modification
+RARE_CYSTEINE = 0.015  # of peptides; a tenth or more of most digests hold one
+
+
+def diagnose(matches: pl.DataFrame, spectra: Mapping[str, int], settings: SearchSettings) -> Iterator[str]:
+    """Notices. `spectra` has the size of each run."""
+    first = matches.filter("accepted", rank=1)
+    yield from _of_yield(first, spectra)
+    forms = first.unique("peptidoform", keep="first", maintain_order=True)
+    for rule in unimod_of(settings).rules(settings.all_fixed_mods):
+        yield from _of_fixed(forms, rule, settings)
+    if forms.height >= FEWEST_PEPTIDES:
+        yield from _of_changes(forms, settings)
+
+
+def _of_yield(first: pl.DataFrame, spectra: Mapping[str, int]) -> Iterator[str]:
+    total = sum(spectra.values())
+    if total >= FEWEST_SPECTRA and first.height < LOW_YIELD * total:
+        yield (
+            f"Only {first.height / total:.1%} of the spectra were identified. Check that the FASTA is of the "
+            "right species, and that the label, enzyme and fixed modifications are those of the sample."
+        )
+    found = dict(first["run"].value_counts().iter_rows())
+    shares = {run: found.get(run, 0) / size for run, size in spectra.items() if size >= FEWEST_SPECTRA}
+    usual = np.median([*shares.values()] or 0)
+    if poor := [run for run, share in shares.items() if share < POOR_RUN * usual]:
+        more = f" and {len(poor) - 5} more" * (len(poor) > 5)
+        yield f"Far fewer spectra than the usual {usual:.0%} were identified in {', '.join(poor[:5])}{more}."
+
+
+def _of_fixed(forms: pl.DataFrame, rule: Rule, settings: SearchSettings) -> Iterator[str]:
+    (modification, site), text = rule, pl.col("peptidoform")
+    mark = f"{site.residue}[{modification.tag}]" + "-" * site.position.at_n_term
+    holders = forms.filter(pl.col("peptide").str.contains(site.residue, literal=True))
+    lacking = holders.filter(~text.str.contains(mark, literal=True)).height
+    cure = "check --label" if site.residue != "C" else "if cysteines were not alkylated, use --fixed-mod none"
+    if lacking >= FEWEST_HOLDERS and lacking > MOSTLY_MISSING * holders.height:
+        yield (
+            f"The fixed {modification.name}@{site} is missing or replaced in {lacking:,} of the "
+            f"{holders.height:,} peptidoforms that should carry it; "
+            f"{cure if settings.label or site.residue == 'C' else 'check --fixed-mod'}."
+        )
+    elif site.residue == "C" and holders.height < RARE_CYSTEINE * forms.height - FEWEST_HOLDERS / 2:
+        yield f"Only {holders.height} of {forms.height:,} peptidoforms hold cysteine; {cure}."
+
+
+def _of_changes(forms: pl.DataFrame, settings: SearchSettings) -> Iterator[str]:
+    kinds = {kind: count / forms.height for kind, count in forms["match_type"].value_counts().iter_rows()}
+    if kinds.get("substitution", 0) > MANY_SUBSTITUTIONS:
+        yield (
+            f"{kinds['substitution']:.0%} of the peptidoforms have a substitution; "
+            "the FASTA may be of a related species."
+        )
+    if kinds.get("semi", 0) > MANY_TRUNCATIONS and not settings.semi_specific:
+        yield f"{kinds['semi']:.0%} of peptidoforms are truncated; check --enzyme, or use --semi-specific."
+    counts = forms.filter(match_type="modified").group_by("modification", "modification_residue").len()
+    for name, residue, count in counts.sort("len", "modification", descending=True).head(2).iter_rows():
+        if count > FREQUENT_MODIFICATION * forms.height:
+            yield (
+                f"{count / forms.height:.0%} of the peptidoforms carry {name}@{residue}; "
+                "a search that declares it with --variable-mod or --fixed-mod may find more."
+            )
