@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/ionsearch demo --out demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python scripts/other_engines.py
+	$(BIN)/python scripts/system_packages.py
 	$(BIN)/pytest -q
 
 lint: $(VENV)/.installed-dev

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ionsearch.workflows.benchmark import BenchmarkResult, benchmark
     from ionsearch.workflows.combine import combine
     from ionsearch.workflows.modifications import modifications
+    from ionsearch.workflows.plot import plot
     from ionsearch.workflows.rescore import rescore
     from ionsearch.workflows.search import SearchResult, search
     from ionsearch.workflows.train import TrainResult, train
@@ -39,6 +40,7 @@ __all__ = [
     "benchmark",
     "combine",
     "modifications",
+    "plot",
     "rescore",
     "search",
     "train",
@@ -51,6 +53,7 @@ _WORKFLOW_OF = {
     "BenchmarkResult": "benchmark",
     "combine": "combine",
     "modifications": "modifications",
+    "plot": "plot",
     "rescore": "rescore",
     "search": "search",
     "SearchResult": "search",

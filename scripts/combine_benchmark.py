@@ -14,6 +14,7 @@ from pathlib import Path
 
 import other_engines
 import polars as pl
+import system_packages
 from yardstick import HUMAN, ROOT, YARDSTICK, Bench, run, runs_of
 
 from ionsearch.confidence.levels import best_rows
@@ -99,7 +100,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")
     parser.add_argument("--python", type=Path, help="of an environment that has the yardstick's needs")
     args = parser.parse_args()
-    if missing := other_engines.install():
+    if missing := system_packages.install(other_engines.PROGRAMS):
         sys.exit(f"error: install Debian's {' and '.join(missing)}")
     bench = Bench(args.work, args.python)
     print("| set | seed | engine | net matches | net peptides | traps | fdr_holds | all traps : decoys |")

@@ -1,8 +1,6 @@
 """Run Comet and X!Tandem with the settings of a closed ionsearch search, for the tests and benchmarks."""
 
-import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
@@ -11,7 +9,7 @@ from ionsearch.formats.runs import find_runs, read_spectra
 from ionsearch.journal import Journal
 from ionsearch.spectra.batch import MAX_CHARGE
 
-PACKAGE_OF = {"comet-ms": "comet-ms", "tandem": "tandem-mass"}  # Debian's, by program
+PROGRAMS = ("comet-ms", "tandem")
 
 COMET_SETTINGS = {
     "search_enzyme_number": 2,  # trypsin, before proline too
@@ -52,18 +50,6 @@ TANDEM_SETTINGS = {
     "output, proteins": "yes",
     "output, path hashing": "no",
 }
-
-
-def install() -> list[str]:
-    """Install the packages that are absent, where apt and root allow it. Returns those still absent."""
-    if absent() and shutil.which("apt-get") and os.geteuid() == 0:
-        for command in ["update"], ["install", "--yes", "--no-install-recommends", *absent()]:
-            subprocess.run(["apt-get", "-qq", *command], check=False)
-    return absent()
-
-
-def absent() -> list[str]:
-    return [package for program, package in PACKAGE_OF.items() if not shutil.which(program)]
 
 
 def as_mgf(spectra: Path, folder: Path) -> Path:
@@ -118,8 +104,3 @@ def _run(command: list[str], folder: Path, output: str) -> Path:
     if not (folder / output).exists() or done.returncode < 0:
         raise RuntimeError(f"{command[0]} failed:\n{(done.stdout + done.stderr).decode(errors='replace')}")
     return folder / output
-
-
-if __name__ == "__main__":
-    if missing := install():
-        print(f"The tests of `combine` on real output need Debian's {' and '.join(missing)}.")

@@ -7,6 +7,7 @@ import re
 import other_engines
 import polars as pl
 import pytest
+import system_packages
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -141,7 +142,7 @@ def test_fragpipes_table(shared):
 @pytest.fixture(scope="module")
 def real(shared, tmp_path_factory):
     """A run of HeLa, searched by three engines against a small part of the human proteins."""
-    if absent := other_engines.absent():
+    if absent := system_packages.absent(other_engines.PROGRAMS):
         reason = f"Debian's {' and '.join(absent)} must be installed, which `make test` does as root"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     folder, spectra = tmp_path_factory.mktemp("engines"), shared / "data/runs/hela_low/hela_K13.mzML"

@@ -10,6 +10,7 @@ from ionsearch.cli.benchmark import benchmark
 from ionsearch.cli.combine import combine, decoys
 from ionsearch.cli.modifications import modifications
 from ionsearch.cli.options import settings_options, started
+from ionsearch.cli.plot import plot
 from ionsearch.cli.rescore import rescore
 from ionsearch.cli.validate import validate
 from ionsearch.settings import SearchSettings, TrainSettings
@@ -34,6 +35,7 @@ ionsearch.add_command(decoys)
 ionsearch.add_command(validate)
 ionsearch.add_command(benchmark)
 ionsearch.add_command(modifications)
+ionsearch.add_command(plot)
 
 
 @settings_options(SearchSettings)

@@ -16,6 +16,14 @@ AnySettings = TypeVar("AnySettings", bound=Settings)
 
 _METAVARS = {int: "N", float: "NUMBER", Path: "PATH"}
 
+spectra_option = click.option(
+    "--spectra",
+    multiple=True,
+    type=Path,
+    metavar="PATH",
+    help="The runs, if they have moved. Repeat for more.",
+)
+
 
 def settings_options(kind: type[Settings]) -> Callable[[click.Command], click.Command]:
     """Give a command `--config` and a flag for each setting."""

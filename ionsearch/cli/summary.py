@@ -34,7 +34,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
             ],
             map(_modification_cells, modifications.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
         )
-    _say(f"Results are in {out}")
+    _say(f"Results are in {out}; start with report.html.")
 
 
 def show_benchmark(summary: Mapping[str, Any], page: Path) -> None:
@@ -57,7 +57,7 @@ def show_rescoring(summary: Mapping[str, Any], out: Path) -> None:
     if weights:
         heading = f"Weightiest features ({summary['score']['method']})"
         _show_table([heading, _right("Weight")], [(name, f"{weight:.3f}") for name, weight in weights])
-    _say(f"Results are in {out}")
+    _say(f"Results are in {out}; start with report.html.")
 
 
 def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) -> None:
@@ -70,7 +70,7 @@ def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) ->
         for name in [engine["engine"]]
     ]
     _show_table(["Engine", *map(_right, ["Spectra", "Accepted matches it ranked first", "It alone"])], rows)
-    _say(f"Results are in {out}")
+    _say(f"Results are in {out}; start with report.html.")
 
 
 def show_training(metrics: Mapping[str, Any], out: Path) -> None:

@@ -26,6 +26,7 @@ _TOKEN = re.compile(
     rf"(?P<residues>[{RESIDUES}]+)|\[(?P<square>(?:[^][]|\[[^][]*\])+)\]|\((?P<round>(?:[^()]|\([^()]*\))+)\)"
     rf"|\{{(?P<labile>[^{{}}]+)\}}|(?P<bare>[+-]{_NUMBER})|(?P<mark>[-.?nc])"
 )
+_OWN_PIECE = re.compile(rf"([{RESIDUES}]+)|\[((?:[^][]|\[[^][]*\])+)\]|\{{([^{{}}]+)\}}|-")
 _FLANKED = re.compile(r"[A-Z-]\.(.+)\.[A-Z-]")
 _STATED_SITE = re.compile(r" \([^()]*\)$| on [A-Z]$")  # as in "Oxidation (M)"
 _CODES = bytes.maketrans(RESIDUES.encode(), bytes(range(len(RESIDUES))))
@@ -94,6 +95,20 @@ def parse_peptide(text: str, unimod: Unimod) -> ModifiedPeptide:
     if not peptide:
         raise SpellingError("no peptide")
     return with_labels(ModifiedPeptide(peptide), labels, unimod)
+
+
+def parse_own(peptidoform: str, unimod: Unimod) -> ModifiedPeptide:
+    """Read what a search wrote. This guesses nothing: an unnamed shift stays unnamed."""
+    peptide, is_past_end, changes = "", False, []
+    for residues, placed, labile in _OWN_PIECE.findall(peptidoform):
+        peptide += residues
+        if label := placed or labile:
+            entry = None if re.fullmatch(f"[+-]{_NUMBER}", label) else unimod[label]
+            site = NO_SITE if labile else len(peptide) + is_past_end
+            changes.append(Change(site, entry.mass if entry else float(label), entry))
+        elif not residues:
+            is_past_end = bool(peptide)
+    return ModifiedPeptide(peptide, tuple(changes))
 
 
 def proforma_of(form: ModifiedPeptide) -> str:

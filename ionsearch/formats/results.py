@@ -20,9 +20,10 @@ from ionsearch.formats.tables import write_table
 
 MANIFEST = ".ionsearch.json"
 FORMAT_VERSION = 1
+REPORT = "report.html"
 SEARCH_FILES = (
     *("psms.tsv", "peptides.tsv", "proteins.tsv", "modifications.tsv", "sites.tsv"),
-    *("summary.json", "settings.toml"),
+    *(REPORT, "summary.json", "settings.toml"),
 )
 
 _STAGING_PREFIX = ".ionsearch-staging-"
@@ -147,6 +148,19 @@ class OutputFolder:
             yield
         except OSError as error:
             raise InputError(f"cannot write the results ({error.strerror or error})", self.root) from error
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Whole, or not at all."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror or error})", path) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
 
 
 def _is_plain_name(name: str) -> bool:

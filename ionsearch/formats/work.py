@@ -1,4 +1,4 @@
-"""The unfinished work of a search: each run's candidates as Parquet, kept until the results are written."""
+"""The unfinished work of a search: each run's candidates and peaks, as Parquet, until the end."""
 
 import contextlib
 import hashlib
@@ -7,23 +7,28 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ionsearch.arrays import offsets_of
 from ionsearch.errors import InputError
+from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
 FOLDER_NAME = ".ionsearch-work"
 RECORD = "run.json"
+CANDIDATES, PEAKS = "candidates", "peaks"
+_KEPT_PEAKS = 200  # of a spectrum, so that the report need not read the run again
 
 
 class FinishedRun(NamedTuple):
     """Its record is written last, so a run that has one is whole."""
 
     spectra: int
-    parts: dict[str, int]  # the size in bytes of each file of candidates
+    parts: dict[str, int]  # the size in bytes of each of its files
     candidates: int
     facts: dict[str, Any]  # for the summary
     notices: list[str]
@@ -42,9 +47,9 @@ class RunFolder(NamedTuple):
                 return run
         return None
 
-    def write_part(self, number: int, candidates: pl.DataFrame) -> dict[str, int]:
-        with self._replacing(name := f"{number}.parquet") as file:
-            candidates.write_parquet(file, compression="lz4", statistics=False)
+    def write_part(self, kind: str, number: int, rows: pl.DataFrame) -> dict[str, int]:
+        with self._replacing(name := f"{kind}-{number}.parquet") as file:
+            rows.write_parquet(file, compression="lz4", statistics=False)
         return {name: (self.path / name).stat().st_size}
 
     def finish(self, run: FinishedRun) -> FinishedRun:
@@ -52,8 +57,10 @@ class RunFolder(NamedTuple):
             file.write(json.dumps(run._asdict()).encode())
         return run
 
-    def read_part(self, name: str) -> pl.DataFrame:
-        return pl.read_parquet((self.path / name).read_bytes())
+    def read_parts(self, kind: str, run: FinishedRun) -> Iterator[pl.DataFrame]:
+        return (
+            pl.read_parquet((self.path / name).read_bytes()) for name in run.parts if name.startswith(kind)
+        )
 
     @contextlib.contextmanager
     def _replacing(self, name: str) -> Iterator[Any]:
@@ -66,6 +73,21 @@ class RunFolder(NamedTuple):
         except (OSError, pl.exceptions.ComputeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"cannot keep the candidates of a run ({cause})", self.path.parent) from error
+
+
+def packed_peaks(batch: SpectrumBatch) -> pl.DataFrame:
+    peaks = batch.peaks.filter(batch.peaks.tallest(_KEPT_PEAKS))
+    pairs = np.column_stack([peaks.mz, peaks.intensity]).astype(np.float32)
+    packed = [pairs[start:end].tobytes() for start, end in pairwise(peaks.offsets.tolist())]
+    return pl.DataFrame({"spectrum_id": batch.spectrum_id, PEAKS: packed})
+
+
+def unpacked_peaks(rows: pl.DataFrame) -> PeakLists:
+    pairs = np.frombuffer(b"".join(rows[PEAKS]), np.float32).reshape(-1, 2)
+    mz, intensity = pairs.T
+    return PeakLists(
+        mz.astype(np.float64), intensity.copy(), offsets_of(rows[PEAKS].bin.size() // (2 * pairs.itemsize))
+    )
 
 
 @contextlib.contextmanager

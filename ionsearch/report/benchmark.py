@@ -2,28 +2,20 @@
 
 import base64
 from collections.abc import Mapping
-from typing import Any, NamedTuple
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from typing import Any
 
 from ionsearch.report.benchmark_plots import plots
+from ionsearch.report.page import Table, render
 
 Summary = Mapping[str, Any]
 
 NOT_KNOWN = "n/a"
 
 
-class Table(NamedTuple):
-    headings: list[str]
-    rows: list[list[str]]
-
-
 def page(summary: Summary) -> str:
-    templates = Environment(
-        loader=PackageLoader("ionsearch.report", ""), autoescape=True, undefined=StrictUndefined
-    )
-    return templates.get_template("benchmark.html").render(
-        summary,
+    return render(
+        "benchmark.html",
+        **summary,
         spectra=sum(run["spectra"] for run in summary["runs"]),
         results=result_table(summary),
         entrapment=entrapment_table(summary),

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ionsearch.report.page import COLOURS
+
 Summary = Mapping[str, Any]
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _COMPANY = {
     "shared": ("shared", "#999999"),
     "alone": ("its alone", "#d55e00"),
@@ -39,7 +40,7 @@ def _yield(summary: Summary) -> Figure:
     figure = Figure(figsize=(_WIDTH, 3.4), layout="constrained")
     curves, time, memory = figure.subplots(1, 3, width_ratios=[2, 1, 1])
     for number, one in enumerate(summary["engines"]):
-        colour, name = _COLOURS[number % len(_COLOURS)], one["name"]
+        colour, name = COLOURS[number % len(COLOURS)], one["name"]
         if one["curve"]:
             curves.plot(one["curve"]["q_value"], one["curve"]["psms"], color=colour, label=name)
         else:
@@ -67,7 +68,7 @@ def _overlap(summary: Summary) -> Figure:
     grid = figure.subplots(2, 2, sharex="col", height_ratios=[7, len(names)])
     for (bars, dots), level, title in zip(grid.T, ("psms", "peptides"), ("Matches", "Peptides"), strict=True):
         sets = summary["overlap"][level][:_SETS_SHOWN]
-        drawn = bars.bar(range(len(sets)), [one["count"] for one in sets], 0.6, color=_COLOURS[0])
+        drawn = bars.bar(range(len(sets)), [one["count"] for one in sets], 0.6, color=COLOURS[0])
         bars.bar_label(drawn, fmt="{:,.0f}")
         bars.set_title(title)
         bars.margins(y=0.12)

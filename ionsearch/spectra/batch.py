@@ -56,6 +56,17 @@ class PeakLists(NamedTuple):
         lengths = np.concatenate([np.diff(part) for part in offsets])
         return cls(np.concatenate(mz), np.concatenate(intensity), offsets_of(lengths))
 
+    def tallest(self, count: int) -> Bools:
+        """Which peaks are among the `count` tallest of their spectrum."""
+        kept = np.ones(len(self.mz), bool)
+        for spectrum in np.flatnonzero(np.diff(self.offsets) > count):
+            start, end = self.offsets[spectrum : spectrum + 2]
+            kept[start + np.argpartition(self.intensity[start:end], -count)[:-count]] = False
+        return kept
+
+    def filter(self, kept: Bools) -> "PeakLists":
+        return PeakLists(self.mz[kept], self.intensity[kept], offsets_of(kept)[self.offsets])
+
     def take(self, indices: Int64s) -> "PeakLists":
         peaks, offsets = take_ranges(self.offsets, indices)
         return PeakLists(self.mz[peaks], self.intensity[peaks], offsets)

@@ -1,6 +1,7 @@
 """A run's systematic mass errors, by m/z and by time."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,21 @@ class Drift(NamedTuple):
 class Calibration(NamedTuple):
     precursor: Drift = Drift()
     fragment: Drift = Drift()
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            kind: {term: {"x": list(curve.x), "y": list(curve.y)} for term, curve in drift._asdict().items()}
+            for kind, drift in self._asdict().items()
+        }
+
+    @classmethod
+    def from_json(cls, drifts: Mapping[str, Any]) -> "Calibration":
+        return cls(
+            **{
+                kind: Drift(**{term: Curve(**curve) for term, curve in terms.items()})
+                for kind, terms in drifts.items()
+            }
+        )
 
     def apply(self, batch: SpectrumBatch) -> SpectrumBatch:
         survey_time = np.full(len(batch.surveys.offsets) - 1, np.nan)

@@ -17,6 +17,7 @@ RANK_WINDOW = 60.0  # a peak is ranked among those within this m/z of it
 MAX_RANK = 24
 RESOLVED_WIDTH = 0.08  # above this tolerance in m/z, isotope spacing does not tell a charge
 MIN_WEIGHT = 0.3
+LIGHTEST_MEASURED = 250.0  # lighter ions are measured no better than one of this mass
 
 # Electrons give c and z ions. Each is read as the b or y ion of its cleavage, so that one search serves all.
 C_AS_B, Z_AS_Y, Z_PLUS_H_AS_Y = -AMMONIA, formula_mass("NH2"), formula_mass("NH")
@@ -53,8 +54,8 @@ class CleanPeaks(NamedTuple):
 
 @device
 def width_at(tolerance: Tolerance, mass: float) -> float:
-    """Half the width of a match. Light ions are measured no better than those of 250 Da."""
-    return tolerance.da + tolerance.ppm * 1e-6 * max(mass, 250.0)
+    """Half the width of a match."""
+    return tolerance.da + tolerance.ppm * 1e-6 * max(mass, LIGHTEST_MEASURED)
 
 
 def extract_ions(peaks: PeakLists, precursors: Precursors, tolerance: Tolerance) -> Ions:

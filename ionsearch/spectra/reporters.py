@@ -11,8 +11,8 @@ LABELLED_SHARE = 0.3  # of spectra with several reporters
 
 
 def without_reporters(peaks: PeakLists, label: Label, width: float) -> PeakLists:
-    kept = ~_near(peaks.mz, [*label.reporters.values(), label.whole_tag], max(width, REPORTER_WIDTH))
-    return PeakLists(peaks.mz[kept], peaks.intensity[kept], offsets_of(kept)[peaks.offsets])
+    tags = [*label.reporters.values(), label.whole_tag]
+    return peaks.filter(~_near(peaks.mz, tags, max(width, REPORTER_WIDTH)))
 
 
 def shown_label(peaks: PeakLists) -> str | None:

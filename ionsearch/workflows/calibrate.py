@@ -50,12 +50,7 @@ class RunSetup(NamedTuple):
         return {
             "precursor_tol": str(self.limits.precursor),
             "fragment_tol": str(self.limits.fragment),
-            "calibration": {
-                kind: {
-                    term: {"x": list(curve.x), "y": list(curve.y)} for term, curve in drift._asdict().items()
-                }
-                for kind, drift in self.calibration._asdict().items()
-            },
+            "calibration": self.calibration.as_json(),
         }
 
 

@@ -31,9 +31,7 @@ def connected(settings: SearchSettings) -> Iterator["Client | None"]:
     try:
         from distributed import Client, LocalCluster
     except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; install it with: pip install "ionsearch[cluster]"'
-        ) from None
+        raise InputError('--scheduler needs Dask; install it with: pip install "dask[distributed]"') from None
     with ExitStack() as stack:
         scheduler = settings.scheduler
         if scheduler == LOCAL:

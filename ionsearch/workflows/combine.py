@@ -14,9 +14,10 @@ from ionsearch.formats.engines.tables import OURS
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
 from ionsearch.settings import CombineSettings
+from ionsearch.workflows.delivery import deliver
 from ionsearch.workflows.joining import Search, by_engine, on_shared_spectra
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.statistics import Assessment, Searched, SearchResult, Source, assess, deliver
+from ionsearch.workflows.statistics import Assessment, Searched, SearchResult, Source, assess
 from ionsearch.workflows.tables import OPTIONAL_COLUMNS
 
 _DETAILS = ("run", "spectrum_id", "peptide", "peptidoform", "proteins", *OPTIONAL_COLUMNS)
@@ -31,8 +32,8 @@ def combine(
     classifier: Any = None,
 ) -> SearchResult:
     """Learn one score from the results of several engines. With `out`, also write the tables there."""
-    chosen, paths = settings or CombineSettings(), as_paths(results)
-    return deliver(lambda: _combine(paths, chosen, journal or Journal(), classifier), chosen, out)
+    chosen, paths, log = settings or CombineSettings(), as_paths(results), journal or Journal()
+    return deliver(lambda: _combine(paths, chosen, log, classifier), chosen, out, log)
 
 
 def _combine(paths: list[Path], settings: CombineSettings, journal: Journal, classifier: Any) -> Assessment:

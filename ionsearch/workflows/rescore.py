@@ -21,6 +21,7 @@ from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
 from ionsearch.settings import RescoreSettings
+from ionsearch.workflows.delivery import deliver
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.statistics import (
     WORKING_COLUMNS,
@@ -29,7 +30,6 @@ from ionsearch.workflows.statistics import (
     SearchResult,
     Source,
     assess,
-    deliver,
 )
 
 
@@ -56,7 +56,7 @@ def rescore(
                 source = source._replace(proteome=build_proteome(proteins, find_enzyme("trypsin")))
         return assess(source, settings, journal, classifier)
 
-    return deliver(work, settings, out)
+    return deliver(work, settings, out, journal)
 
 
 def _read(paths: list[Path], unimod: Unimod, decoy_prefix: str, journal: Journal) -> Source:

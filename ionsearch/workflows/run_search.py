@@ -10,7 +10,15 @@ import polars as pl
 
 from ionsearch.chemistry.labels import LABELS
 from ionsearch.formats.runs import Run
-from ionsearch.formats.work import FinishedRun, RunFolder, file_digest, fingerprint
+from ionsearch.formats.work import (
+    CANDIDATES,
+    PEAKS,
+    FinishedRun,
+    RunFolder,
+    file_digest,
+    fingerprint,
+    packed_peaks,
+)
 from ionsearch.journal import Journal
 from ionsearch.kernels import map_in_threads
 from ionsearch.matching.matcher import Matcher
@@ -90,12 +98,16 @@ def search_runs(
         parts: dict[str, int] = {}
         count = 0
         for number, in_part in groupby(results, lambda result: result[0].part):
-            frames = []
-            for task, candidates in in_part:
+            frames, peaks = [], []
+            for task, candidates, packed in in_part:
                 frames.append(candidates)
+                peaks.append(packed)
                 journal.advance(task.batch.size)
             part = with_retention(pl.concat(frames), study.settings.adapt, task.prepared.run.journal)
-            parts, count = parts | folder.write_part(number, part), count + part.height
+            parts |= folder.write_part(CANDIDATES, number, part) | folder.write_part(
+                PEAKS, number, pl.concat(peaks)
+            )
+            count += part.height
             if task.first + task.batch.size == task.prepared.run.size:
                 finished = folder.finish(_record(task.prepared, parts, count))
                 outcomes[task.prepared.run.file] = Outcome(folder, finished, is_resumed=False)
@@ -116,9 +128,13 @@ class _Task(NamedTuple):
         return self.first * -(-size // PART_SIZE) // size
 
 
-def _match(task: _Task) -> tuple[_Task, pl.DataFrame]:
+def _match(task: _Task) -> tuple[_Task, pl.DataFrame, pl.DataFrame]:
     candidates = task.matcher.match(task.batch)
-    return task, candidates.with_columns(pl.col("spectrum").cast(pl.Int64) + task.first)
+    return (
+        task,
+        candidates.with_columns(pl.col("spectrum").cast(pl.Int64) + task.first),
+        packed_peaks(task.batch),
+    )
 
 
 def _record(prepared: Prepared, parts: dict[str, int], candidates: int) -> FinishedRun:

@@ -16,7 +16,7 @@ from ionsearch.formats.fasta import read_proteins
 from ionsearch.formats.models import read_models
 from ionsearch.formats.runs import Run, find_runs
 from ionsearch.formats.unimod import unimod_of
-from ionsearch.formats.work import file_digest, fingerprint, work_folder
+from ionsearch.formats.work import CANDIDATES, PEAKS, file_digest, fingerprint, unpacked_peaks, work_folder
 from ionsearch.journal import Journal
 from ionsearch.kernels import meanwhile
 from ionsearch.matching.features import FEATURE_NAMES
@@ -24,7 +24,9 @@ from ionsearch.matching.naming import name_matches
 from ionsearch.matching.space import Chemistry, chemistry_of
 from ionsearch.predict.models import Models
 from ionsearch.settings import ConfidenceSettings, SearchSettings
+from ionsearch.spectra.batch import PeakLists
 from ionsearch.workflows.cluster import connected, search_on_cluster
+from ionsearch.workflows.delivery import deliver
 from ionsearch.workflows.diagnosis import diagnose
 from ionsearch.workflows.indexing import build_space
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
@@ -39,7 +41,6 @@ from ionsearch.workflows.statistics import (
     Spilled,
     assess,
     check_settings,
-    deliver,
 )
 
 
@@ -58,14 +59,15 @@ def search(
     """
     settings, journal = settings or SearchSettings(), journal or Journal()
     check_settings(settings, FEATURE_NAMES)
+    files, databases = find_runs(as_paths(spectra)), as_paths(fasta)
 
     def work(folder: Path) -> Assessment:
-        files = find_runs(as_paths(spectra))
-        proteins = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
-        return search_proteins(files, proteins, settings, folder, journal, classifier)
+        proteins = read_proteins(databases, journal, settings.decoy_prefix)
+        assessment = search_proteins(files, proteins, settings, folder, journal, classifier)
+        return assessment.noting(fasta=[str(path.absolute()) for path in databases])
 
     with work_folder(None if out is None else Path(out)) as folder:
-        return deliver(lambda: work(folder), settings, out)
+        return deliver(lambda: work(folder), settings, out, journal, [file.name for file in files])
 
 
 def search_proteins(
@@ -137,7 +139,7 @@ def _as_source(
     if resumed := sum(outcome.is_resumed for outcome in outcomes.values()):
         journal.notice(f"Resumed: {resumed} of {len(outcomes)} runs were already searched with these inputs.")
     searched = {
-        file.name: Searched(file.path, run.spectra, run.facts)
+        file.name: Searched(file.path, run.spectra, {"format": file.format, **run.facts})
         for file, (_, run, _) in outcomes.items()
         if run.spectra
     }
@@ -147,15 +149,26 @@ def _as_source(
     def parts() -> Iterator[pl.DataFrame]:
         earlier_spectra = 0
         for file, (folder, run, _) in outcomes.items():
-            for name in run.parts:
-                yield folder.read_part(name).with_columns(
-                    pl.col("spectrum") + earlier_spectra, run=pl.lit(file.name)
-                )
+            for part in folder.read_parts(CANDIDATES, run):
+                yield part.with_columns(pl.col("spectrum") + earlier_spectra, run=pl.lit(file.name))
             earlier_spectra += run.spectra
 
     def describe(rows: pl.DataFrame) -> pl.DataFrame:
         named = name_matches(rows, chemistry.alphabet, chemistry.shifts)
         return named.with_columns(mass_shift=pl.col("observed_mass") - pl.col("expected_mass"))
 
+    def peaks(rows: pl.DataFrame) -> PeakLists:
+        keys = ["run", "spectrum_id"]
+        wanted = rows.select(keys)
+        found = pl.concat(
+            part.with_columns(run=pl.lit(file.name)).join(wanted, on=keys, how="semi")
+            for file, (folder, run, _) in outcomes.items()
+            if file.name in wanted["run"]
+            for part in folder.read_parts(PEAKS, run)
+        )
+        return unpacked_peaks(wanted.join(found, on=keys, maintain_order="left"))
+
     candidates = Spilled(parts, sum(outcome.run.candidates for outcome in outcomes.values()))
-    return Source(candidates, FEATURE_NAMES, searched, "fixed_score", proteome, describe=describe)
+    return Source(
+        candidates, FEATURE_NAMES, searched, "fixed_score", proteome, describe=describe, peaks=peaks
+    )

@@ -1,6 +1,5 @@
 """From candidates to result tables: the one core of `search`, `rescore` and `combine`."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,12 +17,11 @@ from ionsearch.confidence.trees import TREES
 from ionsearch.database.proteome import Proteome
 from ionsearch.errors import InputError
 from ionsearch.formats.exports import Exportable, chosen_exports
-from ionsearch.formats.results import SEARCH_FILES, OutputFolder
 from ionsearch.formats.score_model import FILE_NAME, read_scorer
-from ionsearch.formats.settings import settings_text
 from ionsearch.journal import Journal
 from ionsearch.kernels import available_cores
 from ionsearch.settings import ConfidenceSettings
+from ionsearch.spectra.batch import PeakLists
 from ionsearch.workflows.protein_tables import protein_tables
 from ionsearch.workflows.tables import (
     PSM_COLUMNS,
@@ -40,6 +38,8 @@ KEPT_FEATURES = ("fixed_score", "intensity_correlation", "retention_error", "fra
 GROUPINGS = ("match_type", "modification", "length")
 # No feature may have one of these names.
 WORKING_COLUMNS = (*PSM_COLUMNS, "peptide_hash", "contest", "competition", "group", "accepted", "psms")
+
+PeaksOf = Callable[[pl.DataFrame], PeakLists]  # for rows with `run` and `spectrum_id`
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,9 @@ class Source(NamedTuple):
     start: str | None = None  # the feature to improve on, higher being better; else the best one serves
     proteome: Proteome | None = None  # gives `proteins` where the candidates lack them
     peptide_level: str = "peptide_hash"  # the column whose values are counted as peptides
-    describe: Callable[[pl.DataFrame], pl.DataFrame] = (
-        pl.DataFrame.clone
-    )  # adds columns too costly for all rows
+    # Adds the columns that are too costly for all rows.
+    describe: Callable[[pl.DataFrame], pl.DataFrame] = pl.DataFrame.clone
+    peaks: PeaksOf | None = None
 
     def parts(self) -> Iterator[pl.DataFrame]:
         """Candidates compete if they share a `competition`."""
@@ -102,6 +102,7 @@ class Source(NamedTuple):
 class Assessment(NamedTuple):
     result: SearchResult
     exportable: Exportable  # with the winners in full: decoys, the rejected and every column
+    peaks: PeaksOf | None
 
     def noting(self, **facts: Any) -> "Assessment":
         """With more entries in the summary."""
@@ -145,27 +146,8 @@ def assess(
             pl.concat(source.describe(_scored(part, scorer)) for part in source.parts())
         )
 
-    exportable = Exportable(candidates, source.features, matches, peptides, scorer, settings)
-    return Assessment(SearchResult(**tables, summary=summary), exportable)
-
-
-def deliver(
-    work: Callable[[], Assessment], settings: ConfidenceSettings, out: str | os.PathLike[str] | None
-) -> SearchResult:
-    """Do the work and, with `out`, write its result. A folder that cannot take it is refused first."""
-    exports = chosen_exports(settings.export)
-    if out is None:
-        return work().result
-    with OutputFolder(out, [*SEARCH_FILES, *(name for export in exports for name in export.files)]) as folder:
-        result, exportable = work()
-        for name, table in vars(result).items():
-            if isinstance(table, pl.DataFrame):
-                folder.table(f"{name}.tsv", table)
-        for export in exports:
-            export.write(exportable, folder)
-        folder.json("summary.json", result.summary)
-        folder.text("settings.toml", settings_text(settings))
-    return result
+    exportable = Exportable(candidates, source.features, matches, peptides, scorer, settings, tables, summary)
+    return Assessment(SearchResult(**tables, summary=summary), exportable, source.peaks)
 
 
 def check_settings(

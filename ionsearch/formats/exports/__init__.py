@@ -1,17 +1,19 @@
 """The formats of `--export`. Each is a module here with FILES, their names, and write(exportable, folder)."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from ionsearch.confidence.learner import Scorer
 from ionsearch.errors import InputError
 from ionsearch.formats.results import OutputFolder
-from ionsearch.settings import ConfidenceSettings
+from ionsearch.settings import ConfidenceSettings, SearchSettings
 
-NAMES = ("pin", "model")
+SEARCH_ONLY = ("ionbot", "mzid", "mztab", "pepxml", "library")
+NAMES = ("pin", "model", "parquet", *SEARCH_ONLY)
 
 
 class Exportable(NamedTuple):
@@ -21,20 +23,42 @@ class Exportable(NamedTuple):
     peptides: pl.DataFrame  # likewise, the best match of every peptide
     scorer: Scorer
     settings: ConfidenceSettings
+    tables: Mapping[str, pl.DataFrame]  # as they are written, by name
+    summary: Mapping[str, Any]
+
+    @property
+    def runs(self) -> dict[str, Path]:
+        return {run["run"]: Path(run["path"]) for run in self.summary["runs"]}
+
+    def facts_of(self, run: str) -> Mapping[str, Any]:
+        return next(facts for facts in self.summary["runs"] if facts["run"] == run)
+
+    @property
+    def search(self) -> SearchSettings:
+        assert isinstance(self.settings, SearchSettings)
+        return self.settings
+
+    def format_of(self, run: str) -> str:
+        return self.facts_of(run)["format"]
 
 
 class Export(NamedTuple):
-    files: Sequence[str]
+    files: Sequence[str]  # {run} stands for the name of each run
     write: Callable[[Exportable, OutputFolder], None]
 
 
-def chosen_exports(choices: Iterable[str]) -> list[Export]:
+def chosen_exports(choices: Iterable[str], is_search: bool = True) -> list[Export]:
     """Each choice is a name, or several with commas between."""
     names = dict.fromkeys(name.strip().lower() for choice in choices for name in choice.split(","))
     for name in names:
         if name not in NAMES:
             raise InputError(
                 f'export (--export): there is no format "{name}"; choose from {", ".join(NAMES)}'
+            )
+        if name in SEARCH_ONLY and not is_search:
+            raise InputError(
+                f"export (--export): {name} needs precursors and spectra that only a search is sure to have; "
+                "choose from pin, model, parquet"
             )
     modules = [import_module(f"{__name__}.{name}") for name in names]
     return [Export(module.FILES, module.write) for module in modules]

@@ -1,0 +1,204 @@
+"""mzIdentML 1.2."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+import polars as pl
+
+from ionsearch import __version__
+from ionsearch.chemistry.masses import PROTON, Tolerance
+from ionsearch.chemistry.unimod import Rule
+from ionsearch.formats.exports import Exportable
+from ionsearch.formats.exports.matches import Match, Matches, placed_mass
+from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
+from ionsearch.formats.proforma import NO_SITE, Change
+from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.unimod import unimod_of
+
+FILES = ("psms.mzid",)
+_NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/1.2"
+_VOCABULARIES = {
+    "PSI-MS": "https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo",
+    "UNIMOD": "http://www.unimod.org/obo/unimod.obo",
+    "UO": "http://purl.obolibrary.org/obo/uo.obo",
+}
+_FORMATS = {  # the term of each, and that of its ids
+    "mzML": ((1000584, "mzML format"), (1001530, "mzML unique identifier")),
+    "mzXML": ((1000566, "ISB mzXML format"), (1000776, "scan number only nativeID format")),
+    "MS2": ((1001466, "MS2 format"), (1000776, "scan number only nativeID format")),
+    "MGF": ((1001062, "Mascot MGF format"), (1000824, "no nativeID format")),
+}
+_UNITS = {"second": "UO:0000010", "parts per million": "UO:0000169", "dalton": "UO:0000221"}
+_ENDS = {
+    "N-term": (1001189, "modification specificity peptide N-term"),
+    "C-term": (1001190, "modification specificity peptide C-term"),
+    "Protein N-term": (1002057, "modification specificity protein N-term"),
+    "Protein C-term": (1002058, "modification specificity protein C-term"),
+}
+
+
+def write(exportable: Exportable, folder: OutputFolder) -> None:
+    with writing(folder, FILES[0]) as file:
+        file.writelines(_document(exportable))
+
+
+def _document(exportable: Exportable) -> Iterator[str]:
+    matches = Matches(exportable)
+    rows = matches.table.with_row_index("number").with_columns(
+        form_id=pl.struct("peptidoform", "is_decoy").rank("dense"), holders=pl.col("proteins").str.split(";")
+    )
+    runs = {name: f"run_{number}" for number, name in enumerate(exportable.runs)}
+    yield XML_DECLARATION + start("MzIdentML", xmlns=_NAMESPACE, id="ionsearch", version="1.2.0")
+    yield element("cvList", "".join(element("cv", id=n, fullName=n, uri=u) for n, u in _VOCABULARIES.items()))
+    name = element("SoftwareName", element("userParam", name="ionsearch"))
+    software = element("AnalysisSoftware", name, id="ionsearch", name="ionsearch", version=__version__)
+    yield element("AnalysisSoftwareList", software)
+    if rows.height:
+        yield from _sequences(matches, rows.unique("form_id").sort("form_id"))
+    yield _analysis(list(runs.values())) + element("AnalysisProtocolCollection", _protocol(exportable))
+    yield start("DataCollection") + start("Inputs")
+    fasta = [Path(path) for path in exportable.summary["fasta"]]
+    database = element("DatabaseName", element("userParam", name=", ".join(path.name for path in fasta)))
+    yield element("SearchDatabase", database, id="database", location=fasta[0].as_uri())
+    for run, path in exportable.runs.items():
+        kind, ids = _FORMATS[exportable.format_of(run)]
+        formats = element("FileFormat", _term(*kind)) + element("SpectrumIDFormat", _term(*ids))
+        yield element("SpectraData", formats, id=runs[run], name=run, location=path.as_uri())
+    yield "</Inputs>\n" + start("AnalysisData") + start("SpectrumIdentificationList", id="matches")
+    ordered = matches.each(rows.sort("run", "spectrum_id", "rank"))
+    for (run, _), group in groupby(ordered, lambda match: (match.run, match.spectrum_id)):
+        yield _result(list(group), runs[run], exportable.settings.fdr)
+    yield "</SpectrumIdentificationList>\n</AnalysisData>\n</DataCollection>\n</MzIdentML>\n"
+
+
+def _sequences(matches: Matches, forms: pl.DataFrame) -> Iterator[str]:
+    names = sorted({name for holders in forms["holders"] for name in holders})
+    ids = {name: f"protein_{number}" for number, name in enumerate(names)}
+    yield start("SequenceCollection")
+    for name in names:
+        yield element("DBSequence", id=ids[name], accession=name, searchDatabase_ref="database")
+    for match in matches.each(forms):
+        content = element("PeptideSequence", match.peptide) + "".join(map(_modification, match.form.changes))
+        yield element("Peptide", content, id=f"peptide_{match.form_id}")
+    for form, holders, is_decoy in forms.select("form_id", "holders", "is_decoy").iter_rows():
+        for number, name in enumerate(holders):
+            yield element(
+                "PeptideEvidence",
+                id=f"evidence_{form}_{number}",
+                peptide_ref=f"peptide_{form}",
+                dBSequence_ref=ids[name],
+                isDecoy=str(is_decoy).lower(),
+            )
+    yield "</SequenceCollection>\n"
+
+
+def _modification(change: Change) -> str:
+    """Readers stop at one without a location, so a labile one is left to the parameter `peptidoform`."""
+    if change.site == NO_SITE:
+        return ""
+    return element("Modification", _name(change), location=change.site, monoisotopicMassDelta=change.mass)
+
+
+def _name(change: Change) -> str:
+    if (entry := change.modification) and entry.accession:
+        return element("cvParam", cvRef="UNIMOD", accession=f"UNIMOD:{entry.accession}", name=entry.name)
+    return _term(1001460, "unknown modification", f"{change.mass:+.4f}")
+
+
+def _analysis(runs: list[str]) -> str:
+    inputs = "".join(element("InputSpectra", spectraData_ref=run) for run in runs)
+    search = element(
+        "SpectrumIdentification",
+        inputs + element("SearchDatabaseRef", searchDatabase_ref="database"),
+        id="search",
+        spectrumIdentificationProtocol_ref="protocol",
+        spectrumIdentificationList_ref="matches",
+    )
+    return element("AnalysisCollection", search)
+
+
+def _protocol(exportable: Exportable) -> str:
+    """The tolerances are those of the first run."""
+    search, unimod, run = exportable.search, unimod_of(exportable.search), exportable.summary["runs"][0]
+    declared = "".join(_declared(rule, True) for rule in unimod.rules(search.all_fixed_mods))
+    declared += "".join(_declared(rule, False) for rule in unimod.rules(search.variable_mods))
+    enzyme = element(
+        "Enzyme",
+        element("EnzymeName", element("userParam", name=search.enzyme)),
+        id="enzyme",
+        missedCleavages=search.missed_cleavages,
+        semiSpecific=str(search.semi_specific).lower(),
+    )
+    parts = {
+        "SearchType": _term(1001083, "ms-ms search"),
+        "ModificationParams": declared,
+        "Enzymes": enzyme,
+        "FragmentTolerance": _tolerance(run["fragment_tol"]),
+        "ParentTolerance": _tolerance(run["precursor_tol"]),
+        "Threshold": _term(1002354, "PSM-level q-value", search.fdr),
+    }
+    content = "".join(element(tag, inner) for tag, inner in parts.items() if inner)
+    return element("SpectrumIdentificationProtocol", content, id="protocol", analysisSoftware_ref="ionsearch")
+
+
+def _declared(rule: Rule, is_fixed: bool) -> str:
+    entry, site = rule
+    end = _ENDS.get(str(site._replace(residue="")))
+    return element(
+        "SearchModification",
+        (element("SpecificityRules", _term(*end)) if end else "") + _name(Change(NO_SITE, entry.mass, entry)),
+        fixedMod=str(is_fixed).lower(),
+        massDelta=entry.mass,
+        residues=site.residue or ".",
+    )
+
+
+def _tolerance(text: str) -> str:
+    ppm, da = Tolerance.parse(text)
+    sides = (1001412, "search tolerance plus value"), (1001413, "search tolerance minus value")
+    return "".join(_term(*side, ppm or da, "parts per million" if ppm else "dalton") for side in sides)
+
+
+def _result(group: list[Match], run: str, fdr: float) -> str:
+    first = group[0]
+    content = "".join(_item(match, fdr) for match in group) + _term(
+        1000796, "spectrum title", first.spectrum_id
+    )
+    if first.rt is not None:
+        content += _term(1000016, "scan start time", first.rt, "second")
+    return element(
+        "SpectrumIdentificationResult",
+        content,
+        id=f"spectrum_{first.number}",
+        spectrumID=first.spectrum_id,
+        spectraData_ref=run,
+    )
+
+
+def _item(match: Match, fdr: float) -> str:
+    evidence = "".join(
+        element("PeptideEvidenceRef", peptideEvidence_ref=f"evidence_{match.form_id}_{number}")
+        for number in range(len(match.holders))
+    )
+    return element(
+        "SpectrumIdentificationItem",
+        evidence
+        + _term(1001153, "search engine specific score", match.score)
+        + _term(1002354, "PSM-level q-value", match.q_value)
+        + _term(1002351, "PSM-level local FDR", match.pep)
+        + element("userParam", name="match_type", value=match.match_type)
+        + element("userParam", name="peptidoform", value=match.peptidoform),
+        id=f"match_{match.number}",
+        rank=match.rank,
+        chargeState=match.charge,
+        experimentalMassToCharge=match.precursor_mz,
+        calculatedMassToCharge=placed_mass(match) / match.charge + PROTON,
+        peptide_ref=f"peptide_{match.form_id}",
+        passThreshold=str(match.q_value <= fdr).lower(),
+    )
+
+
+def _term(number: int, name: str, value: object = None, unit: str = "") -> str:
+    units = {"unitCvRef": "UO", "unitAccession": _UNITS[unit], "unitName": unit} if unit else {}
+    return element("cvParam", cvRef="PSI-MS", accession=f"MS:{number}", name=name, value=value, **units)

@@ -1,0 +1,94 @@
+"""mzTab 1.0, as a summary of identifications."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from ionsearch import __version__
+from ionsearch.chemistry.unimod import Modification, Rule
+from ionsearch.formats.exports import Exportable
+from ionsearch.formats.exports.matches import Match, Matches
+from ionsearch.formats.exports.writing import inert, one_line, writing
+from ionsearch.formats.proforma import NO_SITE
+from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.unimod import unimod_of
+
+FILES = ("psms.mzTab",)
+_ENGINE = f"[, , ionsearch, {__version__}]"
+_SCORES = {
+    "score": "MS:1001153, search engine specific score",
+    "q_value": "MS:1002354, PSM-level q-value",
+    "pep": "MS:1002351, PSM-level local FDR",
+}
+_COLUMNS = (
+    *("sequence", "PSM_ID", "accession", "unique", "database", "database_version", "search_engine"),
+    *(f"search_engine_score[{number}]" for number in (1, 2, 3)),
+    *("modifications", "retention_time", "charge", "exp_mass_to_charge", "calc_mass_to_charge"),
+    *("spectra_ref", "pre", "post", "start", "end", "opt_global_cv_MS:1002217_decoy_peptide"),
+    *("opt_global_spectrum_id", "opt_global_rank", "opt_global_peptidoform"),
+)
+
+
+def write(exportable: Exportable, folder: OutputFolder) -> None:
+    matches = Matches(exportable)
+    runs = {name: (number, exportable.format_of(name)) for number, name in enumerate(exportable.runs, 1)}
+    database = inert(",".join(Path(path).name for path in exportable.summary["fasta"]))
+    with writing(folder, FILES[0]) as file:
+        file.writelines(_line("MTD", *pair) for pair in _metadata(exportable))
+        file.write("\n" + _line("PSH", *_COLUMNS))
+        for number, match in enumerate(matches.each(matches.table), 1):
+            cells = _cells(match, *runs[match.run]) | {"PSM_ID": number, "database": database}
+            for protein in match.proteins.split(";"):  # a row for each, as the format asks
+                file.write(_line("PSM", *map((cells | {"accession": inert(protein)}).get, _COLUMNS)))
+
+
+def _metadata(exportable: Exportable) -> Iterator[tuple[str, str]]:
+    yield from {"mzTab-version": "1.0.0", "mzTab-mode": "Summary", "mzTab-type": "Identification"}.items()
+    yield "description", "Matches of an ionsearch search"
+    yield "software[1]", _ENGINE
+    for number, score in enumerate(_SCORES.values(), 1):
+        yield f"psm_search_engine_score[{number}]", f"[MS, {score}, ]"
+    search, unimod = exportable.search, unimod_of(exportable.search)
+    yield from _declared("fixed", unimod.rules(search.all_fixed_mods), "MS:1002453")
+    yield from _declared("variable", unimod.rules(search.variable_mods), "MS:1002454")
+    for number, path in enumerate(exportable.runs.values(), 1):
+        yield f"ms_run[{number}]-location", path.as_uri()
+
+
+def _declared(kind: str, rules: list[Rule], term_for_none: str) -> Iterator[tuple[str, str]]:
+    if not rules:
+        yield f"{kind}_mod[1]", f"[MS, {term_for_none}, No {kind} modifications searched, ]"
+    for number, (entry, site) in enumerate(rules, 1):
+        accession = _accession(entry.mass, entry)
+        yield f"{kind}_mod[{number}]", f"[{accession.partition(':')[0]}, {accession}, {entry.name}, ]"
+        yield f"{kind}_mod[{number}]-site", site.residue or str(site).removeprefix("Protein ")
+
+
+def _cells(match: Match, run: int, file_format: str) -> dict[str, object]:
+    spectrum = f"scan={match.scan}" if file_format == "MGF" and match.scan is not None else match.spectrum_id
+    changes = (
+        f"{site}-" * (site != NO_SITE) + _accession(mass, entry) for site, mass, entry in match.form.changes
+    )
+    return {
+        "sequence": match.peptide,
+        "unique": int(";" not in match.proteins),
+        "search_engine": _ENGINE,
+        **{f"search_engine_score[{number}]": getattr(match, name) for number, name in enumerate(_SCORES, 1)},
+        "modifications": ",".join(changes) or None,
+        "retention_time": match.rt,
+        "charge": match.charge,
+        "exp_mass_to_charge": match.precursor_mz,
+        "calc_mass_to_charge": match.mz,
+        "spectra_ref": f"ms_run[{run}]:{spectrum}",
+        "opt_global_cv_MS:1002217_decoy_peptide": int(match.is_decoy),
+        "opt_global_spectrum_id": inert(match.spectrum_id),
+        "opt_global_rank": match.rank,
+        "opt_global_peptidoform": match.peptidoform,
+    }
+
+
+def _accession(mass: float, entry: Modification | None) -> str:
+    return f"UNIMOD:{entry.accession}" if entry and entry.accession else f"CHEMMOD:{mass:+.4f}"
+
+
+def _line(*cells: object) -> str:
+    return "\t".join("null" if cell is None else one_line(cell) for cell in cells) + "\n"

@@ -1,0 +1,136 @@
+"""pepXML, one file a run."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+
+import polars as pl
+
+from ionsearch import __version__
+from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
+from ionsearch.database.enzymes import find_enzyme
+from ionsearch.formats.engines.matches import run_name
+from ionsearch.formats.exports import Exportable
+from ionsearch.formats.exports.matches import Match, Matches, holder, placed_mass
+from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
+from ionsearch.formats.proforma import NO_SITE, ModifiedPeptide
+from ionsearch.formats.results import OutputFolder
+
+FILES = ("{run}.pep.xml",)
+_NAMESPACE = "http://regis-web.systemsbiology.net/pepXML"
+_HOLDER_MASSES = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=False)) | {
+    "N-term": ELEMENTS["H"],
+    "C-term": ELEMENTS["H"] + ELEMENTS["O"],
+}
+
+
+def write(exportable: Exportable, folder: OutputFolder) -> None:
+    matches = Matches(exportable)
+    now = datetime.now().isoformat(timespec="seconds")
+    for run, path in exportable.runs.items():
+        name, base = FILES[0].format(run=run), str(path.with_name(run_name(path.name)))
+        rows = matches.table.filter(pl.col("run") == run)
+        forms = (matches.parse(text).form for text in rows["peptidoform"].unique())
+        with writing(folder, name) as file:
+            file.write(
+                XML_DECLARATION
+                + start("msms_pipeline_analysis", xmlns=_NAMESPACE, date=now, summary_xml=name)
+            )
+            suffix = f".{exportable.format_of(run)}"
+            file.write(start("msms_run_summary", base_name=base, raw_data_type="raw", raw_data=suffix))
+            file.write(_enzyme(exportable.search.enzyme) + _search_summary(base, forms, exportable))
+            file.writelines(_query(match, index) for index, match in enumerate(matches.each(rows), 1))
+            file.write("</msms_run_summary>\n</msms_pipeline_analysis>\n")
+
+
+def _enzyme(name: str) -> str:
+    cuts = "".join(
+        element(
+            "specificity", cut=cut.residues, no_cut=cut.blockers or None, sense="C" if cut.is_after else "N"
+        )
+        for cut in find_enzyme(name).cuts
+    )
+    return element("sample_enzyme", cuts, name=name)
+
+
+def _shifts(form: ModifiedPeptide) -> dict[int, float]:
+    """A site has one mass, however many modifications it holds."""
+    shifts: dict[int, float] = defaultdict(float)
+    for site, mass, _ in form.changes:
+        if site != NO_SITE:
+            shifts[site] += mass
+    return shifts
+
+
+def _search_summary(base: str, forms: Iterator[ModifiedPeptide], exportable: Exportable) -> str:
+    """Readers look each mass up here, so all that were found are declared."""
+    found = {(holder(form, site), round(mass, 6)) for form in forms for site, mass in _shifts(form).items()}
+    search = exportable.search
+    declared = element("search_database", local_path=exportable.summary["fasta"][0], type="AA") + element(
+        "enzymatic_search_constraint",
+        enzyme=search.enzyme,
+        max_num_internal_cleavages=search.missed_cleavages,
+        min_number_termini=(2 - search.semi_specific) * bool(find_enzyme(search.enzyme).cuts),
+    )
+    for place, shift in sorted(found, key=lambda pair: (len(pair[0]), pair)):
+        masses = {"massdiff": shift, "mass": round(_HOLDER_MASSES[place] + shift, 6), "variable": "Y"}
+        if place in RESIDUES:
+            declared += element("aminoacid_modification", aminoacid=place, **masses)
+        else:
+            declared += element(
+                "terminal_modification", terminus=place[0].lower(), protein_terminus="N", **masses
+            )
+    return element(
+        "search_summary",
+        declared,
+        base_name=base,
+        search_engine="ionsearch",
+        search_engine_version=__version__,
+        precursor_mass_type="monoisotopic",
+        fragment_mass_type="monoisotopic",
+        search_id=1,
+    )
+
+
+def _query(match: Match, index: int) -> str:
+    """A co-eluting peptide has its own precursor, and so its own query."""
+    protein, *others = match.proteins.split(";")
+    mass = placed_mass(match)
+    scores = {"score": match.score, "q_value": match.q_value, "pep": match.pep, "rank": match.rank}
+    hit = element(
+        "search_hit",
+        "".join(element("alternative_protein", protein=other) for other in others)
+        + _modifications(match.form)
+        + "".join(element("search_score", name=name, value=value) for name, value in scores.items())
+        + element("parameter", name="peptidoform", value=match.peptidoform),
+        hit_rank=1,
+        peptide=match.peptide,
+        protein=protein,
+        num_tot_proteins=1 + len(others),
+        calc_neutral_pep_mass=round(mass, 6),
+        massdiff=round(match.observed_mass - mass, 6),
+    )
+    scan = match.scan or 0
+    return element(
+        "spectrum_query",
+        element("search_result", hit),
+        spectrum=f"{match.run}.{scan:05}.{scan:05}.{match.charge}",
+        spectrumNativeID=match.spectrum_id,
+        start_scan=scan,
+        end_scan=scan,
+        precursor_neutral_mass=round(match.observed_mass, 6),
+        assumed_charge=match.charge,
+        index=index,
+        retention_time_sec=match.rt,
+    )
+
+
+def _modifications(form: ModifiedPeptide) -> str:
+    masses = {
+        site: round(_HOLDER_MASSES[holder(form, site)] + shift, 6) for site, shift in _shifts(form).items()
+    }
+    if not masses:
+        return ""
+    ends = {"mod_nterm_mass": masses.pop(0, None), "mod_cterm_mass": masses.pop(len(form.peptide) + 1, None)}
+    inner = "".join(element("mod_aminoacid_mass", position=site, mass=mass) for site, mass in masses.items())
+    return element("modification_info", inner, **ends)

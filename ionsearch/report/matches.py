@@ -1,0 +1,114 @@
+"""The report's table of matches, and their spectra in a form that keeps the page small."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ionsearch.arrays import offsets_of
+from ionsearch.matching.fragments import NO_PEAK, SERIES, AnnotatedSpectra
+
+MOST_MATCHES = 6000
+MOST_RESIDUES = 100_000  # long peptides have many fragments; with this, the page stays under 20 MB
+UNNAMED_PEAKS = 80  # the tallest of a spectrum, beside all that are named
+
+_COLUMNS = {
+    **{"peptidoform": "Peptidoform", "type": "Type", "modification": "Modification", "shift": "Shift"},
+    **{"charge": "Charge", "score": "Score", "q_value": "q-value", "proteins": "Proteins"},
+    **{"run": "Run", "scan": "Scan", "spectrum": "Spectrum"},
+}
+
+
+def choose_matches(matches: pl.DataFrame) -> pl.DataFrame:
+    """Accepted ones, best first. Peptidoforms come before their repeats, and each kind keeps its share."""
+    kind = ["match_type", "modification", "is_repeat"]
+    ranked = (
+        matches.select("accepted", "score", "peptide", "peptidoform", "match_type", "modification")
+        .with_row_index()
+        .filter("accepted")
+        .sort("score", descending=True, maintain_order=True)
+        .with_columns(is_repeat=~pl.col("peptidoform").is_first_distinct())
+        .sort("is_repeat", (pl.int_range(pl.len()) / pl.len()).over(kind), maintain_order=True)
+        .head(MOST_MATCHES)
+        .filter(pl.col("peptide").str.len_bytes().cum_sum() <= MOST_RESIDUES)
+    )
+    return matches[ranked.sort("score", descending=True, maintain_order=True)["index"]]
+
+
+def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:
+    rows = f"All {shown:,} accepted matches."
+    if shown < accepted:
+        rows = (
+            f"{shown:,} of the {accepted:,} accepted matches; the rest are left out, and are in psms.tsv. "
+            "The best of each peptidoform come first, and each type and modification keeps its share."
+        )
+    if not has_spectra:
+        return f"{rows} Other engines' results hold no peaks, so there are no spectra to show."
+    return f"{rows} Click one for its spectrum, without its faint peaks; “ionsearch plot” draws any in full."
+
+
+def match_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str, Any]:
+    def text(column: str, longest: int) -> pl.Expr:
+        whole = pl.col(column).cast(pl.String)
+        return pl.when(whole.str.len_chars() > longest).then(whole.str.head(longest) + "…").otherwise(whole)
+
+    def number(column: str) -> pl.Expr:
+        return pl.col(column).cast(pl.Float64).fill_nan(None)
+
+    rows = shown.select(
+        *("peptide", "modification", "charge", "rank", "scan"),
+        peptidoform=text("peptidoform", 300),
+        type="match_type",
+        site="modification_site",
+        site_probability=number("site_probability").round(2),
+        shift=number("mass_shift").round(3) + 0.0,
+        score=number("score").round(2),
+        q_value=number("q_value").round(5),
+        proteins=text("proteins", 80),
+        run=text("run", 60),
+        spectrum=pl.coalesce(text("spectrum_id", 100), pl.col("scan").cast(pl.String)),
+    )
+    unknown = [name for name in _COLUMNS if not rows[name].count()]
+    hidden = {*unknown, "scan" if rows["scan"].has_nulls() else "spectrum"}
+    columns = [
+        (name, heading, rows[name].dtype == pl.String)
+        for name, heading in _COLUMNS.items()
+        if name not in hidden
+    ]
+    return {
+        "fields": rows.columns,
+        "columns": columns,
+        "rows": rows.rows(),
+        "spectra": spectra and _packed(spectra),
+    }
+
+
+def _packed(spectra: AnnotatedSpectra) -> dict[str, Any]:
+    """Heights are the square root of the share of the tallest, from 0 to 255."""
+    fragments = spectra.fragments
+    is_seen, is_kept = fragments["peak"] != NO_PEAK, spectra.peaks.tallest(UNNAMED_PEAKS)
+    is_kept[fragments["peak"][is_seen]] = True
+    mz, intensity, offsets = spectra.peaks.filter(is_kept)
+    tallest = np.repeat(np.maximum.reduceat(intensity, offsets[:-1]), np.diff(offsets))
+    own_peak = offsets_of(is_kept)[fragments["peak"]] - offsets[fragments["match"]]
+    small = ("series", "number", "charge", "is_shifted", "has_loss")
+    return {
+        "series": SERIES,
+        "peaks": {
+            "offsets": _encoded(offsets, "uint32"),
+            "mz": _encoded(mz, "float32"),
+            "height": _encoded(255 * np.sqrt(intensity / tallest), "uint8"),
+        },
+        "fragments": {
+            "offsets": _encoded(np.searchsorted(fragments["match"], np.arange(len(offsets))), "uint32"),
+            "mz": _encoded(fragments["mz"], "float32"),
+            "peak": _encoded(np.where(is_seen, own_peak, NO_PEAK), "int16"),
+            "predicted": _encoded(255 * np.sqrt(fragments["predicted"]), "uint8"),
+            **{name: _encoded(fragments[name], "uint8") for name in small},
+        },
+    }
+
+
+def _encoded(values: np.ndarray, kind: str) -> tuple[str, str]:
+    return kind, base64.b64encode(values.astype(kind).tobytes()).decode()

@@ -1,0 +1,164 @@
+"""The sections of the report on what was unexpected."""
+
+import numpy as np
+import polars as pl
+
+from ionsearch.report.page import BLUE, GREEN, ORANGE, SKY, Section, chart, label
+from ionsearch.settings import ConfidenceSettings
+
+BIN_WIDTH = 0.02  # daltons
+MOST_BINS = 3000
+NAMED_PEAKS = 14
+MOST_MODIFICATIONS = 16
+
+_STEMS = {
+    "Unimod modification": (BLUE, ["modified", "unlocalised"]),
+    "substitution": (GREEN, ["substitution"]),
+    "unnamed": (ORANGE, ["unnamed"]),
+}
+
+
+def mass_shifts(accepted: pl.DataFrame) -> Section | None:
+    shift = pl.col("mass_shift")
+    shifted = accepted.filter(pl.col("modification_mass").is_not_null(), shift.is_finite())
+    if shifted.is_empty():
+        return None
+    bins = (
+        shifted.with_columns(name=pl.col("modification").fill_null("unnamed"))
+        .sort(shift)
+        .with_columns(bin=_bins(shift))
+        .group_by("bin")
+        .agg(pl.col("name", "match_type").mode().sort().first(), shift.median(), count=pl.len())
+        .sort("count", shift, descending=True)
+    )
+    drawn = bins.head(MOST_BINS)
+    traces = [
+        _stems(own, name, colour)
+        for name, (colour, types) in _STEMS.items()
+        if (own := drawn.filter(pl.col("match_type").is_in(types))).height
+    ]
+    left_out = f" The {bins.height - drawn.height:,} lowest peaks are left out." * (
+        bins.height > drawn.height
+    )
+    return Section(
+        "Mass shifts",
+        f"The {shifted.height:,} matches with an unexpected modification, by how far their precursor is from "
+        f"the expected peptide. Point at a peak for its name; drag to zoom.{left_out}",
+        [
+            chart(
+                traces,
+                "mass shift, Da",
+                _room_for_names(drawn),
+                annotations=_names(drawn),
+                height=380,
+                showlegend=True,
+            )
+        ],
+        is_wide=True,
+    )
+
+
+def by_residue(accepted: pl.DataFrame) -> Section | None:
+    modified = accepted.drop_nulls("modification_mass").select(
+        name=pl.coalesce("modification", pl.col("modification_mass").round(2).cast(pl.String) + " Da"),
+        residue=pl.col("modification_residue").str.replace("-term", "-t").fill_null("?"),
+    )
+    if modified.is_empty():
+        return None
+    kinds = modified["name"].value_counts().sort("count", "name", descending=[True, False])["name"]
+    names = kinds.head(MOST_MODIFICATIONS).to_list()
+    cells = modified.filter(pl.col("name").is_in(names)).group_by("name", "residue").len().rows()
+    residues = sorted(
+        {residue for _, residue, _ in cells}, key=lambda residue: (not residue.isalpha(), residue)
+    )
+    counts = np.full((len(names), len(residues)), np.nan)
+    for name, residue, count in cells:
+        counts[names.index(name), residues.index(residue)] = count
+    heatmap = {
+        "type": "heatmap",
+        "x": residues,
+        "y": [label(name, 30) for name in names],
+        "z": np.log(counts),
+        "text": [["" if np.isnan(count) else f"{count:.0f}" for count in row] for row in counts],
+        "texttemplate": "%{text}",
+        "hovertemplate": "%{y} on %{x}: %{text}<extra></extra>",
+        "colorscale": [[0, "#dcecf6"], [1, BLUE]],
+        **{"showscale": False, "hoverongaps": False, "xgap": 2, "ygap": 2},
+    }
+    axis = {"type": "category", "showgrid": False, "dtick": 1}
+    return Section(
+        "Modifications by residue",
+        f"Matches of the commonest {len(names)} of {len(kinds):,} kinds; modifications.tsv has all. "
+        "N-t and C-t are the termini, and ? is not placed.",
+        [chart([heatmap], axis | {"tickangle": 0}, axis | {"autorange": "reversed"})],
+    )
+
+
+def by_type(accepted: pl.DataFrame, settings: ConfidenceSettings) -> Section | None:
+    counts = (
+        accepted.drop_nulls("match_type")
+        .group_by("match_type")
+        .agg(count=pl.len(), sure=(pl.col("group_q_value") <= settings.fdr).sum())
+        .sort("count", "match_type")
+    )
+    if counts.is_empty():
+        return None
+    bar = {"type": "bar", "orientation": "h", "y": counts["match_type"]}
+    traces = [
+        bar
+        | {"x": counts["count"], "text": counts["count"], "textposition": "outside", "cliponaxis": False}
+        | {"name": "accepted", "marker": {"color": SKY}},
+        bar | {"x": counts["sure"], "name": "also within its own group", "marker": {"color": BLUE}},
+    ]
+    return Section(
+        "Matches by type",
+        "The FDR holds for all matches together, and errors gather in the rare types. Trust most what also "
+        f"passes within its own group, by {settings.group_by}.",
+        [chart(traces, "matches", "", barmode="overlay", margin={"l": 55, "r": 45, "t": 30, "b": 45})],
+    )
+
+
+def _bins(sorted_shift: pl.Expr) -> pl.Expr:
+    """A fixed grid would split any peak that lies on one of its lines. Gaps part these, but for long runs."""
+    cluster = (sorted_shift.diff().fill_null(0) > BIN_WIDTH / 4).cum_sum()
+    step = ((sorted_shift - sorted_shift.median().over(cluster)) / BIN_WIDTH).round().cast(pl.Int64)
+    return pl.struct(cluster=cluster, step=step)
+
+
+def _stems(bins: pl.DataFrame, name: str, colour: str) -> dict:
+    return {
+        "x": bins["mass_shift"],
+        "y": bins["count"],
+        "text": [label(text) for text in bins["name"]],
+        "name": name,
+        "mode": "markers",
+        "marker": {"color": colour, "size": 5},
+        "error_y": {
+            "type": "percent",
+            "symmetric": False,
+            "value": 0,
+            "valueminus": 100,
+            "width": 0,
+            "color": colour,
+        },
+        "hovertemplate": "%{text}<br>%{x:+.4f} Da: %{y:,} matches<extra></extra>",
+    }
+
+
+def _room_for_names(bins: pl.DataFrame) -> dict:
+    return {"title": "matches", "range": [0, 1.55 * bins["count"][0]]}
+
+
+def _names(bins: pl.DataFrame) -> list[dict]:
+    """Of the tallest peaks, as far as they do not cover each other."""
+    room, tallest = np.ptp(bins["mass_shift"].to_numpy()) / 55, bins["count"][0]
+    named: list[dict] = []
+    for name, shift, count in bins.select("name", "mass_shift", "count").head(5 * NAMED_PEAKS).iter_rows():
+        is_clear = all(
+            abs(shift - x) > room or y - count > 0.6 * tallest for x, y, _ in map(dict.values, named)
+        )
+        if is_clear and (count > 1 or tallest == 1):
+            text = f"{shift:+.2f}" if name == "unnamed" else label(name, 22)
+            named.append({"x": shift, "y": count, "text": text})
+    style = {"showarrow": False, "textangle": -90, "yanchor": "bottom", "yshift": 3}
+    return [one | style for one in named[:NAMED_PEAKS]]

@@ -1,0 +1,73 @@
+"""One spectrum as a picture, with a panel for each of its matches."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ionsearch.arrays import Record, Records
+from ionsearch.matching.fragments import NO_PEAK, SERIES, AnnotatedSpectra
+from ionsearch.report.page import BLUE, ORANGE, PINK, SKY, shortened
+from ionsearch.spectra.batch import PeakLists
+
+_SERIES_COLOURS = {"b": BLUE, "c": SKY, "y": ORANGE, "z": PINK}
+_STYLE: dict[Any, Any] = {
+    **{"axes.spines.top": False, "axes.spines.right": False},
+    **{"text.parse_math": False, "svg.fonttype": "none"},
+}
+_KEY = "(* and a thick line: carries the unexpected modification; NL: less a neutral loss)"
+
+
+def picture(
+    title: str, peaks: PeakLists, psms: pl.DataFrame, spectra: AnnotatedSpectra | None, kind: str
+) -> bytes:
+    """`peaks` holds the one spectrum, and `spectra` has it for each row of `psms`. `kind` is png or svg."""
+    heights, panels = 100 * peaks.intensity / peaks.intensity.max(), max(psms.height, 1)
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a title may be in any alphabet
+        figure = Figure((11, 1 + 3.8 * panels), layout="constrained")
+        figure.suptitle(shortened("".join(filter(str.isprintable, title)), 130), fontsize=10, color="#555555")
+        for number, axes in enumerate(figure.subplots(panels, squeeze=False, sharex=True)[:, 0]):
+            axes.vlines(peaks.mz, 0, heights, "#b5bcc4", linewidth=0.8)
+            axes.axhline(0, color="black", linewidth=0.6)
+            axes.set(
+                xlabel=f"m/z\n{_KEY}" if spectra else "m/z", ylabel="relative intensity, %", ylim=(0, 120)
+            )
+            axes.set_title(_heading(psms.row(number, named=True)) if spectra else "No match is listed")
+            if spectra:
+                own = spectra.fragments[spectra.fragments["match"] == number]
+                _draw_fragments(axes, own, np.tile(peaks.mz, panels), np.tile(heights, panels))
+        figure.savefig(file := io.BytesIO(), format=kind, dpi=150)
+    return file.getvalue()
+
+
+def _heading(match: dict[str, Any]) -> str:
+    facts = f"{match['match_type']}, q-value {match['q_value']:.2g}" + ", DECOY" * match["is_decoy"]
+    return f"{match['peptidoform']} {match['charge']}+ ({facts})"
+
+
+def _draw_fragments(axes: Axes, fragments: Records, mz: np.ndarray, heights: np.ndarray) -> None:
+    room, named = np.ptp(mz) / 90, [-np.inf]
+    for ion in fragments[np.argsort(-heights[fragments["peak"]], kind="stable")]:
+        colour, width = _SERIES_COLOURS[SERIES[ion["series"]]], 2.4 if ion["is_shifted"] else 1.2
+        axes.vlines(ion["mz"], 0, -100 * ion["predicted"], colour, linewidth=width, alpha=0.5)
+        if ion["peak"] != NO_PEAK:
+            x, y = mz[ion["peak"]], heights[ion["peak"]]
+            axes.vlines(x, 0, y, colour, linewidth=width)
+            if np.abs(x - np.array(named)).min() > room:  # of two names that would collide, the taller stays
+                axes.text(x, y + 2, _name(ion), color=colour, size=8, rotation=90, ha="center", va="bottom")
+                named.append(x)
+    if fragments["predicted"].any():
+        axes.set(ylim=(-105, 120), ylabel="predicted | measured, %")
+        axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+
+
+def _name(ion: Record) -> str:
+    charge = ("", "", "²⁺", "³⁺")[ion["charge"]]
+    marks = "-NL" * int(ion["has_loss"]) + "*" * int(ion["is_shifted"])
+    return f"{SERIES[ion['series']]}{ion['number']}{charge}{marks}"

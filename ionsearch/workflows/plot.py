@@ -1,0 +1,75 @@
+"""Draw one spectrum of a search's result."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ionsearch.errors import InputError
+from ionsearch.formats.identified import PSMS, read_search
+from ionsearch.formats.lookup import fetch_spectra
+from ionsearch.formats.results import write_file
+from ionsearch.formats.text import excerpt
+from ionsearch.report.spectrum import picture
+from ionsearch.workflows.exhibits import annotated
+from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
+
+_KINDS = ("png", "svg")
+
+
+def plot(
+    result: FilePath,
+    spectrum_id: str | int,
+    *,
+    run: str | None = None,
+    spectra: FilePaths = (),
+    out: FilePath | None = None,
+) -> Path:
+    """Save the spectrum of that id or scan number, with its matches, as PNG or SVG. Returns the file."""
+    kind = Path(out).suffix.lower().lstrip(".") if out else _KINDS[0]
+    if kind not in _KINDS:
+        raise InputError("cannot be drawn; end the name with .png or .svg", out)
+    search, name = read_search(Path(result)), str(spectrum_id)
+    if not search.runs or not all("calibration" in facts for facts in search.runs.values()):
+        raise InputError(
+            "is not the whole result of `ionsearch search`, so it has no spectra to draw", result
+        )
+    if run is not None and run not in search.runs:
+        raise InputError(f"has no run {excerpt(run)}; its runs are {', '.join([*search.runs][:10])}", result)
+    psms = _matches_of(search.psms if run is None else search.psms.filter(run=run), name, Path(result) / PSMS)
+    if psms.height:
+        run, name = psms.select("run", "spectrum_id").row(0)
+    elif run is None and len(search.runs) > 1:
+        raise InputError(f"lists no spectrum {excerpt(name)}; give --run to draw it with no match", result)
+    run = run or next(iter(search.runs))
+    path = search.locate([run], as_paths(spectra))[run]
+    batch = fetch_spectra(
+        path, [name], [int(name)] if psms.is_empty() and re.fullmatch("[0-9]{1,18}", name) else []
+    )
+    if not batch.size:
+        raise InputError(f"has no MS2 spectrum {excerpt(name)}", path)
+    found = None
+    if psms.height:
+        found = annotated(
+            psms, batch.peaks.take(np.zeros(psms.height, int)), search.settings, [search.runs[run]]
+        )
+    file = Path(
+        out
+        or re.sub(r"[^\w.]+", "_", f"{run}_{batch.scan[0] if batch.scan[0] >= 0 else name}")[:100] + ".png"
+    )
+    title = f"{run}, {batch.spectrum_id[0]}, m/z {batch.precursor_mz[0]:.4f}"
+    write_file(file, picture(title, batch.peaks.take(np.zeros(1, int)), psms, found, kind))
+    return file
+
+
+def _matches_of(psms: pl.DataFrame, name: str, path: Path) -> pl.DataFrame:
+    own = psms.filter(spectrum_id=name)
+    own = own if own.height else psms.filter(pl.col("scan").cast(pl.String) == name)
+    if len(runs := own["run"].unique(maintain_order=True)) > 1:
+        raise InputError(
+            f"has {excerpt(name)} in several runs ({', '.join(runs[:10])}); choose with --run", path
+        )
+    if own["spectrum_id"].n_unique() > 1:
+        raise InputError(f"has several spectra of scan {name}; give the spectrum_id", path)
+    return own.sort("rank")
