@@ -7,6 +7,7 @@ import mokapot
 import polars as pl
 import pyopenms
 import pytest
+from ideal import unimod
 from lxml import etree
 from polars.testing import assert_frame_equal
 from psims.controlled_vocabulary import controlled_vocabulary
@@ -65,10 +66,12 @@ def read_xml(path):
 def spelled(psm):
     """psm-utils' reading in our ProForma, without the look-up of names that would need its Unimod."""
 
+    def tag(value):
+        numbered = unimod().get(f"UNIMOD:{value}")
+        return f"[{value:+.4f}]" if isinstance(value, float) else f"[{numbered.name if numbered else value}]"
+
     def tags(modifications):
-        return "".join(
-            f"[{m.value:+.4f}]" if isinstance(m.value, float) else f"[{m.value}]" for m in modifications or ()
-        )
+        return "".join(tag(modification.value) for modification in modifications or ())
 
     ends = psm.peptidoform.properties
     residues = "".join(residue + tags(own) for residue, own in psm.peptidoform.parsed_sequence)
@@ -131,7 +134,7 @@ def test_ionbot(odd):
     assert row["modifications"] == "0|[1]Acetyl[N-TERM]|3|[35]Oxidation[M]|5|[2]Amidated[C-TERM]"
     assert row["spectrum_title"] == '\'=a "b" & <c>  '
     lower = [spelled(psm) for psm in read_file(odd / "ionbot.lower.csv", filetype="ionbot")]
-    assert lower == ["PEM[+15.9950]K", "PEMK", "PE[+52.9115]MK", "P[Pro->Ala]EMK"]
+    assert lower == ["PEM[+15.9950]K", "PEMK", "PE[Cation:Fe[III]]MK", "P[Pro->Ala]EMK"]
 
 
 def test_mokapot_reads_the_pin(simulated):

@@ -52,4 +52,5 @@ def _row(match: Match, file: str) -> tuple[object, ...]:
 def _label(form: ModifiedPeptide, change: Change) -> str:
     """As [35]Oxidation[M]."""
     place = "" if change.site == NO_SITE else f"[{holder(form, change.site).upper()}]"
-    return f"[{change.modification.accession if change.modification else 0}]{label_of(change)}{place}"
+    accession = f"[{change.modification.accession}]" if change.modification else ""
+    return f"{accession}{label_of(change)}{place}"

@@ -60,6 +60,7 @@ def _document(exportable: Exportable) -> Iterator[str]:
     yield start("DataCollection") + start("Inputs")
     fasta = [Path(path) for path in exportable.summary["fasta"]]
     database = element("DatabaseName", element("userParam", name=", ".join(path.name for path in fasta)))
+    database = element("FileFormat", _term(1001348, "FASTA format")) + database
     yield element("SearchDatabase", database, id="database", location=fasta[0].as_uri())
     for run, path in exportable.runs.items():
         kind, ids = _FORMATS[exportable.format_of(run)]
