@@ -21,6 +21,7 @@ RESULT = SimpleNamespace(
         "proteins": 2,
         "fdr": 0.01,
         "match_types": {"unnamed": 5, "exact": 795},
+        "known_forms": {},
         "notices": [],
         "skipped": [{"source": "[/b]\x1b:smile:.mgf", "reason": "spectra without peaks", "count": 2}],
     },

@@ -6,6 +6,7 @@ from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_te
 
 from ionsearch import SearchSettings
 from ionsearch.chemistry.masses import ISOTOPE_STEP
+from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.models import read_models
 from ionsearch.journal import Journal
@@ -45,7 +46,9 @@ def batch_of(fragment_mz, picked, survey, charge=2, half_window=1.5):
 def winners(batch):
     settings = SearchSettings()
     chemistry = chemistry_of(unimod(), settings)
-    space, *_ = build_space(Proteins(["P"], [PROTEIN], [""]), chemistry, settings, None, Journal())
+    space, *_ = build_space(
+        Proteins(["P"], [PROTEIN], [""]), KnownForms(), chemistry, settings, None, Journal()
+    )
     matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), contests=3)
     return name_matches(matcher.match(batch).filter("is_peeled"), chemistry.alphabet, chemistry.shifts)
 

@@ -7,12 +7,14 @@ import warnings
 from contextlib import suppress
 
 import pytest
+import test_known_forms
 import test_mgf
 import test_mzml
 import test_mzxml_and_ms2
 import test_own_settings
 from ideal import mgf_entry, search_text, unimod
 
+from ionsearch.database.known_forms import known_forms
 from ionsearch.errors import InputError
 from ionsearch.formats.candidates import read_candidates
 from ionsearch.formats.engines import read_engine_result
@@ -60,6 +62,10 @@ def spectra(path, journal):
     assert all(batch.peaks.offsets[-1] for batch in read_spectra(find_runs([path])[0], journal))
 
 
+def proteins(path, journal):
+    known_forms(read_proteins([path], journal), unimod(), SearchSettings(), journal)
+
+
 def settings(path, journal):
     chosen = read_settings(path, SearchSettings, journal)
     if chosen.unimod is None and random.random() < 0.2:
@@ -77,7 +83,9 @@ SAMPLES = {
     "a.mzML": (test_mzml.document(test_mzml.scan("s", 1), test_mzml.scan(packed=True)), spectra),
     "a.mzXML": (test_mzxml_and_ms2.mzxml(packed=True), spectra),
     "a.ms2": (test_mzxml_and_ms2.MS2 * 2, spectra),
-    "a.fasta": (">a b\nPEPTIDEK\nMK*\n>rev_a\nKEDIT\n", lambda path, journal: read_proteins([path], journal)),
+    "a.fasta": (">a b\nPEPTIDEK\nMK*\n>rev_a\nKEDIT\n", proteins),
+    "a.peff": (test_known_forms.PEFF, proteins),
+    "a.xml": (test_known_forms.XML, proteins),
     "a.toml": (settings_text(SearchSettings(custom_mods="Mine=C2H(3)@K")), settings),
     "a.params": (test_own_settings.PARAMS, settings),
     "a.pin": (PIN, matches),

@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 from ionsearch.confidence.proteins import parsimonious
 from ionsearch.confidence.qvalues import q_values
 from ionsearch.database.enzymes import ENZYMES
+from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteome import build_proteome
 from ionsearch.formats.fasta import read_proteins
 from ionsearch.journal import Journal
@@ -29,7 +30,9 @@ def found(*rows, **columns):
 
 
 def tables(matches, proteome=None, journal=None, **settings):
-    return protein_tables(matches, matches, proteome, SearchSettings(**settings), journal or Journal())
+    return protein_tables(
+        matches, matches, proteome, KnownForms(), SearchSettings(**settings), journal or Journal()
+    )
 
 
 def proteome_of(folder, **files):
@@ -130,7 +133,7 @@ def test_without_a_fasta_sites_are_kept_apart_by_peptide():
     matches = found(
         ("ASK", "A", 2, False), ("GSK", "A", 1, False), peptidoform=["AS[Phospho]K", "GS[Phospho]K"]
     )
-    _, sites, placed = protein_tables(matches, matches, None, ConfidenceSettings(), Journal())
+    _, sites, placed = protein_tables(matches, matches, None, KnownForms(), ConfidenceSettings(), Journal())
     assert sites.select("position", "peptide_site", "psms").rows() == [(None, 2, 1)] * 2
     assert placed["protein_site"].null_count() == 2
 

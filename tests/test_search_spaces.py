@@ -6,6 +6,7 @@ from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_te
 
 from ionsearch import InputError, SearchSettings
 from ionsearch.database.enzymes import ENZYMES, find_enzyme
+from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.models import read_models
 from ionsearch.journal import Journal
@@ -79,7 +80,9 @@ def test_c_and_z_ions_count_only_in_spectra_from_electrons(tmp_path, activation,
         [mz], [np.ones(len(mz))], (residue_masses(peptidoform).sum() + WATER) / 3 + PROTON, 3
     )
     chemistry = chemistry_of(unimod(), settings)
-    space, *_ = build_space(Proteins(["P"], [PROTEIN], [""]), chemistry, settings, tmp_path, Journal())
+    space, *_ = build_space(
+        Proteins(["P"], [PROTEIN], [""]), KnownForms(), chemistry, settings, tmp_path, Journal()
+    )
     matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None))
     found = matcher.match(batch._replace(activation=np.uint8([activation]))).filter("is_peeled")
     named = name_matches(found.filter(found["coverage"] > 0.9), chemistry.alphabet, chemistry.shifts)

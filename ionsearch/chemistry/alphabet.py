@@ -31,19 +31,28 @@ class LetterTable(NamedTuple):
     variable_count: Bytes
     n_term: float  # mass of the fixed modification of each end
     c_term: float
+    everywhere: int  # the later codes stand only where a database annotates them
 
 
 class Alphabet:
     """On any one site, an expected modification replaces the fixed one."""
 
-    def __init__(self, fixed: Sequence[Rule], variable: Sequence[Rule]) -> None:
+    def __init__(
+        self, fixed: Sequence[Rule], variable: Sequence[Rule], annotated: Sequence[Rule] = ()
+    ) -> None:
         self.fixed = _fixed_by_place(fixed)
         self.n_term = self.fixed.get(Position.N_TERM)
         self.c_term = self.fixed.get(Position.C_TERM)
         self.letters = [Letter(residue, self.fixed.get(residue)) for residue in RESIDUES]
         self.letters += [form for plain in self.letters for form in self._expected_forms(plain, variable)]
+        everywhere = len(self.letters)
+        self.annotated = {
+            (entry.name, site): code for code, (entry, site) in enumerate(annotated, everywhere)
+        }
+        for rule in annotated:
+            self.letters += self._expected_forms(self.letters[RESIDUES.index(rule.site.residue)], [rule])
         if len(self.letters) > MAX_LETTERS:
-            raise InputError("too many variable modifications; leave the rare ones to the open search")
+            raise InputError("too many expected modifications; leave the rare ones to the open search")
         self.table = LetterTable(
             mass=np.array([self._mass(letter) for letter in self.letters]),
             residue=np.array([RESIDUES.index(letter.residue) for letter in self.letters], np.uint8),
@@ -51,6 +60,7 @@ class Alphabet:
             variable_count=np.array([letter.variable_count for letter in self.letters], np.uint8),
             n_term=mass_of(self.n_term),
             c_term=mass_of(self.c_term),
+            everywhere=everywhere,
         )
 
     def fixed_at_end(self, position: Position) -> Modification | None:

@@ -42,7 +42,12 @@ ionsearch.add_command(plot)
 @ionsearch.command(short_help="Find each spectrum's peptide and its unexpected modification.")
 @click.argument("spectra", nargs=-1, required=True, type=Path)
 @click.option(
-    "--fasta", multiple=True, required=True, type=Path, metavar="FILE", help="Proteins. Repeat for more."
+    "--fasta",
+    multiple=True,
+    required=True,
+    type=Path,
+    metavar="FILE",
+    help="Proteins, as FASTA, PEFF or UniProt XML. Repeat for more.",
 )
 @click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the results.")
 def search(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:

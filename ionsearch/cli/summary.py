@@ -20,6 +20,8 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     kinds = sorted(summary["match_types"].items(), key=lambda kind: -kind[1])
     if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):
         _say(f"Matches by type: {listed}.")
+    for kind, count in summary["known_forms"].items():
+        _say(f"{counted(count, 'match holds', 'matches hold')} a known {kind}; see their known_q_value.")
     _show_skipped(summary)
     if summary["notices"]:
         _say(f"See the {counted(len(summary['notices']), 'notice')} above or in summary.json.")

@@ -75,6 +75,19 @@ def with_run_confidence(matches: pl.DataFrame, fdr: float) -> pl.DataFrame:
     return matches.with_columns(run_q_value=q)
 
 
+def with_known_confidence(winners: pl.DataFrame) -> pl.DataFrame:
+    """Add `known_q_value`: among the known variants alone, or the annotated modifications. Never pooled."""
+    score, is_decoy, q = (
+        winners["score"].to_numpy(),
+        winners["is_decoy"].to_numpy(),
+        np.full(winners.height, np.nan),
+    )
+    for kind in winners["known_form"].drop_nulls().unique():
+        rows = (winners["known_form"] == kind).arg_true().to_numpy()
+        q[rows] = q_values(score[rows], is_decoy[rows])
+    return winners.with_columns(known_q_value=pl.Series(q, nan_to_null=True))
+
+
 def ranked_q_values(score: Doubles, is_decoy: Bools, is_lower: Bools, fdr: float) -> Doubles:
     """Lower ranks too few to reach `fdr` alone borrow the first ranks' numbers, but not their purity."""
     q = np.empty(len(score))

@@ -124,7 +124,10 @@ class Digest:
 
     def _write(self, lightest: int, too_heavy: int, room: int) -> _Sink:
         letters, size = self._letters, len(self._proteome.text)
-        first_form = np.searchsorted(letters.residue[PLAIN_LETTERS:], np.arange(257)) + PLAIN_LETTERS
+        first_form = (
+            np.searchsorted(letters.residue[PLAIN_LETTERS : letters.everywhere], np.arange(257))
+            + PLAIN_LETTERS
+        )
         tally = np.array([(0, size)], _TALLY)
         sink = _Sink(np.empty(room, np.int64), lightest, too_heavy, np.zeros(MAX_MASS, np.int64), tally)
         _write_rows(

@@ -28,6 +28,8 @@ class Mark(IntEnum):
     PROTEIN_END = 4
     DECOY = 8
     CUT_AFTER = 16
+    VARIANT = 32  # a known variant changes this residue or the next to it
+    ANNOTATED = 64  # it carries an annotated modification
 
 
 class Proteome(NamedTuple):
@@ -55,12 +57,17 @@ def build_proteome(proteins: Proteins, enzyme: Enzyme) -> Proteome:
     marks = _mark(targets, enzyme.cut_table())
     return Proteome(
         names=proteins.names,
-        text=np.concatenate([targets, _reverse_between_cuts(targets, marks)]),
+        text=with_decoy(targets, marks),
         marks=np.concatenate([marks, marks | np.uint8(Mark.DECOY)]),
         offsets=offsets_of([len(sequence) + 1 for sequence in proteins.sequences] * 2),
         descriptions=proteins.descriptions,
         contaminants=proteins.contaminants,
     )
+
+
+def with_decoy(values: Bytes, marks: Bytes) -> Bytes:
+    """A value for each place of the targets, followed by the same values where the decoy puts them."""
+    return np.concatenate([values, _reverse_between_cuts(values, marks)])
 
 
 @device

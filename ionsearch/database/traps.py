@@ -14,6 +14,7 @@ from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Mark, Proteome, build_proteome, extend_hash
 from ionsearch.database.rows import LENGTH_BITS, MAX_LENGTH, MAX_TEXT
+from ionsearch.journal import Journal
 from ionsearch.kernels import kernel
 
 TRAP_PREFIX = "trap_"
@@ -59,11 +60,15 @@ def foreign_traps(real: Proteins, foreign: Proteins, enzyme: Enzyme, rules: Dige
     return Traps(traps, ratio, is_paired=False)
 
 
-def disguise(real: Proteins, traps: Proteins, seed: int) -> tuple[Proteins, Int64s]:
+def disguise(real: Proteins, traps: Proteins, seed: int, journal: Journal) -> tuple[Proteins, Int64s]:
     """All proteins in a random order, named by their place in it; and where each came from, real ones first.
 
     The search then has neither a name nor a position by which to tell a trap.
     """
+    if real.features:
+        journal.notice(
+            "Known variants and annotated modifications have no traps, so they are not searched here."
+        )
     sequences = real.sequences + traps.sequences
     origin = np.random.default_rng(seed).permutation(len(sequences))
     names = [str(place) for place in range(len(origin))]

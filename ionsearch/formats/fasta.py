@@ -1,4 +1,4 @@
-"""Protein sequences from FASTA files."""
+"""Proteins from FASTA, and from the formats that add annotations to it."""
 
 import re
 import string
@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
-from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteins import Entry, Proteins
 from ionsearch.errors import InputError
+from ionsearch.formats import peff, uniprot
 from ionsearch.formats.text import encoding_doubt, excerpt, read_text
 from ionsearch.journal import Journal
 
@@ -25,30 +25,28 @@ _INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave b
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
 # Upper case for residues, and a zero for all else.
 _RESIDUES = bytes(ord(c.upper()) if c in string.ascii_letters + "*" else 0 for c in map(chr, range(256)))
+_START_SIZE = 1 << 16
 _MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich in A, C, G and T
-
-
-class _Entry(NamedTuple):
-    name: str
-    sequence: str
-    description: str
 
 
 def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_prefix: str = "") -> Proteins:
     """The targets of all the files, in order. An entry that repeats both name and sequence is kept once."""
-    unique: dict[tuple[str, str], _Entry] = {}
+    unique: dict[tuple[str, str], Entry] = {}
     contaminants: set[str] = set()
     for path in map(Path, paths):
         targets, before = _read_targets(path, journal, decoy_prefix), len(unique)
         if _are_contaminants(targets, path):
             contaminants.update(entry.name for entry in targets)
         for entry in targets:
-            unique.setdefault((entry.name, entry.sequence), entry)
+            first = unique.setdefault((entry.name, entry.sequence), entry)
+            if entry.features and first is not entry:
+                unique[entry.name, entry.sequence] = first._replace(features=first.features + entry.features)
         _leave_out(len(targets) - len(unique) + before, "exact repeats of a protein", path, journal)
     if not unique:
         raise InputError("no FASTA file was given")
-    names, sequences, descriptions = map(list, zip(*unique.values(), strict=True))
-    proteins = Proteins(names, sequences, descriptions, frozenset(contaminants))
+    names, sequences, descriptions, features = map(list, zip(*unique.values(), strict=True))
+    known = {protein: own for protein, own in enumerate(features) if own}
+    proteins = Proteins(names, sequences, descriptions, frozenset(contaminants), known)
     for what, values in ("name", proteins.names), ("sequence", proteins.sequences):
         if repeats := len(values) - len(set(values)):
             example = proteins.names[values.index(Counter(values).most_common(1)[0][0])]
@@ -83,15 +81,16 @@ def without_decoy_mark(name: str, decoy_prefix: str = "") -> str:
     return _DECOY.sub(lambda mark: "|" * mark[0].count("|"), name, count=1)
 
 
-def _are_contaminants(entries: Sequence[_Entry], path: Path) -> bool:
+def _are_contaminants(entries: Sequence[Entry], path: Path) -> bool:
     """Whether the file's name speaks for all its entries. Where some are marked, the marks decide."""
     if not _CONTAMINANT_FILE.search(path.name) or len(entries) > _MOST_CONTAMINANTS:
         return False
     return not any(re.search(CONTAMINANT_MARK, entry.name) for entry in entries)
 
 
-def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[_Entry]:
-    entries = list(_read_entries(path))
+def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[Entry]:
+    is_xml = uniprot.looks_like(read_text(path, _START_SIZE))
+    entries = uniprot.read_entries(path) if is_xml else list(map(peff.with_annotations, _read_entries(path)))
     if doubt := encoding_doubt(path):
         journal.notice(doubt)
     filled = [entry for entry in entries if entry.sequence]
@@ -113,7 +112,7 @@ def _leave_out(count: int, reason: str, path: Path, journal: Journal) -> None:
         journal.notice(f"{path.name}: left out {count:,} {reason}.")
 
 
-def _read_entries(path: Path) -> Iterator[_Entry]:
+def _read_entries(path: Path) -> Iterator[Entry]:
     text = _INDENTED_HEADER.sub("\n>", "\n" + read_text(path))
     preamble, *records = text.split("\n>")
     if stray := _COMMENT.sub("", preamble).strip():
@@ -129,9 +128,9 @@ def _read_entries(path: Path) -> Iterator[_Entry]:
                 raise InputError(f"{odd[0]!r} is not an amino acid; mend {excerpt(header)}", path, line)
             residues = "".join(lines.split()).upper().encode()
         name, *description = header.strip().split(maxsplit=1) or [f"unnamed_{number + 1}"]
-        yield _Entry(name, residues.decode().rstrip("*"), "".join(description))
+        yield Entry(name, residues.decode().rstrip("*"), "".join(description))
 
 
-def _are_nucleotides(entries: Sequence[_Entry]) -> bool:
+def _are_nucleotides(entries: Sequence[Entry]) -> bool:
     sample = "".join(entry.sequence[:1000] for entry in entries[:: len(entries) // 100 + 1])
     return len(sample) >= _MIN_NUCLEOTIDES and sum(map(sample.count, "ACGTUN")) > 0.95 * len(sample)

@@ -34,6 +34,7 @@ KEPT_FIELDS = (
         "peptide_hash",
         "is_decoy",
         "preceding",
+        "known",
     ),
     *(
         "match_type",

@@ -12,7 +12,13 @@ from ionsearch.database.rows import NO_ROW, row_length, row_start
 from ionsearch.kernels import device, kernel
 from ionsearch.matching.evidence import turn_to
 from ionsearch.matching.ladder import climb
-from ionsearch.matching.shifts import MISSED_CLEAVAGE_PRIOR, TRUNCATION_PRIOR, VARIABLE_MOD_PRIOR, MatchType
+from ionsearch.matching.shifts import (
+    KNOWN_VARIANT_PRIOR,
+    MISSED_CLEAVAGE_PRIOR,
+    TRUNCATION_PRIOR,
+    VARIABLE_MOD_PRIOR,
+    MatchType,
+)
 from ionsearch.matching.shortlist import MATCH, NO_ENTRY, NO_SITE, enter
 from ionsearch.matching.stories import (
     Bench,
@@ -109,15 +115,18 @@ def _complete(match: Record, prior: float, bench: Bench) -> None:
         odds += math.exp(bench.ladder.site_score[site] - match.score)
     match.site_probability = min(1.0, 1 / odds) if match.site != NO_SITE else np.nan
 
-    missed = variable = 0
+    missed = variable = marks = 0
     for place in range(match.start, match.start + match.length):
         letter = bench.text[place]
+        marks |= bench.marks[place]
         variable += bench.letters.variable_count[letter]
         if place > match.start and bench.marks[place] & Mark.CUT_BEFORE:
             missed += bench.letters.residue[letter] != PROLINE  # enzymes seldom cut there, so that is no miss
     match.missed_cleavages, match.variable_mods = missed, variable
     match.peptide_hash = _hash(bench, match.start, match.length)
     match.is_decoy = bench.marks[match.start] & Mark.DECOY != 0
+    match.known = marks & (Mark.VARIANT | Mark.ANNOTATED)
+    prior += (marks & Mark.VARIANT != 0) * KNOWN_VARIANT_PRIOR
     prior += missed * MISSED_CLEAVAGE_PRIOR + variable * VARIABLE_MOD_PRIOR
     starts_well = bench.marks[match.start] & (Mark.CUT_BEFORE | Mark.PROTEIN_START)
     ends_well = bench.marks[match.start + match.length - 1] & Mark.CUT_AFTER

@@ -9,6 +9,7 @@ import polars as pl
 
 from ionsearch.chemistry.alphabet import Alphabet, Letter
 from ionsearch.chemistry.unimod import SAME_MASS, Modification, Position
+from ionsearch.database.proteome import Mark
 from ionsearch.matching.shifts import KnownShift, MatchType, ShiftTable
 from ionsearch.matching.shortlist import NO_ENTRY, NO_SITE
 
@@ -30,14 +31,16 @@ NAMING_TYPES = dict.fromkeys(Naming._fields, pl.String) | {
 
 
 def name_matches(matches: pl.DataFrame, alphabet: Alphabet, shifts: ShiftTable) -> pl.DataFrame:
-    """The matches with the columns of Naming, and `match_type` as a word."""
+    """The matches with the columns of Naming, and `match_type` and `known_form` as words."""
     name = cache(_Namer(alphabet, shifts).name)
     unnamed_shift = pl.when(pl.col("match_type") == MatchType.UNNAMED).then(pl.col("shift").round(4))
     stories = matches.select("letters", "entry", "site", unnamed_shift, "second_entry", "second_site")
     names = pl.DataFrame([name(*story) for story in stories.iter_rows()], NAMING_TYPES, orient="row")
     words = {kind.value: kind.name.lower() for kind in MatchType}
+    known = {Mark.VARIANT.value: "variant", Mark.ANNOTATED.value: "modification"}
     return matches.hstack(names).with_columns(
-        pl.col("match_type").replace_strict(words, return_dtype=pl.String)
+        pl.col("match_type").replace_strict(words, return_dtype=pl.String),
+        known_form=pl.col("known").replace_strict(known, default=None, return_dtype=pl.String),
     )
 
 

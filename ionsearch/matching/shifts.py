@@ -38,6 +38,7 @@ UNNAMED_PRIOR = log(1e-6)
 TRUNCATION_PRIOR = log(2e-3)
 MISSED_CLEAVAGE_PRIOR = log(0.2)
 VARIABLE_MOD_PRIOR = log(0.2)
+KNOWN_VARIANT_PRIOR = log(3e-3)  # most are rare, and N to D must not outbid a deamidation that is frequent
 
 SHORT_LIST_CHANCE = 5e-4  # Unimod shows this site by default
 KNOWN_NAME_CHANCE = 1e-4  # it shows another site of the same modification

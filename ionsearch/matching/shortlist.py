@@ -34,6 +34,7 @@ MATCH = np.dtype(
         ("missed_cleavages", np.int8),
         ("variable_mods", np.int8),
         ("preceding", np.uint8),  # the residue before it; len(RESIDUES) if there is none
+        ("known", np.uint8),  # Mark.VARIANT or Mark.ANNOTATED, if any of its residues has one
         ("is_decoy", np.bool_),
     ],
     align=True,

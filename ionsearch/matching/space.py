@@ -1,5 +1,6 @@
 """The search space: which peptides, which shifts, and how closely masses must agree."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from ionsearch.arrays import Bytes, Doubles, Floats
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.labels import LABELS, Label
 from ionsearch.chemistry.masses import RESIDUES, Tolerance
-from ionsearch.chemistry.unimod import Unimod
+from ionsearch.chemistry.unimod import Rule, Unimod
 from ionsearch.database.digest import DigestRules
 from ionsearch.database.enzymes import Enzyme, find_enzyme
 from ionsearch.database.index import NO_TAG_LETTER, PeptideIndex
@@ -72,9 +73,11 @@ def limits_of(settings: SearchSettings) -> Limits:
     )
 
 
-def chemistry_of(unimod: Unimod, settings: SearchSettings) -> Chemistry:
+def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Chemistry:
     label, (enzyme, ends) = LABELS.get(settings.label.lower()), _digestion(settings)
-    alphabet = Alphabet(unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods))
+    alphabet = Alphabet(
+        unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods), annotated
+    )
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
     last_residues = enzyme.last_residues if ends == 2 else RESIDUES
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"

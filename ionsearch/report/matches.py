@@ -57,9 +57,10 @@ def match_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[st
         return pl.col(column).cast(pl.Float64).fill_nan(None)
 
     rows = shown.select(
-        *("peptide", "modification", "charge", "rank", "scan"),
+        *("peptide", "charge", "rank", "scan"),
         peptidoform=text("peptidoform", 300),
-        type="match_type",
+        type=pl.coalesce(pl.format("known {}", "known_form"), "match_type"),
+        modification=pl.coalesce("modification", text("known_variant", 60)),
         site="modification_site",
         site_probability=number("site_probability").round(2),
         shift=number("mass_shift").round(3) + 0.0,

@@ -98,7 +98,7 @@ def benchmark(
         with scratch_folder(folder.root) as scratch:
             with journal.stage("Building traps"):
                 hidden, _ = disguise(
-                    real, shuffled_traps(real, enzyme, settings.seed).proteins, settings.seed
+                    real, shuffled_traps(real, enzyme, settings.seed).proteins, settings.seed, journal
                 )
                 write_fasta(scratch / FASTA, with_decoys(hidden, build_proteome(hidden, enzyme)))
                 stage_spectra(runs, scratch)

@@ -6,6 +6,7 @@ import psutil
 
 from ionsearch.database.digest import Digest
 from ionsearch.database.index import PeptideIndex, index_slices
+from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Proteome, build_proteome
 from ionsearch.formats.saved_index import read_index, write_index
@@ -21,10 +22,16 @@ BYTES_A_ROW = {"closed": 8, "open": 44}  # at the peak of building
 
 
 def build_space(
-    proteins: Proteins, chemistry: Chemistry, settings: SearchSettings, work: Path, journal: Journal
+    proteins: Proteins,
+    known: KnownForms,
+    chemistry: Chemistry,
+    settings: SearchSettings,
+    work: Path,
+    journal: Journal,
 ) -> tuple[SearchSpace, Proteome, Path | None]:
     """The space, the proteins that it was cut from, and the folder of its index if it has one."""
-    proteome = build_proteome(proteins, chemistry.enzyme)
+    plain = build_proteome(known.beside(proteins), chemistry.enzyme)
+    proteome = known.written_into(plain, chemistry.alphabet)
     memory = parse_bytes(settings.max_memory) if settings.max_memory else _default_memory()
     most_rows = int(INDEX_SHARE * memory / BYTES_A_ROW["closed" if settings.closed else "open"])
     rows_a_slice = most_rows // (settings.threads or available_cores())
@@ -47,7 +54,7 @@ def build_space(
             f"The index is larger than max_memory allows, so it is searched from disk in {len(index.slices)} "
             "slices. That is slower, and gives the same result."
         )
-    return SearchSpace(chemistry, index), proteome, folder
+    return SearchSpace(chemistry, index), plain, folder
 
 
 def _default_memory() -> float:

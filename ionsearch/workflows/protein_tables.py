@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch.confidence.proteins import infer_proteins
+from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.occurrences import find_occurrences_in
 from ionsearch.database.proteome import Proteome
 from ionsearch.formats.fasta import CONTAMINANT_MARK, without_decoy_mark
@@ -25,6 +26,7 @@ def protein_tables(
     matches: pl.DataFrame,
     peptides: pl.DataFrame,
     proteome: Proteome | None,
+    known: KnownForms,
     settings: ConfidenceSettings,
     journal: Journal,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
@@ -35,7 +37,7 @@ def protein_tables(
 
     wanted = matches.filter(pl.col("accepted") | settings.keep_all).select(SEQUENCE)
     is_wanted = pl.col("sequence").is_in(wanted["sequence"].implode()) | pl.col("accepted")
-    places = _places(links.filter(~pl.col("is_decoy"), is_wanted), proteome, journal)
+    places = _places(links.filter(~pl.col("is_decoy"), is_wanted), proteome, known, journal)
     proteins = _describe(_count(shown, links), links, places, proteome, settings)
     sites, matches = site_table(matches, places, proteins.filter("accepted")["protein"], settings)
     return proteins, sites, matches
@@ -130,7 +132,9 @@ def _count(groups: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _places(links: pl.DataFrame, proteome: Proteome | None, journal: Journal) -> pl.DataFrame:
+def _places(
+    links: pl.DataFrame, proteome: Proteome | None, known: KnownForms, journal: Journal
+) -> pl.DataFrame:
     """Each place where a sequence stands in a protein: its `entry` in the FASTA and `start`, if known."""
     found = pl.DataFrame(schema=_PLACE_TYPES)
     if proteome and links.height:
@@ -140,6 +144,7 @@ def _places(links: pl.DataFrame, proteome: Proteome | None, journal: Journal) ->
         found = pl.DataFrame(
             [sequences[peptide].to_list(), names[entry].to_list(), entry, start], _PLACE_TYPES
         )
+        found = _in_whole_proteins(found, len(names), known)
         if missing := len(sequences) - len(np.unique(peptide)):
             journal.notice(
                 f"The FASTA does not hold {missing:,} of {len(sequences):,} peptides in the proteins that "
@@ -147,6 +152,26 @@ def _places(links: pl.DataFrame, proteome: Proteome | None, journal: Journal) ->
             )
     keys = ["sequence", "protein"]
     return links.select(keys).join(found, on=keys, how="left", maintain_order="left_right")
+
+
+def _in_whole_proteins(found: pl.DataFrame, entries: int, known: KnownForms) -> pl.DataFrame:
+    """A peptide that only a variant's window holds is placed where that window lies in its protein."""
+    if not known.windows:
+        return found
+    homes = pl.DataFrame([window[:2] for window in known.windows], ["home", "offset"], orient="row")
+    homes = homes.with_columns(entry=pl.int_range(entries - homes.height, entries))
+    in_window = pl.col("home").is_not_null()
+    return (
+        found.join(homes, on="entry", how="left", maintain_order="left")
+        .filter(~in_window | in_window.all().over("sequence", "protein"))
+        .select(
+            "sequence",
+            "protein",
+            entry=pl.coalesce("home", "entry"),
+            start=pl.col("start") + pl.col("offset").fill_null(0),
+        )
+        .unique(maintain_order=True)
+    )
 
 
 def _describe(
@@ -173,6 +198,7 @@ def _describe(
     best_entries = (  # a FASTA may give two sequences the same name
         entries.join(_covered(accepted), on="entry", how="left")
         .with_columns(coverage=pl.col("covered").fill_null(0) / pl.col("length"))
+        .with_columns(pl.col("coverage").clip(0, 1))  # an insertion can reach past the end
         .sort("coverage", "entry", descending=[True, False])
         .unique("protein", keep="first")
     )

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from ionsearch.chemistry.unimod import Unimod
+from ionsearch.database.known_forms import known_forms
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Proteome
 from ionsearch.errors import InputError
@@ -91,10 +92,11 @@ def _find_candidates(
 ) -> tuple[Source, dict[str, Any]]:
     """The index lives only as long as this call, which leaves its memory to the statistics."""
     models, unimod = read_models(settings.models, journal), unimod_of(settings)
-    chemistry = chemistry_of(unimod, settings)
+    known = known_forms(proteins, unimod, settings, journal)
+    chemistry = chemistry_of(unimod, settings, known.rules)
     with connected(settings) as cluster:
         with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
-            indexing = start(build_space, proteins, chemistry, settings, work, journal)
+            indexing = start(build_space, proteins, known, chemistry, settings, work, journal)
             sampled = sample_study(files)
             key = _fingerprint(proteins, unimod, models, settings, [run.file for run in sampled])
             import_module("sklearn.svm")  # takes a second, which is free while the index is built
@@ -108,7 +110,7 @@ def _find_candidates(
             else:
                 outcomes = search_runs(study, files, prepared, settings.threads, journal)
     source = _as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
-    return source, {"intensity_adaptation": adaptation and adaptation._asdict()}
+    return source._replace(known=known), {"intensity_adaptation": adaptation and adaptation._asdict()}
 
 
 def _fingerprint(
@@ -120,7 +122,9 @@ def _fingerprint(
         (field.name, getattr(settings, field.name)) for field in fields(settings) if field.name not in idle
     ]
     pilot_files = [file_digest(file.path) for file in pilot]
-    return fingerprint(proteins.sequences, repr(unimod.modifications), models, chosen, pilot_files)
+    return fingerprint(
+        proteins.sequences, repr(proteins.features), repr(unimod.modifications), models, chosen, pilot_files
+    )
 
 
 def _expected_spectra(files: list[Run], sampled: list[SampledRun]) -> int:

@@ -10,10 +10,17 @@ import polars as pl
 
 from ionsearch import __version__
 from ionsearch.confidence.learner import SAMPLE_ROWS, Examples, Scorer, draw_spectra, learn_score
-from ionsearch.confidence.levels import best_rows, ranked_winners, with_confidence, with_run_confidence
+from ionsearch.confidence.levels import (
+    best_rows,
+    ranked_winners,
+    with_confidence,
+    with_known_confidence,
+    with_run_confidence,
+)
 from ionsearch.confidence.models import as_classifier
 from ionsearch.confidence.ties import tied_rivals, with_ties
 from ionsearch.confidence.trees import TREES
+from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteome import Proteome
 from ionsearch.errors import InputError
 from ionsearch.formats.exports import Exportable, chosen_exports
@@ -30,6 +37,7 @@ from ionsearch.workflows.tables import (
     peptide_table,
     psm_table,
     with_proteins,
+    with_variants,
 )
 
 SUMMARY_VERSION = 1
@@ -86,6 +94,7 @@ class Source(NamedTuple):
     # Adds the columns that are too costly for all rows.
     describe: Callable[[pl.DataFrame], pl.DataFrame] = pl.DataFrame.clone
     peaks: PeaksOf | None = None
+    known: KnownForms = KnownForms()  # their windows are the last entries of the proteome
 
     def parts(self) -> Iterator[pl.DataFrame]:
         """Candidates compete if they share a `competition`."""
@@ -126,10 +135,15 @@ def assess(
         matches = with_run_confidence(
             with_confidence(winners, "matches", settings.fdr, journal), settings.fdr
         )
-        matches, ties = with_ties(matches, rivals)
+        matches, ties = with_ties(with_known_confidence(matches), rivals)
+        matches = with_variants(matches, source.proteome, source.known)
         peptides = best_rows(matches, source.peptide_level)
-        peptides = with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
-        proteins, sites, matches = protein_tables(matches, peptides, source.proteome, settings, journal)
+        peptides = with_known_confidence(
+            with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
+        )
+        proteins, sites, matches = protein_tables(
+            matches, peptides, source.proteome, source.known, settings, journal
+        )
         tables = {
             "psms": psm_table(matches, settings),
             "peptides": peptide_table(peptides, matches, source.peptide_level, settings.keep_all),
@@ -220,7 +234,11 @@ def _group(grouping: str, winners: pl.DataFrame) -> pl.Expr:
         return pl.col("peptidoform").str.extract_all(r"\[[^\]]*\]").list.unique().list.sort().list.join("")
     if grouping == "modification":
         return pl.coalesce("modification", "match_type")
-    return pl.col(grouping)
+    return (
+        pl.coalesce(pl.format("known {}", "known_form"), grouping)
+        if grouping == "match_type"
+        else pl.col(grouping)
+    )
 
 
 def _summarise(
@@ -246,6 +264,9 @@ def _summarise(
         "peptides": int(peptides["accepted"].sum()),
         "proteins": int(proteins["accepted"].sum()),
         "match_types": dict(by_type.sort("count", "match_type", descending=[True, False]).iter_rows()),
+        "known_forms": dict(
+            accepted["known_form"].drop_nulls().value_counts().sort("known_form").iter_rows()
+        ),
         "runs": [
             {
                 "run": name,

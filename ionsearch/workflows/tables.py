@@ -1,21 +1,33 @@
 """The tables of a search, as users see them."""
 
+import numpy as np
 import polars as pl
 
-from ionsearch.database.occurrences import find_occurrences
+from ionsearch.database.known_forms import KnownForms
+from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteome import Proteome
 from ionsearch.settings import ConfidenceSettings
 
 CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep", "pep_q_value")
+KNOWN_COLUMNS = ("known_form", "known_variant", "known_q_value")
 PSM_COLUMNS = (
     *("run", "spectrum_id", "scan", "rank", "charge", "rt", "precursor_mz", "activation"),
     *("peptide", "peptidoform", "match_type"),
     *("modification", "modification_mass", "modification_site", "modification_residue"),
     *("site_probability", "modification_alternatives", "second_modification", "mass_shift"),
     *CONFIDENCE_COLUMNS,
-    *("run_q_value", "tied_with", "protein_site"),
+    *("run_q_value", "tied_with", "protein_site", *KNOWN_COLUMNS),
 )
-PEPTIDE_COLUMNS = ("peptide", "peptidoform", "match_type", "run", "spectrum_id", "psms", *CONFIDENCE_COLUMNS)
+PEPTIDE_COLUMNS = (
+    "peptide",
+    "peptidoform",
+    "match_type",
+    "run",
+    "spectrum_id",
+    "psms",
+    *CONFIDENCE_COLUMNS,
+    *KNOWN_COLUMNS,
+)
 UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart
 LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, targets and decoys alike
 # What a source may leave out.
@@ -32,6 +44,7 @@ OPTIONAL_COLUMNS = {
             "modification_residue",
             "modification_alternatives",
             "second_modification",
+            "known_form",
         ),
         pl.String,
     ),
@@ -65,6 +78,23 @@ def with_proteins(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
         .agg(pl.col("proteins").unique(maintain_order=True).str.join(";"))
     )
     return matches.join(holders, on=["peptide", "is_decoy"], how="left", maintain_order="left")
+
+
+def with_variants(matches: pl.DataFrame, proteome: Proteome | None, known: KnownForms) -> pl.DataFrame:
+    """Add `known_variant`: the variants that give a target its peptide, as P12345:A12V."""
+    is_variant = (pl.col("known_form") == "variant") & ~pl.col("is_decoy")
+    peptides = matches.filter(is_variant)["peptide"].unique().to_list()
+    named: dict[str, list[str]] = {}
+    if proteome and peptides:
+        first = len(proteome.names) - len(known.windows)
+        found = find_occurrences_in(np.arange(first, len(proteome.names)), peptides, proteome)
+        for number, entry, start in zip(*found, strict=True):
+            peptide, window = peptides[number], known.windows[entry - first]
+            if window.variant and start < window.changed.stop and window.changed.start < start + len(peptide):
+                named.setdefault(peptide, []).append(f"{proteome.names[entry]}:{window.variant}")
+    joined = {peptide: ";".join(dict.fromkeys(names)) for peptide, names in named.items()}
+    variants = pl.col("peptide").replace_strict(joined, default=None, return_dtype=pl.String)
+    return matches.with_columns(known_variant=pl.when(is_variant).then(variants).cast(pl.String))
 
 
 def psm_table(matches: pl.DataFrame, settings: ConfidenceSettings) -> pl.DataFrame:

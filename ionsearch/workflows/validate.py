@@ -79,7 +79,7 @@ def _validate(
     for repeat, seed in enumerate(np.random.SeedSequence(settings.seed).generate_state(settings.repeats), 1):
         with journal.stage(f"Building set {repeat} of traps" if settings.repeats > 1 else "Building traps"):
             traps = _build_traps(real, settings, int(seed), journal)
-            hidden, origin = disguise(real, traps.proteins, int(seed))
+            hidden, origin = disguise(real, traps.proteins, int(seed), journal)
         skipped_once = journal.skipped.copy()
         with work_folder(None) as work:
             result = search_proteins(
