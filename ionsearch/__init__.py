@@ -7,6 +7,7 @@ from ionsearch.errors import InputError
 from ionsearch.settings import (
     BenchmarkSettings,
     CombineSettings,
+    QuantifySettings,
     RescoreSettings,
     SearchSettings,
     TrainSettings,
@@ -15,9 +16,11 @@ from ionsearch.settings import (
 
 if TYPE_CHECKING:
     from ionsearch.workflows.benchmark import BenchmarkResult, benchmark
+    from ionsearch.workflows.check_ratios import check_ratios
     from ionsearch.workflows.combine import combine
     from ionsearch.workflows.modifications import modifications
     from ionsearch.workflows.plot import plot
+    from ionsearch.workflows.quantify import QuantResult, quantify
     from ionsearch.workflows.rescore import rescore
     from ionsearch.workflows.search import SearchResult, search
     from ionsearch.workflows.train import TrainResult, train
@@ -29,6 +32,8 @@ __all__ = [
     "BenchmarkSettings",
     "CombineSettings",
     "InputError",
+    "QuantResult",
+    "QuantifySettings",
     "RescoreSettings",
     "SearchResult",
     "SearchSettings",
@@ -38,9 +43,11 @@ __all__ = [
     "ValidateSettings",
     "__version__",
     "benchmark",
+    "check_ratios",
     "combine",
     "modifications",
     "plot",
+    "quantify",
     "rescore",
     "search",
     "train",
@@ -54,6 +61,9 @@ _WORKFLOW_OF = {
     "combine": "combine",
     "modifications": "modifications",
     "plot": "plot",
+    "quantify": "quantify",
+    "QuantResult": "quantify",
+    "check_ratios": "check_ratios",
     "rescore": "rescore",
     "search": "search",
     "SearchResult": "search",

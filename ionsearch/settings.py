@@ -320,6 +320,41 @@ class RescoreSettings(ConfidenceSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class QuantifySettings(Settings):
+    """The settings of `ionsearch quantify` and `check-ratios`; docs/settings.md lists them."""
+
+    label: str | None = setting(
+        None,
+        "The isobaric label, if not the search's: tmt, tmtpro, itraq4 or itraq8.",
+        metavar="NAME",
+        check=_check_label,
+    )
+    impurities: Path | None = setting(
+        None, "The isotope impurities of the label's lot, as a table.", metavar="FILE"
+    )
+    min_purity: float = setting(
+        0.5, "Least share of a labelled precursor in its isolation window.", low=0, high=1
+    )
+    reporter_tol: str | None = setting(
+        None, "Tolerance of reporter ions, as 20ppm or 0.003Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    ms1_tol: str = setting(
+        "10ppm", "Tolerance of label-free MS1 peaks.", metavar="WIDTH", check=_check_tolerance
+    )
+    match_between_runs: bool = setting(True, "Also measure a peptide in runs that did not identify it.")
+    transfer_fdr: float = setting(
+        0.05, "False discovery rate of those transfers.", metavar="RATE", check=_check_rate
+    )
+    normalise: bool = setting(True, "Even out the amounts loaded, as if most peptides do not change.")
+    min_site_probability: float = setting(
+        0.75, "Least probability of an unexpected modification's site.", low=0, high=1
+    )
+    fdr: float = setting(0.05, "False discovery rate of changes.", metavar="RATE", check=_check_rate)
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class TrainSettings(Settings):
     """The settings of `ionsearch train`; docs/training.md lists them."""
 

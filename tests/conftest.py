@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+from psims.controlled_vocabulary.controlled_vocabulary import obo_cache
 
 from ionsearch import SearchSettings, search
 from ionsearch.formats import exports
@@ -15,6 +16,7 @@ HOSTILE = 'a "b" & </script><script>alert(1)</script> $x$ 試料'
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+obo_cache.use_remote = False  # the readers that check our files would download vocabularies
 
 
 @pytest.fixture(scope="session")

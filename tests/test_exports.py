@@ -10,7 +10,6 @@ import pytest
 from ideal import unimod
 from lxml import etree
 from polars.testing import assert_frame_equal
-from psims.controlled_vocabulary import controlled_vocabulary
 from psm_utils.io import read_file
 from pyteomics import mzid, mztab, pepxml
 
@@ -31,11 +30,6 @@ FORMS = {
     "PE[Cation:Fe[III]]MK": [(2, 52.9115)],
     "P[Pro->Ala]EMK": [(1, -26.0157)],
 }
-
-
-@pytest.fixture(autouse=True)
-def offline(monkeypatch):
-    monkeypatch.setattr(controlled_vocabulary.obo_cache, "use_remote", False)
 
 
 def exported(psms, simulated, out):

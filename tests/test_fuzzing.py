@@ -14,11 +14,14 @@ import test_mzxml_and_ms2
 import test_own_settings
 from ideal import mgf_entry, search_text, unimod
 
+from ionsearch.chemistry.labels import LABELS
 from ionsearch.database.known_forms import known_forms
 from ionsearch.errors import InputError
 from ionsearch.formats.candidates import read_candidates
+from ionsearch.formats.design import read_design
 from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.fasta import read_proteins
+from ionsearch.formats.impurities import read_impurities
 from ionsearch.formats.library import read_library
 from ionsearch.formats.retention import read_retention
 from ionsearch.formats.runs import find_runs, read_spectra
@@ -28,6 +31,7 @@ from ionsearch.matching.space import chemistry_of
 from ionsearch.settings import SearchSettings
 
 CASES = int(os.environ.get("FUZZ", "150"))
+TMT = LABELS["tmt"].reporters
 HOSTILE = [
     *(
         b"",
@@ -100,6 +104,11 @@ SAMPLES = {
         f"MS:1003270|proforma peptidoform ion notation=PEPTIDEK/2\n<Peaks>\n{PEAKS}",
         read_library,
     ),
+    "design.csv": (
+        "run,channel,condition\na,126,x\na,127N,y\n",
+        lambda path, _: read_design(path, ["a"], list(TMT)),
+    ),
+    "lot.csv": ("tag,-1,+15N,127C\n126,1,2,3\n", lambda path, _: read_impurities(path, TMT, ["126"])),
     "a.csv": (
         "seq,modifications,rt\nPEMK,3|Oxidation,1.5\nPEPTIDEK,,7\n",
         lambda path, journal: read_retention(path, unimod(), journal),

@@ -11,6 +11,7 @@ from ionsearch.cli.combine import combine, decoys
 from ionsearch.cli.modifications import modifications
 from ionsearch.cli.options import settings_options, started
 from ionsearch.cli.plot import plot
+from ionsearch.cli.quantify import check_ratios, quantify
 from ionsearch.cli.rescore import rescore
 from ionsearch.cli.validate import validate
 from ionsearch.settings import SearchSettings, TrainSettings
@@ -29,13 +30,8 @@ def ionsearch(context: click.Context) -> None:
         click.echo(context.get_help())
 
 
-ionsearch.add_command(rescore)
-ionsearch.add_command(combine)
-ionsearch.add_command(decoys)
-ionsearch.add_command(validate)
-ionsearch.add_command(benchmark)
-ionsearch.add_command(modifications)
-ionsearch.add_command(plot)
+for command in benchmark, check_ratios, combine, decoys, modifications, plot, quantify, rescore, validate:
+    ionsearch.add_command(command)
 
 
 @settings_options(SearchSettings)

@@ -75,6 +75,44 @@ def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) ->
     _say(f"Results are in {out}; start with report.html.")
 
 
+def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
+    samples = counted(len(summary["samples"]), "channel" if summary["label"] else "run")
+    _say(
+        f"Quantified {counted(summary['peptidoforms'], 'peptidoform')}, {counted(summary['sites'], 'site')} "
+        f"and {counted(summary['proteins'], 'protein')} in {samples}, by {summary['quantity']}."
+    )
+    if summary["transfers"]:
+        _say(f"{summary['transfers']:,} of {summary['ions']:,} peaks were matched between runs.")
+    _show_skipped(summary)
+    if summary["comparisons"]:
+        _say(f"Changes at {100 * summary['fdr']:g}% FDR:")
+        rows = [
+            (
+                f"{row['condition']} against {row['reference']}",
+                row["level"],
+                row["tested"],
+                row["up"],
+                row["down"],
+            )
+            for row in summary["comparisons"]
+        ]
+        _show_table(["Comparison", "Level", *map(_right, ["Tested", "Up", "Down"])], rows)
+    elif not summary["design"]:
+        _say("To compare conditions, give --design a table of run, condition and replicate.")
+    _say(f"Results are in {out}; start with report.html.")
+
+
+def show_ratio_check(tests: pl.DataFrame, fdr: float, table: Path) -> None:
+    counts = tests.group_by("only_in", maintain_order=True).agg(
+        tested=pl.col("p_value").count(), differing=(pl.col("q_value") <= fdr).sum()
+    )
+    _show_table(
+        ["Matches only in", _right("Tests"), _right(f"Differing at {100 * fdr:g}% FDR")], counts.iter_rows()
+    )
+    _say("Where many tests differ, those matches are likely to be worse than the shared ones.")
+    _say(f"Each test is in {table}")
+
+
 def show_training(metrics: Mapping[str, Any], out: Path) -> None:
     from ionsearch.report.model_card import FIGURE_HEADINGS, figure_rows
 

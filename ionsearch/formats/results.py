@@ -35,7 +35,7 @@ class OutputFolder:
 
     A manifest lists the files that are ours; no other is replaced or removed. `names` are the files to
     come, so that a clash is refused before the work. With `keep_earlier`, a command adds to the results
-    that are there; otherwise those that it does not write again are removed.
+    that are there, and removes only those of `names` that it does not write again; otherwise all such go.
     """
 
     def __init__(
@@ -92,7 +92,7 @@ class OutputFolder:
         new = {file.name for file in self._new.iterdir()}
         self._refuse_foreign(new)
         earlier = {name for name in self._own_files() if (self.root / name).is_file()}
-        kept = earlier - new if self._keep_earlier else set()
+        kept = earlier - new - set(self._expected) if self._keep_earlier else set()
         for name in new:
             _flush(self._new / name)
         # While files move, the manifest claims both sets, so that even a power cut leaves none foreign.

@@ -1,6 +1,7 @@
 """Tab-separated tables that scripts and spreadsheets read alike."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -31,8 +32,9 @@ _TEXT_COLUMNS = (
 
 def write_table(frame: pl.DataFrame, path: Path) -> None:
     cells = frame.with_columns(_cells(name, kind) for name, kind in frame.schema.items())
+    cells = cells.rename({name: f"'{name}" for name in cells.columns if re.match(_FORMULA, name)})
     with path.open("wb") as file:
-        cells.write_csv(file, separator="\t")
+        cells.write_csv(file, separator="," if path.suffix == ".csv" else "\t")
 
 
 def read_table(

@@ -117,12 +117,12 @@ def _peaks_around(windows: Windows, spectrum: int) -> tuple[int, int]:
     if survey < 0:
         return 0, 0
     end = windows.surveys.offsets[survey + 1]
-    first = _first_from(mz, windows.surveys.offsets[survey], end, windows.low[spectrum] - MARGIN)
-    return first, _first_from(mz, first, end, windows.high[spectrum] + MARGIN)
+    first = first_from(mz, windows.surveys.offsets[survey], end, windows.low[spectrum] - MARGIN)
+    return first, first_from(mz, first, end, windows.high[spectrum] + MARGIN)
 
 
 @device
-def _first_from(mz: Doubles, low: int, high: int, wanted: float) -> int:
+def first_from(mz: Doubles, low: int, high: int, wanted: float) -> int:
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if mz[middle] < wanted else (low, middle)
@@ -141,7 +141,7 @@ def _isolated(view: _View) -> float:
 def _peak_at(view: _View, mz: float) -> int:
     """The tallest peak within the tolerance, or -1."""
     width, best = SURVEY_PPM * 1e-6 * mz, -1
-    for peak in range(_first_from(view.mz, 0, len(view.mz), mz - width), len(view.mz)):
+    for peak in range(first_from(view.mz, 0, len(view.mz), mz - width), len(view.mz)):
         if view.mz[peak] > mz + width:
             break
         if best < 0 or view.intensity[peak] > view.intensity[best]:

@@ -11,7 +11,7 @@ from ionsearch.database.occurrences import find_occurrences_in
 from ionsearch.database.proteome import Proteome
 from ionsearch.formats.fasta import CONTAMINANT_MARK, without_decoy_mark
 from ionsearch.journal import Journal
-from ionsearch.settings import ConfidenceSettings
+from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.site_tables import SEQUENCE, site_table
 
 PROTEIN_COLUMNS = (
@@ -31,7 +31,7 @@ def protein_tables(
     journal: Journal,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """The groups to show, with `accepted`; the modified sites; and the matches with `protein_site`."""
-    links = _links(peptides, matches, settings.decoy_prefix, journal)
+    links = _links(peptides, matches, settings, journal)
     groups = _with_acceptance(infer_proteins(links, settings.fdr), links, settings.fdr, journal)
     shown = groups.filter(pl.col("accepted") | settings.keep_all)
 
@@ -44,7 +44,7 @@ def protein_tables(
 
 
 def _links(
-    peptides: pl.DataFrame, matches: pl.DataFrame, decoy_prefix: str, journal: Journal
+    peptides: pl.DataFrame, matches: pl.DataFrame, settings: ConfidenceSettings, journal: Journal
 ) -> pl.DataFrame:
     """A row for each bare sequence and each protein of its own side that holds it."""
     counts = matches.filter("accepted").group_by(SEQUENCE, "is_decoy").agg(psms=pl.len())
@@ -59,9 +59,13 @@ def _links(
         .filter(pl.col("protein") != "")
     )
     targets, decoys = (links.filter(is_decoy=side)["protein"].unique().to_list() for side in (False, True))
-    prefix = decoy_prefix or _unusual_prefix(decoys, targets)
+    prefix = settings.decoy_prefix or _unusual_prefix(decoys, targets)
     pairs = {name: without_decoy_mark(name, prefix) for name in {*targets, *decoys}}
-    if len(decoys) >= 100 and {pairs[name] for name in decoys}.isdisjoint(targets):
+    if (
+        not isinstance(settings, SearchSettings)
+        and len(decoys) >= 100
+        and {pairs[name] for name in decoys}.isdisjoint(targets)
+    ):
         journal.notice(
             "No decoy protein is named after a target, so the protein FDR errs on the safe side; "
             "--decoy-prefix can pair them."

@@ -28,7 +28,7 @@ def site_table(
     shown = matches.filter(pl.col("accepted") | settings.keep_all, ~pl.col("is_decoy"))
     forms = shown.select("peptidoform", SEQUENCE).unique("peptidoform", maintain_order=True)
     located = (
-        forms.join(_tags(forms["peptidoform"], settings), on="peptidoform", maintain_order="left_right")
+        forms.join(placed_tags(forms["peptidoform"], settings), on="peptidoform", maintain_order="left_right")
         .join(places, on="sequence", maintain_order="left_right")
         .with_columns(position=pl.col("start") + pl.col("peptide_site").clip(1))
     )
@@ -48,7 +48,7 @@ def site_table(
     )
 
 
-def _tags(peptidoforms: pl.Series, settings: ConfidenceSettings) -> pl.DataFrame:
+def placed_tags(peptidoforms: pl.Series, settings: ConfidenceSettings) -> pl.DataFrame:
     """A row for each placed modification but the fixed ones."""
     modified = peptidoforms.filter(peptidoforms.str.contains("[", literal=True))
     tags = pl.DataFrame([tag for form in modified for tag in _tags_of(form)], _TAG_TYPES, orient="row")

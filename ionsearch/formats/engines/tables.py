@@ -1,7 +1,7 @@
 """Tab-separated results: Sage's, FragPipe's and our own. Each is known by its columns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import polars as pl
@@ -32,7 +32,8 @@ def looks_like(start: str) -> bool:
     return _dialect_of(start) is not None
 
 
-def read(path: Path, _: Journal) -> EngineResult:
+def read(path: Path, _: Journal, numbers: Mapping[str, str] | None = None) -> EngineResult:
+    """`numbers` are more columns to keep, each with its new name; one that is absent is null."""
     text = read_text(path)
     dialect = _dialect_of(text)
     assert dialect
@@ -40,7 +41,13 @@ def read(path: Path, _: Journal) -> EngineResult:
     quote = None if dialect is _fragpipe else '"'
     try:
         table = pl.read_csv(text.encode(), separator="\t", infer_schema=False, quote_char=quote)
-        return dialect(table.filter(pl.any_horizontal(pl.all().str.strip_chars() != "")))
+        table = table.filter(pl.any_horizontal(pl.all().str.strip_chars() != ""))
+        result = dialect(table)
+        more = {
+            new: table[name].cast(pl.Float64) if name in table else pl.lit(None, pl.Float64)
+            for name, new in (numbers or {}).items()
+        }
+        return result._replace(matches=result.matches.with_columns(**more))
     except (pl.exceptions.PolarsError, ValueError) as fault:
         raise InputError(
             f"has a cell or column that cannot be read: {str(fault).splitlines()[0]}", path

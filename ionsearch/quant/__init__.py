@@ -1,0 +1,1 @@
+"""Quantities from arrays and frames: reporter ions, peak areas, protein values and what changed."""

@@ -1,0 +1,204 @@
+"""The part of report.html that `quantify` adds."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ionsearch.arrays import Doubles
+from ionsearch.report.page import BLUE, GREY, ORANGE, SKY, Chart, Section, chart, label, render, report
+
+MOST_SAMPLES = 100
+MOST_VOLCANOES = 6
+MOST_POINTS = 2500  # of one volcano
+FEWEST_PROTEINS = 20  # with fewer, peptidoforms tell more
+
+_PLACE = re.compile("(?<=<!--quantities-->).*?(?=<!--/quantities-->)", re.S)
+_LEVELS = {"protein": "proteins", "site_vs_protein": "sites against their protein", "site": "sites"}
+
+
+def with_quantities(
+    page: str | None,
+    proteins: pl.DataFrame,
+    peptides: pl.DataFrame,
+    differential: pl.DataFrame | None,
+    summary: Mapping[str, Any],
+) -> str:
+    """The search's page, or a new one, with these quantities in place of any earlier ones."""
+    samples = summary["samples"][:MOST_SAMPLES]
+    names, conditions = (
+        [one["sample"] for one in samples],
+        [one["condition"] or "all samples" for one in samples],
+    )
+    table, kind = (proteins, "proteins") if proteins.height >= FEWEST_PROTEINS else (peptides, "peptidoforms")
+    logs = np.log2(table.select(names).to_numpy().astype(float))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of rows with too few values
+        sections = [
+            _correlations(logs, names, kind),
+            _variation(logs, conditions, kind),
+            _missing(samples, summary),
+            _components(logs, names, conditions, kind),
+            None if differential is None else _volcanoes(differential, summary["fdr"]),
+        ]
+    added = render(
+        "quantities.html", summary=summary, shown=len(samples), sections=[one for one in sections if one]
+    )
+    return _PLACE.sub(lambda _: added, page if page and _PLACE.search(page) else report(search=None), count=1)
+
+
+def _named_axis(names: Sequence[str]) -> dict[str, Any]:
+    """By number, as shortened names may be equal."""
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(name, 20) for name in names],
+        "showgrid": False,
+        "zeroline": False,
+    }
+
+
+def _correlations(logs: Doubles, names: Sequence[str], kind: str) -> Section | None:
+    if len(names) < 2:
+        return None
+    seen, values = 1.0 * ~np.isnan(logs), np.nan_to_num(logs - np.nanmean(logs))
+    count, sums, squares = seen.T @ seen, values.T @ seen, (values**2).T @ seen
+    variances = count * squares - sums**2
+    pearson = np.where(
+        count > 2, (count * (values.T @ values) - sums * sums.T) / np.sqrt(variances * variances.T), np.nan
+    )
+    heatmap = {
+        "type": "heatmap",
+        "z": pearson,
+        "colorscale": [[0, "#f7fbff"], [1, BLUE]],
+        "texttemplate": "%{z:.2f}" * (len(names) <= 12),
+        "hovertemplate": "%{x} and %{y}: %{z:.3f}<extra></extra>",
+    }
+    axis = _named_axis(names)
+    return Section(
+        "Replicate correlation",
+        f"Pearson of the log values of the {kind} that two samples share.",
+        [chart([heatmap], axis, axis | {"autorange": "reversed"})],
+    )
+
+
+def _variation(logs: Doubles, conditions: Sequence[str], kind: str) -> Section | None:
+    traces = []
+    for condition in dict.fromkeys(conditions):
+        values = np.exp2(logs[:, np.array(conditions) == condition])
+        cv = np.nanstd(values, axis=1, ddof=1) / np.nanmean(values, axis=1)
+        if len(cv := cv[np.isfinite(cv)]):
+            parts = zip(
+                ("lowerfence", "q1", "median", "q3", "upperfence"),
+                np.quantile(cv, [[0.05], [0.25], [0.5], [0.75], [0.95]]),
+                strict=True,
+            )
+            traces.append(
+                {"type": "box", "x": [label(condition)], "name": "", "marker": {"color": BLUE}, **dict(parts)}
+            )
+    if not traces:
+        return None
+    y = {"title": "coefficient of variation", "tickformat": ".0%", "rangemode": "tozero"}
+    return Section(
+        "Variation",
+        f"The CV of {kind} within each condition: the median, the middle half, and 5% to 95%.",
+        [chart(traces, {"type": "category"}, y, showlegend=False)],
+    )
+
+
+def _missing(samples: Sequence[Mapping[str, Any]], summary: Mapping[str, Any]) -> Section:
+    traces = [
+        {
+            "type": "bar",
+            "y": [1 - one[level] / summary[level] for one in samples],
+            "name": level,
+            "marker": {"color": colour},
+        }
+        for level, colour in (("peptidoforms", SKY), ("proteins", BLUE))
+        if summary[level]
+    ]
+    axis, y = (
+        _named_axis([one["sample"] for one in samples]),
+        {"title": "missing", "tickformat": ".0%", "rangemode": "nonnegative"},
+    )
+    return Section("Missing values", "Of all that any sample has. None is imputed.", [chart(traces, axis, y)])
+
+
+def _components(logs: Doubles, names: Sequence[str], conditions: Sequence[str], kind: str) -> Section | None:
+    whole = logs[~np.isnan(logs).any(axis=1)]
+    if min(whole.shape) < 3:
+        return Section(
+            "Principal components", f"These need three samples, and three {kind} that all of them have."
+        )
+    _, sizes, directions = np.linalg.svd(whole - whole.mean(axis=1, keepdims=True), full_matrices=False)
+    places, explained = sizes[:2, None] * directions[:2], np.nan_to_num(sizes**2 / (sizes**2).sum())
+    traces = []
+    for condition in dict.fromkeys(conditions):
+        own = np.flatnonzero(np.array(conditions) == condition)
+        text = {
+            "text": [label(names[place], 20) for place in own.tolist()],
+            "textposition": "top center",
+            "cliponaxis": False,
+        }
+        mode = "markers+text" if len(names) <= 18 else "markers"
+        traces.append(
+            {
+                "x": places[0, own],
+                "y": places[1, own],
+                "name": label(condition),
+                "mode": mode,
+                "marker": {"size": 10},
+                **text,
+            }
+        )
+    x, y = (f"component {number + 1}, {explained[number]:.0%}" for number in range(2))
+    return Section(
+        "Principal components",
+        f"PCA of the {len(whole):,} {kind} that every sample has.",
+        [chart(traces, x, y)],
+    )
+
+
+def _volcanoes(differential: pl.DataFrame, fdr: float) -> Section:
+    tested = differential.drop_nulls("p_value")
+    groups = [
+        rows
+        for level in _LEVELS
+        for rows in tested.filter(level=level).partition_by("condition", "reference")
+    ]
+    more = f" {len(groups) - MOST_VOLCANOES} more plots are left out." * (len(groups) > MOST_VOLCANOES)
+    text = (
+        f"Moderated t-tests; coloured points pass {100 * fdr:g}% FDR. A plot holds up to "
+        f"{MOST_POINTS:,} points, and differential.tsv has every test.{more}"
+    )
+    charts = [_volcano(rows, fdr) for rows in groups[:MOST_VOLCANOES]]
+    return Section(
+        "Volcano plots", text if charts else "Nothing has the replicates for a test.", charts, is_wide=True
+    )
+
+
+def _volcano(rows: pl.DataFrame, fdr: float) -> Chart:
+    rows, half = rows.sort("p_value", "feature"), MOST_POINTS // 2
+    drawn = pl.concat([rows.head(half), rows[half:].gather_every(1 + max(rows.height - half - 1, 0) // half)])
+    passes, change = pl.col("q_value") <= fdr, pl.col("log2_fold_change")
+    traces = [
+        {
+            "x": own["log2_fold_change"],
+            "y": -np.log10(own["p_value"].to_numpy().clip(1e-300)),
+            "text": [label(name, 50) for name in own["feature"]],
+            "name": f"{rows.filter(chosen).height:,} {name}",
+            "mode": "markers",
+            "marker": {"color": colour, "size": 5, "opacity": 0.6},
+            "hovertemplate": "%{text}<extra></extra>",
+        }
+        for name, colour, chosen in (
+            ("others", GREY, ~passes),
+            ("down", BLUE, passes & (change < 0)),
+            ("up", ORANGE, passes & (change > 0)),
+        )
+        for own in [drawn.filter(chosen)]
+    ]
+    level, condition, reference = rows.select("level", "condition", "reference").row(0)
+    x = f"log2 {label(condition, 20)} / {label(reference, 20)}, {_LEVELS[level]}"
+    return chart(traces, x, "-log10 p-value", showlegend=True)

@@ -1,0 +1,235 @@
+"""The figures of docs/benchmarks.md on quantification, from the public data beside the checkout.
+
+replicates  three runs of BSA, and the time beside that of their search
+scaled      a real run, and a copy with a third of its peptides three times as high in MS1
+transfers   matching between runs, where it is known which ions are absent
+directlfq   protein values beside directlfq's
+null        p-values of simulated studies with no change
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from pprint import pprint
+
+import numpy as np
+import polars as pl
+import pyopenms
+from scipy import stats
+from yardstick import DATA, HUMAN, measure
+
+import ionsearch
+from ionsearch.chemistry.masses import ISOTOPE_STEP
+from ionsearch.formats.tables import write_table
+
+RUNS = [f"{condition}{replicate}" for condition in "AB" for replicate in (1, 2, 3)]
+DESIGN = "run,condition,replicate\n" + "".join(f"{run},{run[0]},{run[1]}\n" for run in RUNS)
+_DIRECTLFQ = "import sys, directlfq.lfq_manager as m; m.run_lfq(sys.argv[1], num_cores=1)"
+
+
+def simulate_study(folder, proteins, changed=0, seed=0):
+    """FragPipe files of RUNS, and design.csv. The first `changed` proteins are four times as high in B.
+
+    Proteins differ in their variance, weak ions are noisier and more often missing, and loadings differ.
+    """
+    random = np.random.default_rng(seed)
+    owner = np.repeat(np.arange(proteins), random.geometric(0.2, proteins))
+    peptides = ["".join(row) for row in random.choice(list("ADEFGHKLNPQRSTVY"), (len(owner), 12))]
+    level = random.normal(22, 2, proteins)[owner] + random.normal(0, 1.5, len(owner))
+    spread = 0.2 * np.sqrt(6 / random.chisquare(6, proteins))
+    for run in RUNS:
+        logs = level + random.normal(0, spread)[owner] + 2 * (owner < changed) * (run[0] == "B")
+        logs += random.normal(0, 0.15 + 0.25 / (1 + np.exp(level - 20))) + random.normal(0, 0.3)
+        table = {
+            "Spectrum": [f"{run}.{scan}.{scan}.2" for scan in range(1, len(owner) + 1)],
+            "Peptide": peptides,
+            "Protein": [f"P{number}" for number in owner],
+            "Intensity": np.exp2(logs) * (logs + random.normal(0, 1.5, len(owner)) > 18.5),
+        }
+        write_fragpipe(pl.DataFrame(table), folder / f"{run}_psm.tsv")
+    (folder / "design.csv").write_text(DESIGN)
+
+
+def write_fragpipe(table, path):
+    usual = {"Charge": 2, "Retention": 1, "Observed M/Z": 500, "Delta Mass": 0, "Expectation": 0.001}
+    usual |= {"Assigned Modifications": None, "Mapped Proteins": None}
+    table = table.with_columns(
+        pl.lit(value).alias(name) for name, value in usual.items() if name not in table
+    )
+    table.write_csv(path, separator="\t", quote_style="never")
+
+
+def null(scratch, studies=10):
+    tests = []
+    for seed in range(studies):
+        simulate_study(scratch, 2000, seed=seed)
+        result = ionsearch.quantify(scratch, design=scratch / "design.csv")
+        tests.append(result.differential.drop_nulls("p_value").with_columns(study=seed))
+    return {
+        level: {
+            "tests": rows.height,
+            "under 0.05": (rows["p_value"] < 0.05).mean(),
+            "under 0.01": (rows["p_value"] < 0.01).mean(),
+            "KS distance": stats.kstest(rows["p_value"], "uniform").statistic,
+            "studies that find a change": rows.filter(pl.col("q_value") <= 0.05)["study"].n_unique(),
+        }
+        for (level,), rows in pl.concat(tests).group_by("level", maintain_order=True)
+    }
+
+
+def replicates(scratch):
+    runs, fasta = (
+        sorted(DATA.glob("runs/iontrap/BSA*")),
+        [DATA / f"fasta/{name}.fasta.gz" for name in ("crap", "ecoli")],
+    )
+    ionsearch.search(runs, fasta, ionsearch.SearchSettings(closed=True), out=scratch)
+    logs = np.log(ionsearch.quantify(scratch).peptides.drop("peptidoform").drop_nulls().to_numpy())
+    return {
+        "in all three": len(logs),
+        "median Pearson": np.median(np.corrcoef(logs.T)[np.triu_indices(3, 1)]),
+    }
+
+
+def times(scratch):
+    """Of whole processes, with the kernels cached."""
+    command, figures = [sys.executable, "-m", "ionsearch"], replicates(scratch)
+    fasta = [word for name in ("crap", "ecoli") for word in ("--fasta", DATA / f"fasta/{name}.fasta.gz")]
+    runs = sorted(DATA.glob("runs/iontrap/BSA*"))
+    figures["search, s"] = measure([*command, "search", *runs, *fasta, "--closed", "--out", scratch])[0]
+    return figures | {"quantify, s": measure([*command, "quantify", scratch])[0]}
+
+
+def quantify_copies(scratch, psms, files):
+    """As if each run of `files` had been searched, and gave its rows of `psms`."""
+    for run, experiment in files.items():
+        pyopenms.MzMLFile().store(str(scratch / f"{run}.mzML"), experiment)
+    write_table(psms, scratch / "psms.tsv")
+    return ionsearch.quantify(scratch)
+
+
+def loaded(path):
+    pyopenms.MzMLFile().load(str(path), experiment := pyopenms.MSExperiment())
+    return experiment
+
+
+def with_scaled_ions(path, psms, factor):
+    steps = np.arange(5) * ISOTOPE_STEP / psms["charge"].to_numpy()[:, None]
+    wanted, experiment = np.sort((psms["precursor_mz"].to_numpy()[:, None] + steps).ravel()), loaded(path)
+    spectra = list(experiment)
+    for spectrum in (spectrum for spectrum in spectra if spectrum.getMSLevel() == 1):
+        mz, heights = spectrum.get_peaks()
+        is_own = np.searchsorted(wanted, mz * (1 + 15e-6)) > np.searchsorted(wanted, mz * (1 - 15e-6))
+        spectrum.set_peaks((mz, np.where(is_own, factor * heights, heights)))
+    experiment.setSpectra(spectra)
+    return experiment
+
+
+def exact_matches(path):
+    return ionsearch.search(path, HUMAN, ionsearch.SearchSettings(closed=True)).psms.filter(
+        match_type="exact"
+    )
+
+
+def scaled(scratch, path=DATA / "runs/hek293/hek293_1.mzML"):
+    psms = exact_matches(path)
+    chosen = psms["peptidoform"].unique().sort()[::3]
+    changed = with_scaled_ions(path, psms.filter(pl.col("peptidoform").is_in(chosen.implode())), 3)
+    both = pl.concat(psms.with_columns(run=pl.lit(run)) for run in "ab")
+    found = quantify_copies(scratch, both, {"a": loaded(path), "b": changed}).peptides
+    ratios = found.group_by(scaled=pl.col("peptidoform").is_in(chosen.implode())).agg(
+        (pl.col("b") / pl.col("a")).median()
+    )
+    return {"scaled" if is_scaled else "others": ratio for is_scaled, ratio in ratios.sort("scaled").rows()}
+
+
+def transfers(scratch):
+    """A copy of a run lacks the matches of two thirds of its peptides, and the MS1 peaks of half of those."""
+    unrelated = sorted(DATA.glob("runs/hela_low/*"))
+    ionsearch.search(unrelated, HUMAN, out=scratch / "unrelated")
+    summary = ionsearch.quantify(scratch / "unrelated").summary
+    path = DATA / "runs/hek293/hek293_1.mzML"
+    psms = exact_matches(path).with_columns(third=pl.col("peptidoform").rank("dense") % 3)
+    both = pl.concat([psms.with_columns(run=pl.lit("a")), psms.filter(third=0).with_columns(run=pl.lit("b"))])
+    files = {"a": loaded(path), "b": with_scaled_ions(path, psms.filter(third=2), 0)}
+    lent = quantify_copies(scratch, both, files).ions.drop_nulls("transfer_q_value")
+    found = {
+        name: (own.join(lent, on=["peptidoform", "charge"]).height, own.height)
+        for name, third in {"present": 1, "absent": 2}.items()
+        for own in [psms.filter(third=third).unique(["peptidoform", "charge"])]
+    }
+    return {"hela_low": (summary["transfers"], summary["ions"]), **found}
+
+
+def with_simulated_intensities(folder, scratch):
+    random, levels = np.random.default_rng(0), {}
+
+    def drawn(keys, spread):
+        return np.array([levels.setdefault(key, random.normal(0, spread)) for key in keys])
+
+    for file in sorted(folder.glob("*psm.tsv*")):
+        table = pl.read_csv(file, separator="\t", infer_schema=False, quote_char=None)
+        logs = 22 + drawn(table["Protein"], 2) + drawn(table.select("Peptide", "Charge").iter_rows(), 1.5)
+        logs += drawn(table["Protein"] + file.name[0], 0.5) + random.normal(
+            random.normal(0, 0.3), 0.3, len(logs)
+        )
+        write_fragpipe(table.with_columns(Intensity=np.exp2(logs)), scratch / file.name.removesuffix(".gz"))
+    return scratch
+
+
+def against_directlfq(folder, scratch):
+    """directlfq gets the same ions, and normalises them itself."""
+    ours = ionsearch.quantify(folder)
+    samples = ours.design["sample"].to_list()
+    halves = "".join(f"{name},{at % 2}\n" for at, name in enumerate(samples))
+    (scratch / "halves.csv").write_text("run,condition\n" + halves)  # differential names each ion's protein
+    raw = ionsearch.quantify(
+        folder, ionsearch.QuantifySettings(normalise=False), design=scratch / "halves.csv"
+    )
+    owners = raw.differential.filter(level="peptide").select("protein", peptidoform="feature").drop_nulls()
+    ions = raw.ions.join(owners, on="peptidoform").with_columns(
+        ion=pl.format("{}/{}", "peptidoform", "charge")
+    )
+    wide = ions.pivot("sample", index=["protein", "ion"], values="intensity").sort("protein", "ion")
+    wide.write_csv(scratch / "ions.aq_reformat.tsv", separator="\t")
+    subprocess.run(
+        [sys.executable, "-c", _DIRECTLFQ, scratch / "ions.aq_reformat.tsv"], check=True, capture_output=True
+    )
+    theirs = pl.read_csv(next(scratch.glob("*protein_intensities.tsv")), separator="\t")
+    both = ours.proteins.unpivot(samples, index="protein").join(
+        theirs.unpivot(samples, index="protein"), on=["protein", "variable"]
+    )
+    logs = pl.col("value", "value_right").log(2)
+    both = both.filter(pl.col("value") > 0, pl.col("value_right") > 0)
+    plain = both.select(logs).corr()[0, 1]
+    centred = both.select(logs - logs.mean().over("protein")).corr()[0, 1]
+    return {
+        "proteins": both["protein"].n_unique(),
+        "Pearson of logs": plain,
+        "less each protein's mean": centred,
+    }
+
+
+def directlfq(scratch):
+    """These files hold no intensities, so they are compared by counts, and by simulated intensities."""
+    real = DATA / "engines/fragpipe_lfq"
+    (simulated := scratch / "simulated").mkdir()
+    sources = {"counts": real, "simulated": with_simulated_intensities(real, simulated)}
+    return {name: against_directlfq(folder, scratch) for name, folder in sources.items()}
+
+
+if __name__ == "__main__":
+    figures = {
+        "replicates": times,
+        "scaled": scaled,
+        "transfers": transfers,
+        "directlfq": directlfq,
+        "null": null,
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("figure", choices=figures)
+    with tempfile.TemporaryDirectory() as name:
+        pprint(figures[parser.parse_args().figure](Path(name)), sort_dicts=False)
