@@ -15,7 +15,7 @@ TOLERANCE = Tolerance(ppm=10.0)
 
 def isotopes(mz):
     heavy = 2 * mz / 1800
-    return np.array([1, heavy, heavy**2 / 2])
+    return np.array([heavy**0, heavy, heavy**2 / 2])
 
 
 def surveys_of(ions, rng=None):

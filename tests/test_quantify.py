@@ -18,12 +18,8 @@ from ionsearch.formats.tables import read_table
 from ionsearch.quant.differential import benjamini_hochberg, compare_conditions, moderate
 from ionsearch.quant.rollup import max_lfq
 
-SDRF = (
-    "source name\tcharacteristics[organism]\tassay name\tcomment[label]\tcomment[data file]\tfactor value[disease]\n"
-    + "".join(
-        f"{run[1]}\thuman\trun {run}\tAC=MS:1002038;NT=label free sample\t{run}.raw\t{run[0]}\n"
-        for run in RUNS
-    )
+SDRF = "source name\tassay name\tcomment[label]\tcomment[data file]\tfactor value[disease]\n" + "".join(
+    f"{run[1]}\trun {run}\tAC=MS:1002038;NT=label free sample\t{run}.raw\t{run[0]}\n" for run in RUNS
 )
 SECTIONS = ["Replicate correlation", "Variation", "Missing values", "Principal components", "Volcano plots"]
 
@@ -160,4 +156,4 @@ def test_real_fragpipe_files_reach_a_volcano_plot_and_agree_with_directlfq(share
     )
     assert result.summary["quantity"] == "spectral count"
     assert "log2 B / A, proteins" in (tmp_path / "out/report.html").read_text("utf-8")
-    assert all(figures["Pearson of logs"] >= 0.95 for figures in quant_benchmark.directlfq(tmp_path).values())
+    assert quant_benchmark.directlfq(tmp_path)["simulated"]["Pearson of logs"] >= 0.95

@@ -16,6 +16,8 @@ MOST_EXCESS = 2.0  # an isotope this much above its share holds another ion too,
 MOST_PEAKS = 8  # of one chromatogram, the tallest first
 VALLEY_RISE = 2.0  # a signal that climbs again by this factor is another peak
 FOOT = 0.01  # of the apex; the area ends there
+# A peak with no spectrum must show its isotopes, and not stand beside a much taller one of its ion.
+LEAST_LENT_FIT, LEAST_LENT_HEIGHT = 0.8, 0.5
 ANCHOR_SCANS = 2  # a spectrum may be taken this far outside its peak
 REACH = 120.0  # seconds that a peak may stretch beyond the times that are asked for
 
@@ -84,7 +86,7 @@ def _find_peaks(
         end = first_from(time, start, len(time), query.time + query.leeway + REACH)
         wanted = first_from(time, start, end, query.time)
         _extract(trace, surveys.peaks, start, end, query, tolerance)
-        found[number].score = -np.inf
+        found[number].score, tallest = -np.inf, 0.0
         for _ in range(MOST_PEAKS):
             apex = _tallest_free(trace, start, end)
             if apex < 0:
@@ -92,7 +94,11 @@ def _find_peaks(
             first, last = _edge(trace, apex, start - 1, -1), _edge(trace, apex, end, 1)
             _measure(draft[0], trace, surveys, first, apex, last, query, spreads)
             if query.leeway:
-                is_allowed = abs(time[apex] - query.time) <= query.leeway
+                tallest = max(tallest, trace.smooth[apex] * (draft[0].fit >= LEAST_LENT_FIT))
+                is_sound = (
+                    draft[0].fit >= LEAST_LENT_FIT and trace.smooth[apex] >= LEAST_LENT_HEIGHT * tallest
+                )
+                is_allowed = is_sound and abs(time[apex] - query.time) <= query.leeway
             else:
                 outside = max(first - wanted, wanted - 1 - last, 0)
                 is_allowed, draft[0].score = outside <= ANCHOR_SCANS, -outside

@@ -41,6 +41,7 @@ def compare_conditions(
     counts = (is_seen @ in_condition).astype(np.int64)
     mean = np.nansum(logs, axis=1) / is_seen.sum(axis=1).clip(1)
     variance, freedom = moderate(fit.variance, fit.freedom, mean)
+    freedom = np.where(variance < least_variance, _MOST_PRIOR_FREEDOM, freedom)  # that variance is known
     variance = np.maximum(variance, least_variance)
     tables = []
     for pair, (reference, condition) in enumerate(pairs):
