@@ -15,9 +15,11 @@ from ionsearch.settings import (
 )
 
 if TYPE_CHECKING:
+    from ionsearch.formats.settings import read_settings
     from ionsearch.workflows.benchmark import BenchmarkResult, benchmark
     from ionsearch.workflows.check_ratios import check_ratios
     from ionsearch.workflows.combine import combine
+    from ionsearch.workflows.decoys import decoys
     from ionsearch.workflows.modifications import modifications
     from ionsearch.workflows.plot import plot
     from ionsearch.workflows.quantify import QuantResult, quantify
@@ -45,9 +47,11 @@ __all__ = [
     "benchmark",
     "check_ratios",
     "combine",
+    "decoys",
     "modifications",
     "plot",
     "quantify",
+    "read_settings",
     "rescore",
     "search",
     "train",
@@ -55,29 +59,21 @@ __all__ = [
 ]
 
 # Loaded on first use, because numba and polars take a second to import.
-_WORKFLOW_OF = {
-    "benchmark": "benchmark",
-    "BenchmarkResult": "benchmark",
-    "combine": "combine",
-    "modifications": "modifications",
-    "plot": "plot",
-    "quantify": "quantify",
-    "QuantResult": "quantify",
-    "check_ratios": "check_ratios",
-    "rescore": "rescore",
-    "search": "search",
-    "SearchResult": "search",
-    "train": "train",
-    "TrainResult": "train",
-    "validate": "validate",
-    "ValidateResult": "validate",
+# A command's function is in the workflow of its name.
+_OTHER_HOMES = {
+    "BenchmarkResult": "workflows.benchmark",
+    "QuantResult": "workflows.quantify",
+    "SearchResult": "workflows.search",
+    "TrainResult": "workflows.train",
+    "ValidateResult": "workflows.validate",
+    "read_settings": "formats.settings",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _WORKFLOW_OF:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.workflows.{_WORKFLOW_OF[name]}"), name)
+    return getattr(import_module("." + _OTHER_HOMES.get(name, f"workflows.{name}"), __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -71,7 +71,7 @@ def proteins(path, journal):
 
 
 def settings(path, journal):
-    chosen = read_settings(path, SearchSettings, journal)
+    chosen = read_settings(path, SearchSettings, journal=journal)
     if chosen.unimod is None and random.random() < 0.2:
         chemistry_of(unimod(), chosen)
 

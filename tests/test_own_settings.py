@@ -38,7 +38,7 @@ FASTA = ">a\nMKSAMPLEDHTNGYFKVVAAGGDDR\n"
 def test_fragger_params_become_settings_and_the_rest_is_named(tmp_path):
     (tmp_path / "my.txt").write_text(PARAMS)
     journal = Journal()
-    assert read_settings(tmp_path / "my.txt", SearchSettings, journal, fdr=0.05) == SearchSettings(
+    assert read_settings(tmp_path / "my.txt", SearchSettings, journal=journal, fdr=0.05) == SearchSettings(
         closed=True,
         precursor_tol="10ppm",
         fragment_tol="0.6Da",

@@ -41,8 +41,8 @@ def decoys(fasta: tuple[Path, ...], out: Path, enzyme: str, decoy_prefix: str) -
     Engines that search this file, and make no decoys of their own, gain most from `ionsearch combine`.
     """
     from ionsearch.cli.progress import ConsoleJournal
-    from ionsearch.workflows.decoys import write_decoys
+    from ionsearch.workflows.decoys import decoys
 
     with ConsoleJournal() as journal:
-        proteins = write_decoys(fasta, out, enzyme, decoy_prefix, journal)
+        proteins = decoys(fasta, out=out, enzyme=enzyme, decoy_prefix=decoy_prefix, journal=journal)
     click.echo(printable(f"Wrote {counted(proteins, 'protein')} and as many decoys to {out}"))

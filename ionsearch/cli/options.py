@@ -53,7 +53,7 @@ def started(
     else:
         from ionsearch.formats.settings import read_settings
 
-        settings = read_settings(config, kind, noticed, **typed)
+        settings = read_settings(config, kind, journal=noticed, **typed)
     if threads := getattr(settings, "threads", 0):
         os.environ.setdefault("POLARS_MAX_THREADS", str(threads))  # read when polars is imported
     from ionsearch.cli.progress import ConsoleJournal

@@ -29,8 +29,8 @@ def settings_text(settings: Settings) -> str:
 def read_settings(
     path: str | os.PathLike[str],
     kind: type[AnySettings] = SearchSettings,  # type: ignore[assignment]
+    *,
     journal: Journal | None = None,
-    /,
     **overrides: Any,
 ) -> AnySettings:
     """The settings of a TOML or fragger.params file, under `overrides`. Its paths start from its folder."""

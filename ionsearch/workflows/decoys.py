@@ -1,7 +1,6 @@
 """The proteins and decoys of a search as FASTA, so that other engines can be given the same."""
 
-from collections.abc import Iterable, Iterator
-from os import PathLike
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,22 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Proteome, build_proteome
 from ionsearch.formats.fasta import read_proteins, write_fasta
 from ionsearch.journal import Journal
+from ionsearch.settings import SearchSettings
+from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 
 
-def write_decoys(
-    fasta: Iterable[str | PathLike[str]], out: Path, enzyme: str, decoy_prefix: str, journal: Journal
+def decoys(
+    fasta: FilePaths,
+    *,
+    out: FilePath,
+    enzyme: str = SearchSettings.enzyme,
+    decoy_prefix: str = "",
+    journal: Journal | None = None,
 ) -> int:
-    """Returns the number of target proteins."""
+    """Write the proteins and then their decoys to a new file. Returns the number of target proteins."""
     cutter = find_enzyme(enzyme)
-    proteins = read_proteins(fasta, journal, decoy_prefix)
-    write_fasta(out, with_decoys(proteins, build_proteome(proteins, cutter)))
+    proteins = read_proteins(as_paths(fasta), journal or Journal(), decoy_prefix)
+    write_fasta(Path(out), with_decoys(proteins, build_proteome(proteins, cutter)))
     return len(proteins.names)
 
 
