@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import optimize, special
 
 from ionsearch.arrays import Doubles
@@ -25,7 +25,10 @@ class _Fit(NamedTuple):
 
 
 def compare_conditions(
-    logs: Doubles, conditions: NDArray[np.integer], blocks: NDArray[np.integer], least_variance: ArrayLike = 0
+    logs: Doubles,
+    conditions: NDArray[np.integer],
+    blocks: NDArray[np.integer],
+    least_variance: Doubles | float = 0,
 ) -> pl.DataFrame:
     """A row for each feature (a row of `logs`) and each pair of conditions of which either has a value.
 

@@ -47,7 +47,7 @@ def mass_shifts(accepted: pl.DataFrame) -> Section | None:
         [
             chart(
                 traces,
-                "mass shift, Da",
+                {"title": "mass shift, Da", "zeroline": False},
                 _room_for_names(drawn),
                 annotations=_names(drawn),
                 height=380,
