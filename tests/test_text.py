@@ -42,3 +42,17 @@ def test_unreadable_files_are_named(tmp_path, content, cause):
         (tmp_path / "a.txt").write_bytes(content)
     with pytest.raises(InputError, match=f"a.txt: {cause}"):
         text.read_text(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding", "is_doubted"),
+    [
+        ("Größe", "latin-1", False),
+        ("проба", "utf-8", False),
+        ("проба", "cp1251", True),
+        ("样品一", "gbk", True),
+    ],
+)
+def test_another_code_page_is_noticed(tmp_path, word, encoding, is_doubted):
+    (tmp_path / "a").write_bytes(f"TITLE={word}".encode(encoding))
+    assert bool(text.encoding_doubt(tmp_path / "a")) == is_doubted

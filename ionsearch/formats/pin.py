@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.errors import InputError
-from ionsearch.formats.text import excerpt, read_blocks
+from ionsearch.formats.text import encoding_doubt, excerpt, read_blocks
 from ionsearch.journal import Journal
 
 # Columns that are no features, by their names in lower case.
@@ -54,6 +54,8 @@ def read_pin(path: Path, journal: Journal) -> Pin:
             parts.append(_parse(cells, header, text_columns, path))
     if not parts:
         raise InputError("has a header but no matches", path)
+    if doubt := encoding_doubt(path):
+        journal.notice(doubt)
     if text_columns:
         journal.notice(f"{path.name}: columns of text are not used as features: {', '.join(text_columns)}.")
     return Pin(pl.concat(part.rows for part in parts), pl.concat(part.extras for part in parts))

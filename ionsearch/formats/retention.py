@@ -1,6 +1,5 @@
 """Tables of retention times: a peptide and a time in each row, all on one scale."""
 
-import csv
 import math
 import re
 import statistics
@@ -20,7 +19,8 @@ from ionsearch.formats.proforma import (
     parse_peptide,
     with_labels,
 )
-from ionsearch.formats.text import excerpt, open_text
+from ionsearch.formats.spreadsheet import read_rows
+from ionsearch.formats.text import excerpt
 from ionsearch.journal import Journal
 from ionsearch.predict.retention_training import RetentionTable
 
@@ -66,29 +66,17 @@ def pooled(measured: Iterable[tuple[ModifiedPeptide, list[float]]]) -> Retention
 
 def _rows(path: Path) -> Iterator[tuple[str, str, str]]:
     """The peptide, its list of modifications if there is one, and the time."""
-    with open_text(path) as text:
-        first = next((line for line in text if line.strip()), "")
-        delimiter = max(",\t;", key=first.count)
-        try:
-            names = next(csv.reader([first], delimiter=delimiter), [])
-            headings = [re.sub(r"\(.*\)|[^a-z]", "", name.lower()) for name in names]
-            modified, plain, listed, time = (
-                next((headings.index(name) for name in wanted if name in headings), None)
-                for wanted in (_MODIFIED, _PLAIN, ("modifications", "mods"), _TIME)
-            )
-            peptide, listed = (plain, listed) if modified is None else (modified, None)
-            if peptide is None or time is None:
-                raise InputError(f"needs the columns peptidoform and rt, but starts {excerpt(first)}", path)
-            rows = csv.reader(text, delimiter=delimiter, strict=True)
-            for row in rows:
-                if not any(cell.strip() for cell in row):
-                    continue
-                if len(row) != len(headings):
-                    cause = f"has {len(row)} cells under {len(headings)} headings; export it again"
-                    raise InputError(cause, path, rows.line_num + 1)
-                yield row[peptide], "" if listed is None else row[listed].strip(), row[time]
-        except csv.Error as error:
-            raise InputError(f"is not a table ({error})", path) from None
+    names, rows = read_rows(path)
+    headings = [re.sub(r"\(.*\)|[^a-z]", "", name.lower()) for name in names]
+    modified, plain, listed, time = (
+        next((headings.index(name) for name in wanted if name in headings), None)
+        for wanted in (_MODIFIED, _PLAIN, ("modifications", "mods"), _TIME)
+    )
+    peptide, listed = (plain, listed) if modified is None else (modified, None)
+    if peptide is None or time is None:
+        raise InputError(f"needs the columns peptidoform and rt, but starts {excerpt(','.join(names))}", path)
+    for _, row in rows:
+        yield row[peptide], "" if listed is None else row[listed], row[time]
 
 
 def _number(text: str) -> float:

@@ -18,11 +18,11 @@ def read_rows(path: Path) -> tuple[list[str], list[Row]]:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError("is a workbook; save it as CSV or as tab-separated text", path)
     lines = read_text(path).split("\n")
-    for skipped, line in enumerate(lines):  # noqa: B007
-        if not re.match(r'"?(#|sep=)', line) and re.search(r'[^\s,;"].*[\t,;].*[^\s,;"]', line):
-            break
+    skipped = next((number for number, line in enumerate(lines) if _may_be_headings(line)), 0)
     records = list(_records(lines[skipped:], skipped, path))
     _, headings = records[0] if records else (0, [])
+    while headings and not headings[-1]:
+        headings.pop()
     for line_number, cells in records[1:]:
         if any(cells[len(headings) :]):
             raise InputError(f"has {len(cells)} cells under {len(headings)} headings", path, line_number)
@@ -39,6 +39,11 @@ def amount_in(cell: str, path: Path, line: int) -> float:
         if cell.upper() in ("-", "NA", "N/A"):
             return 0.0
     raise InputError(f"{excerpt(cell)} is not a number of 0 or more", path, line)
+
+
+def _may_be_headings(line: str) -> bool:
+    cells = [cell for cell in re.split("[\t,;]", line) if cell.strip(' "')]
+    return len(cells) > 1 and not re.match('"?(#|sep=)', line)
 
 
 def _records(lines: list[str], skipped: int, path: Path) -> Iterator[Row]:
