@@ -54,5 +54,5 @@ def test_unreadable_files_are_named(tmp_path, content, cause):
     ],
 )
 def test_another_code_page_is_noticed(tmp_path, word, encoding, is_doubted):
-    (tmp_path / "a").write_bytes(f"TITLE={word}".encode(encoding))
+    (tmp_path / "a").write_bytes(f"TITLE={word}\n".encode(encoding))
     assert bool(text.encoding_doubt(tmp_path / "a")) == is_doubted

@@ -15,6 +15,7 @@ from ionsearch.errors import InputError
 BLOCK_SIZE = 1 << 20  # characters
 MAX_LINE = 1 << 26
 _SAMPLE_SIZE = 1024
+_JUDGED_BYTES = 1 << 18
 _QUICK_TO_UNPACK = 1 << 25  # bytes
 _GZIP = b"\x1f\x8b"
 _ARCHIVES = {
@@ -93,8 +94,9 @@ def read_tail(path: Path, size: int = 4096) -> str | None:
 def encoding_doubt(path: Path) -> str | None:
     """A notice, if the start of the file has whole words that are neither UTF-8 nor likely to be Latin-1."""
     with open_text(path) as stream:
-        start = stream.buffer.read(BLOCK_SIZE) if stream.encoding == "utf-8-sig" else b""
-    if start.isascii() or not re.search("[\udc80-\udcff]{3}", start.decode(errors="surrogateescape")):
+        start = stream.buffer.read(_JUDGED_BYTES) if stream.encoding == "utf-8-sig" else b""
+    words = re.findall(rb"[\x80-\xff]{3,}", start.rpartition(b"\n")[0])
+    if not any("\ufffd" in word.decode(errors="replace") for word in words):
         return None
     return (
         f"{path.name} is not UTF-8 and was read as Latin-1, which garbles other alphabets; save it as UTF-8."
