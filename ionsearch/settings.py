@@ -279,10 +279,12 @@ class SearchSettings(ConfidenceSettings):
 
     @property
     def all_fixed_mods(self) -> tuple[str, ...]:
-        """With those of the label."""
+        """With those of the label, unless they are given as variable."""
         from ionsearch.chemistry.labels import LABELS
 
-        return (*self.fixed_mods, *(LABELS[self.label.lower()].fixed_mods if self.label else ()))
+        labelled = LABELS[self.label.lower()].fixed_mods if self.label else ()
+        variable = {text.lower() for text in self.variable_mods}
+        return (*self.fixed_mods, *(text for text in labelled if text.lower() not in variable))
 
 
 @dataclass(frozen=True, kw_only=True)

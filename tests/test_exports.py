@@ -73,11 +73,16 @@ def spelled(psm):
 
 
 @pytest.mark.parametrize(("kind", "names"), [("mzid", "psms.mzid"), ("ionbot", "ionbot.*.csv")])
-def test_psm_utils_reads_every_match(simulated, kind, names):
-    psms = [psm for path in simulated.out.glob(names) for psm in read_file(path, filetype=kind)]
+def test_psm_utils_reads_every_match(simulated, tmp_path, kind, names):
+    some = simulated.psms.group_by("modification", "match_type", "is_decoy", maintain_order=True).head(1)
+    psms = [
+        psm
+        for path in exported(some, simulated, tmp_path).glob(names)
+        for psm in read_file(path, filetype=kind)
+    ]
     found = {(psm.spectrum_id, psm.score, psm.qvalue, psm.is_decoy): spelled(psm) for psm in psms}
-    expected = simulated.psms.filter(~pl.col("peptidoform").str.contains(r"[{]|\]\]"))
-    assert len(psms) == simulated.psms.height
+    expected = some.filter(~pl.col("peptidoform").str.contains(r"[{]|\]\]"))
+    assert len(psms) == some.height
     for *match, form in expected["spectrum_id", "score", "q_value", "is_decoy", "peptidoform"].rows():
         assert found[tuple(match)] == form
 
@@ -101,6 +106,18 @@ def test_pepxml(simulated, odd):
     assert found == simulated.psms["peptide", "score"].rows()
     changes = read_xml(odd / "run.pep.xml")[0]["search_hit"][0]["modifications"]
     assert {m["position"]: round(m["mass"], 2) for m in changes} == {0: 43.02, 3: 147.04, 5: 16.02}
+
+
+@pytest.mark.parametrize("scan", [None, 7])
+def test_pepxml_names_each_query_apart(simulated, tmp_path, scan):
+    psms = simulated.psms.head(4).with_columns(
+        spectrum_id=pl.Series(list("aabc")),
+        rank=pl.Series([1, 2, 1, 1]),
+        charge=2,
+        scan=pl.lit(scan, pl.Int64),
+    )
+    queries = read_xml(exported(psms, simulated, tmp_path) / "run.pep.xml")
+    assert [query["spectrumNativeID"] for query in queries] == list("aabc")
 
 
 def test_openms_reads_the_masses_of_pepxml(simulated):

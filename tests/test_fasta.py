@@ -24,7 +24,7 @@ def read(folder, text, **options):
     ],
 )
 def test_forms(tmp_path, text):
-    assert read(tmp_path, text) == ((["a", "b"], ["PEPK", "MX*UOK"], ["one > two", ""], set()), "")
+    assert read(tmp_path, text) == ((["a", "b"], ["PEPK", "MX*UOK"], ["one > two", ""], set(), {}), "")
 
 
 @given(st.lists(st.text("DEFHIKLMPQRSVWYBJXZ", min_size=1), min_size=1), st.integers(1, 80))
@@ -63,3 +63,10 @@ def test_decoys_are_dropped_but_the_protein_rev_is_not(tmp_path, decoy):
 def test_errors(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+def test_decoys_under_an_unknown_mark_are_noticed_and_names_stay_whole(tmp_path):
+    sequences = ["PEPTLDEK" + "SAMPLER" * number for number in range(1, 9)]
+    text = "".join(f">a;{n}\n{one}\n>bogus{n}\n{one[::-1]}\n" for n, one in enumerate(sequences))
+    proteins, notices = read(tmp_path, text)
+    assert proteins.names[0] == "a,0" and "--decoy-prefix" in notices

@@ -106,7 +106,7 @@ SAMPLES = {
     ),
     "design.csv": (
         "run,channel,condition\na,126,x\na,127N,y\n",
-        lambda path, _: read_design(path, ["a"], list(TMT)),
+        lambda path, journal: read_design(path, ["a"], list(TMT), journal),
     ),
     "lot.csv": ("tag,-1,+15N,127C\n126,1,2,3\n", lambda path, _: read_impurities(path, TMT, ["126"])),
     "a.csv": (

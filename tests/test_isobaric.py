@@ -103,7 +103,7 @@ def test_a_step_of_carbon_and_one_of_nitrogen_reach_other_channels(tmp_path):
     (tmp_path / "lot.tsv").write_text(
         "tag\t-13C\t-15N\tmonoisotopic\t+13C\n126\t\t\t100\t25\n127N\t\t25\t100\n127C\t25\t\t100\n"
     )
-    shares = read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["126", "127N", "127C"])
+    _, shares = read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["126", "127N", "127C"])
     assert shares.tolist() == [[0.8, 0, 0.2], [0.2, 0.8, 0], [0.2, 0, 0.8]]
     with pytest.raises(InputError, match="no row for 128N"):
         read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["128N"])
@@ -145,3 +145,44 @@ def test_check_ratios_tells_wrong_matches_from_right_ones(tmp_path, capsys):
     assert (good["q_value"] < 0.05).sum() <= 1
     assert good["median_log2"].to_list() == pytest.approx(good["expected_log2"].to_list(), abs=0.25)
     assert "ratio_check.tsv" in capsys.readouterr().out
+
+
+def test_a_carrier_that_is_left_out_is_still_corrected_for(tmp_path):
+    (tmp_path / "lot.csv").write_text("channel,+1\n114,7\n115,7\n116,7\n")
+    (tmp_path / "d.csv").write_text("channel,condition\n114,empty\n115,A\n116,B\n")
+    write_result(tmp_path, write_run(tmp_path, ITRAQ[:3], [[1860, 140 + 93, 7 + 93]]))
+    settings = QuantifySettings(label="itraq4", impurities=tmp_path / "lot.csv")
+    result = ionsearch.quantify(tmp_path, settings, design=tmp_path / "d.csv")
+    assert result.peptides.drop("peptidoform").to_dicts() == [pytest.approx({"115": 100, "116": 100})]
+
+
+def test_a_plex_run_again_with_swapped_labels_adds_no_replicates_and_no_change(tmp_path):
+    """The second run is ten times weaker, and lacks the reporters of B for some peptides."""
+    rng = np.random.default_rng(0)
+    heights = rng.lognormal(10, 1, (200, 1)) * rng.lognormal(0, 0.1, (200, 6))
+    again = heights[:, ::-1] / 10
+    again[:20, :3] = 0
+    tables, rows = [], []
+    for run, values, order in ("one", heights, 1), ("two", again, -1):
+        ids = write_run(tmp_path, TMT6.values(), values)
+        (tmp_path / "run.mgf").rename(tmp_path / f"{run}.mgf")
+        tables.append(pl.read_csv(write_result(tmp_path, ids, run) / "psms.tsv", separator="\t"))
+        rows += [f"{run},{name},{'AB'[at // 3]},{at % 3}\n" for at, name in enumerate(list(TMT6)[::order])]
+    pl.concat(tables).write_csv(tmp_path / "psms.tsv", separator="\t")
+    (tmp_path / "d.csv").write_text("run,channel,condition,replicate\n" + "".join(rows))
+    result = ionsearch.quantify(tmp_path, QuantifySettings(label="tmt"), design=tmp_path / "d.csv")
+    assert result.summary["replicates"] == {"A": 3, "B": 3}
+    assert result.differential.filter(level="peptide")["log2_fold_change"].abs().max() < 0.45
+
+
+def test_an_unnamed_shift_is_one_peptidoform_and_a_known_form_does_not_speak_for_its_protein(tmp_path):
+    forms = ["PEPTIDEK", "PEV[-73.0152]K", "PEV[-73.0162]K", "PES[Phospho]K"]
+    write_result(
+        tmp_path, write_run(tmp_path, ITRAQ[:2], [[10, 10], [1, 8], [1, 8], [5, 40]]), peptides=forms
+    )
+    pl.read_csv(tmp_path / "psms.tsv", separator="\t").with_columns(
+        modification_mass=pl.Series([None, -73.0152, -73.0162, None]),
+        known_form=pl.Series([None, None, None, "modification"]),
+    ).write_csv(tmp_path / "psms.tsv", separator="\t")
+    result = ionsearch.quantify(tmp_path, QuantifySettings(label="itraq4"))
+    assert result.peptides.height == 3 and result.proteins["114", "115"].row(0) == pytest.approx((10, 10))

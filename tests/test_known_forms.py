@@ -110,6 +110,7 @@ def test_false_annotations_draw_as_many_decoys_as_targets(tmp_path):
         ("N6-glutaryllysine", "K", "Gluratylation@K"),
         ("Methionine (R)-sulfoxide", "M", "Oxidation@M"),
         ("Pyrrolidone carboxylic acid", "Q", "Gln->pyro-Glu@N-term Q"),
+        ("Cysteine methyl ester", "C", "Methyl@C-term C"),
         ("Leucine amide", "L", "Amidated@C-term L"),
         ("O-linked (GlcNAc) serine", "S", "HexNAc@S"),
         ("N-linked (GlcNAc...) asparagine", "N", None),
@@ -126,3 +127,15 @@ def test_names_of_modified_residues(name, residue, expected):
 def test_every_counterpart_is_in_unimod():
     names = [*annotations._GROUPS.values(), *annotations._WHOLE_NAMES.values()]
     assert [name for name in names if not unimod().get(name)] == []
+
+
+def test_sites_after_a_deletion_keep_their_numbers_and_cysteine_its_alkylation(tmp_path):
+    database = ">P \\VariantComplex=(14|15|) \\ModRes=(2||N-acetylcysteine)\nMCSDEFGHNTKSAGGMPLEDHTNGYFK\n"
+    forms = ["[Acetyl]-C[Carbamidomethyl]SDEFGHNTK", "SAM[Oxidation]PLEDHTNGYFK"]
+    psms = search_text(
+        tmp_path, "".join(mgf_entry(form, title=form) for form in forms), database, closed=True
+    ).psms
+    assert psms["peptidoform", "protein_site"].rows() == [
+        (forms[0], "P:N-term2[Acetyl]"),
+        (forms[1], "P:M16[Oxidation]"),
+    ]

@@ -76,7 +76,7 @@ def test_a_moved_result_gives_its_accepted_first_ranks(tmp_path):
     (folder / "psms.tsv").write_text(
         "".join(f"{a} {b}\n" for a, b in zip(rows, shared, strict=True)).replace(" ", "\t")
     )
-    with pytest.raises(InputError, match=r"put r\.mgf in or beside"):
+    with pytest.raises(InputError, match="put it in or beside"):
         read_library(folder, Journal())
     (tmp_path / "r.mgf").write_text("".join(entry(title=title) for title in "abcde"))
     assert_is_the_spectrum(read_library(folder, Journal()))

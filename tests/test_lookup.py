@@ -1,5 +1,6 @@
 import pytest
 
+from ionsearch.formats import lookup
 from ionsearch.formats.lookup import fetch_spectra
 from ionsearch.journal import Journal
 
@@ -25,7 +26,8 @@ def test_nothing_found_is_an_empty_batch(run, wanted):
 
 
 @pytest.mark.parametrize(("wanted", "reaches_end"), [("s3", False), ("absent", True)])
-def test_reading_stops_when_all_are_found(run, wanted, reaches_end):
+def test_reading_stops_when_all_are_found(run, monkeypatch, wanted, reaches_end):
     journal = Journal()
-    fetch_spectra(run, [wanted], journal)
+    monkeypatch.setattr(lookup, "QuietJournal", lambda: journal)
+    fetch_spectra(run, [wanted])
     assert bool(journal.skipped) == reaches_end

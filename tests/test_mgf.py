@@ -35,7 +35,7 @@ def read(folder, content, journal=None):
         ("IONS", "ions"),
         ("\n", " \n\n# a=1\n;\n!\n/\n\t"),
         (PEAKS, "200.25\t7.5\t2+\n100.5 1.2E4 1\n"),
-        (PEAKS, f"50 0\n60 NaN\n70 inf\n80 -1\n{PEAKS}"),
+        (PEAKS, f"50 0\n60 NaN\n61 -nan(ind)\n70 inf\n80 -1\n{PEAKS}"),
         (".", ","),
         ("END IONS\n", "END IONS"),
     ],

@@ -49,6 +49,7 @@ def read_file(path, journal=None):
         mzxml(bits=64, packed=True),
         mzxml().replace("PT90S", "PT1M30S"),
         mzxml().replace("PT90S", "PT1.5M"),
+        mzxml().replace("PT90S", "P0DT0H1M30S").replace('Charge="2"', 'Charge="2.0"'),
         MS2,
         MS2.replace("\t", "  ").replace(".", ","),
         MS2.replace("500.25", "500.75").replace("999.49", "999.492724"),
@@ -101,3 +102,9 @@ def test_real_files_agree_with_pyteomics(shared):
         assert read_file(path).peaks.mz == pytest.approx(
             np.concatenate([scan["m/z array"] for scan in theirs])
         )
+
+
+def test_an_mzxml_scan_without_peaks_is_counted(tmp_path):
+    bare, journal = '<scan num="8" msLevel="2"><precursorMz>9</precursorMz></scan></msRun>', Journal()
+    assert read(tmp_path, mzxml().replace("</msRun>", bare), journal).size == 1
+    assert journal.skipped == {("a", "spectra without peaks"): 1}

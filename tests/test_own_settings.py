@@ -101,6 +101,8 @@ def test_a_modification_by_formula_or_mass(text, name, mass):
     ("text", "cause"),
     [
         ("Oxidaton", 'did you mean "Oxidation"'),
+        ("Ac", 'did you mean "Acetyl"'),
+        ("TMT6", 'did you mean "TMT6plex"'),
         ("Mine=C2Xx", "no mass or formula"),
         ("Phospho=12", "already names"),
         ("=cmd()=12", "cannot name"),
@@ -134,3 +136,27 @@ def test_the_command_takes_a_negative_mass_and_fails_on_nothing(capsys):
     assert main(["modifications", "-17.0265"]) == 0
     assert "Ammonia-loss" in capsys.readouterr().out
     assert main(["modifications", "qqqqzz"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("place", "sites"),
+    [("Lys", ["K"]), ("STY", ["S", "T", "Y"]), ("n-terminus", ["N-term"]), ("N-term Gln", ["N-term Q"])],
+)
+def test_a_site_in_words_is_no_list_of_residues(place, sites):
+    assert [str(rule.site) for rule in unimod().rules([f"Acetyl@{place}"])] == sites
+    for unclear in "n", "lysine":
+        with pytest.raises(InputError, match="what sits where"):
+            unimod().rules([f"Acetyl@{unclear}"])
+
+
+def test_fragger_params_change_only_what_they_state(tmp_path):
+    (path := tmp_path / "a.params").write_text(
+        "fragment_mass_tolerance = 9\nnum_threads = -1\nnum_enzyme_termini = 3"
+    )
+    assert read_settings(path) == SearchSettings(fragment_tol="9ppm", semi_specific=True)
+    path.write_text("fragment_mass_tolerance = 9\nadd_K_lysine = 229.16293\nvariable_mod_01 = 229.16293 n^ 1")
+    assert (read_settings(path).label, set(read_settings(path).all_fixed_mods)) == ("tmt", {"TMT6plex@K"})
+    for text in "search_enzyme_number = 1\nnum_threads = 2", "search_enzyme_cut_1 = @":
+        path.write_text(text)
+        with pytest.raises(InputError, match=r"none of MSFragger's|no cleavage"):
+            read_settings(path)

@@ -15,6 +15,7 @@ from ionsearch import InputError, QuantifySettings
 from ionsearch.cli import main
 from ionsearch.formats.design import read_design
 from ionsearch.formats.tables import read_table
+from ionsearch.journal import Journal
 from ionsearch.quant.differential import benjamini_hochberg, compare_conditions, moderate
 from ionsearch.quant.rollup import max_lfq
 
@@ -44,7 +45,9 @@ def study(tmp_path_factory):
 )
 def test_forms_of_one_design(tmp_path, text):
     (tmp_path / "d.txt").write_bytes(text.encode("utf-16"))
-    assert read_design(tmp_path / "d.txt", RUNS, []).rows() == [(run, None, *run, "1") for run in RUNS]
+    assert read_design(tmp_path / "d.txt", RUNS, [], Journal()).rows() == [
+        (run, None, *run, "1") for run in RUNS
+    ]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +63,7 @@ def test_forms_of_one_design(tmp_path, text):
 def test_a_design_that_does_not_fit_names_its_row(tmp_path, old, new, cause):
     (tmp_path / "d.csv").write_text(DESIGN.replace(old, new))
     with pytest.raises(InputError, match=cause):
-        read_design(tmp_path / "d.csv", RUNS, [])
+        read_design(tmp_path / "d.csv", RUNS, [], Journal())
 
 
 def test_max_lfq_is_the_least_squares_fit_of_median_ratios():
@@ -157,3 +160,21 @@ def test_real_fragpipe_files_reach_a_volcano_plot_and_agree_with_directlfq(share
     assert result.summary["quantity"] == "spectral count"
     assert "log2 B / A, proteins" in (tmp_path / "out/report.html").read_text("utf-8")
     assert quant_benchmark.directlfq(tmp_path)["simulated"]["Pearson of logs"] >= 0.95
+
+
+def test_fractions_are_not_normalised_against_each_other(tmp_path):
+    for run, amount in {"f1": 900.0, "f2": 100.0}.items():
+        table = {
+            "Spectrum": [f"{run}.{n}.{n}.2" for n in range(20)],
+            "Peptide": ["PEK" + "A" * n for n in range(20)],
+        }
+        write_fragpipe(
+            pl.DataFrame(table | {"Protein": "P", "Intensity": amount}), tmp_path / f"{run}_psm.tsv"
+        )
+    (design := tmp_path / "d.csv").write_text("run,condition,replicate,fraction\nf1,A,1,1\nf2,A,1,2\n")
+    assert ionsearch.quantify(tmp_path, design=design).peptides["f1", "f2"].row(0) == pytest.approx(
+        (900, 100)
+    )
+    design.write_text("run,condition,fraction\nf1,A,1\nf2,A,2\n")
+    with pytest.raises(InputError, match="line 2: has no replicate"):
+        ionsearch.quantify(tmp_path, design=design)

@@ -129,3 +129,9 @@ def test_plot_finds_runs_that_have_moved(simulated, tmp_path):
     with pytest.raises(InputError, match="cannot find the run"):
         ionsearch.plot(out, simulated.title)
     assert ionsearch.plot(out, simulated.title, spectra=simulated.out.parent, out=tmp_path / "a.png").exists()
+
+
+def test_plot_refuses_a_run_that_has_changed(simulated, tmp_path):
+    (tmp_path / "run.mgf").write_text(mgf_entry("GGGK", title=simulated.title), "utf-8")
+    with pytest.raises(InputError, match="another spectrum"):
+        ionsearch.plot(simulated.out, simulated.title, spectra=tmp_path)

@@ -46,7 +46,8 @@ def test_our_stale_files_go_and_others_stay(out):
 
 
 def test_a_command_can_add_to_the_results(out):
-    write(out, {"quant.tsv": "new"}, keep_earlier=True)
+    write(out, {"quant.tsv": "old", "tests.tsv": "old"}, names=[], keep_earlier=True)
+    write(out, {"quant.tsv": "new"}, names=["quant.tsv", "tests.tsv"], keep_earlier=True)
     assert contents(out) == EARLIER | {"quant.tsv": "new"}
     write(out, {"psms.tsv": "new"})
     assert contents(out) == {"psms.tsv": "new"}

@@ -78,7 +78,7 @@ def test_work_with_other_settings_or_damaged_work_is_not_reused(study, plain, tm
     assert "Resumed" not in notices(summary) and psms == plain
 
     interrupt(study, tmp_path)
-    part = next((tmp_path / FOLDER_NAME).glob("*/run.json")).with_name("0.parquet")
+    part = next((tmp_path / FOLDER_NAME).glob("*/run.json")).with_name("candidates-0.parquet")
     part.write_bytes(part.read_bytes()[:100])
     summary, psms = search(study, tmp_path)
     assert "Resumed: 3 of" in notices(summary) and psms == plain

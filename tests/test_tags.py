@@ -132,7 +132,9 @@ def test_shipped_scores_are_those_of_xgboost(models, side, end):
 
 
 def test_trained_models_find_the_tags_of_new_peptides(tmp_path):
-    write_models(tmp_path, train_tags([(simulated_library(150, 0), FINE)], TagTraining(trees=5, threads=1)))
+    write_models(
+        tmp_path, tags=train_tags([(simulated_library(150, 0), FINE)], TagTraining(trees=5, threads=1))
+    )
     models, unseen = read_models(tmp_path).tags, simulated_library(40, 1000)
     assert tag_recall(unseen, models)["suffix_recall_top1"] > 0.8
     assert tag_precision(unseen, models)["prefix_average_precision"] > 0.9

@@ -49,8 +49,7 @@ class Alphabet:
         self.annotated = {
             (entry.name, site): code for code, (entry, site) in enumerate(annotated, everywhere)
         }
-        for rule in annotated:
-            self.letters += self._expected_forms(self.letters[RESIDUES.index(rule.site.residue)], [rule])
+        self.letters += map(self._annotated_form, annotated)
         if len(self.letters) > MAX_LETTERS:
             raise InputError("too many expected modifications; leave the rare ones to the open search")
         self.table = LetterTable(
@@ -69,6 +68,12 @@ class Alphabet:
     def _mass(self, letter: Letter) -> float:
         terminal = mass_of(letter.terminal) - mass_of(self.fixed_at_end(letter.position))
         return RESIDUE_MASSES[RESIDUES.index(letter.residue)] + mass_of(letter.side_chain) + terminal
+
+    def _annotated_form(self, rule: Rule) -> Letter:
+        entry, (residue, position, *_) = rule
+        if position == Position.ANYWHERE:
+            return Letter(residue, entry, variable_count=1)
+        return Letter(residue, self.fixed.get(residue), entry, position, variable_count=1)
 
     def _expected_forms(self, plain: Letter, variable: Sequence[Rule]) -> list[Letter]:
         rules = [rule for rule in variable if rule.site.residue in ("", plain.residue)]

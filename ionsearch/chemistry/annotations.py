@@ -48,6 +48,8 @@ def annotated_rule(text: str, residue: str, is_near_start: bool, unimod: Unimod)
     else:
         return None
     ends = [Position.N_TERM] if is_terminal else [Position.ANYWHERE, Position.N_TERM, Position.C_TERM]
+    if name.endswith("ester") and residue not in "DE":
+        ends = [Position.C_TERM]
     return next((Rule(entry, site) for end in ends if _allows(entry, site := Site(residue, end))), None)
 
 

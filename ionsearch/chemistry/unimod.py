@@ -13,6 +13,14 @@ from ionsearch.errors import InputError
 SAME_MASS = 0.001  # daltons; no search tells such shifts apart
 HEAVIEST = 4000.0
 SUBSTITUTION = "AA substitution"
+NICKNAMES = {
+    "ox": "Oxidation", "ac": "Acetyl", "ph": "Phospho", "de": "Deamidated", "deamidation": "Deamidated",
+    "cam": "Carbamidomethyl", "gl": "GG", "glygly": "GG", "me": "Methyl", "tmt": "TMT6plex",
+    "tmt10plex": "TMT6plex", "tmt11plex": "TMT6plex", "itraq": "iTRAQ4plex", "pyro-glu": "Gln->pyro-Glu",
+    "pyro_glu": "Glu->pyro-Glu", "pyro-cmc": "Pyro-carbamidomethyl",
+}  # fmt: skip
+_THREE_LETTERS = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR SEC PYL"
+_LETTER_OF = dict(zip(_THREE_LETTERS.split(), RESIDUES, strict=True))
 
 
 class Position(IntEnum):
@@ -86,9 +94,17 @@ class Unimod:
     def __getitem__(self, name: str) -> Modification:
         if found := self.get(name):
             return found
-        near = difflib.get_close_matches(name.lower(), self._by_name, n=1, cutoff=0.5)
-        cure = f'; did you mean "{self._by_name[near[0]].name}"?' if near else ""
+        near = self.nearest(name)
+        cure = f'; did you mean "{near[0].name}"?' if near else ""
         raise InputError(f'Unimod has no modification "{name}"{cure}')
+
+    def nearest(self, word: str) -> list[Modification]:
+        """What may be meant by a name that Unimod lacks, likeliest first."""
+        word, known = word.strip().lower(), self._by_name.keys() | NICKNAMES.keys()
+        begun = sorted((name for name in known if name.startswith(word)), key=lambda name: (len(name), name))
+        names = [*begun[:1], *difflib.get_close_matches(word, sorted(known), cutoff=0.65)]
+        found = (self.get(NICKNAMES.get(name, name)) for name in names)
+        return list({entry.name: entry for entry in found if entry}.values())
 
     def likeliest(self, mass: float, site: Site, width: float = SAME_MASS) -> Modification | None:
         """The entry of that mass that may sit there."""
@@ -126,7 +142,8 @@ class Unimod:
             mass = float(definition)
             if not name and (known := self.likeliest(mass, site)):
                 return known
-        elif formula := parse_formula(definition):
+        elif (formula := parse_formula(definition)) and (name or not re.fullmatch("[A-Z][a-z]?", definition)):
+            # Alone and unnamed, Ac is far more likely to mean acetyl than actinium.
             atoms, mass = formula
         elif name:
             raise InputError(f'"{definition}" is no mass or formula; write it as +57.0215 or C2H3NO')
@@ -146,13 +163,18 @@ class Unimod:
 def _placed(specifications: Iterable[str]) -> Iterator[tuple[str, Site]]:
     for text in specifications:
         what, _, place = text.rpartition("@")
-        found = re.fullmatch(rf"(?:(PROTEIN[ -])?([NC])-?TERM ?)?([{RESIDUES}]*)", place.strip().upper())
+        place = re.sub(
+            r"\b[A-Za-z]{3}$", lambda word: _LETTER_OF.get(word[0].upper(), word[0]), place.strip()
+        )
+        found = re.fullmatch(rf"(?i:(protein[ -])?([NC])-?term(?:inus|inal)? ?)?([{RESIDUES}]*)", place)
         if not what or not found or not found[0]:
             raise InputError(
                 f'"{text}" does not say what sits where; write it as Oxidation@M, Phospho@STY, '
                 'Acetyl@N-term or "Acetyl@Protein N-term"'
             )
         in_protein, end, residues = found.groups()
-        position = Position[f"{'PROTEIN_' * bool(in_protein)}{end}_TERM"] if end else Position.ANYWHERE
+        position = (
+            Position[f"{'PROTEIN_' * bool(in_protein)}{end.upper()}_TERM"] if end else Position.ANYWHERE
+        )
         for residue in residues or [""]:
             yield what, Site(residue, position)

@@ -85,6 +85,9 @@ def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
         _say(f"{summary['transfers']:,} of {summary['ions']:,} peaks were matched between runs.")
     _show_skipped(summary)
     if summary["comparisons"]:
+        _say(
+            f"Replicates: {', '.join(f'{count} of {name}' for name, count in summary['replicates'].items())}."
+        )
         _say(f"Changes at {100 * summary['fdr']:g}% FDR:")
         rows = [
             (

@@ -34,6 +34,8 @@ class Window(NamedTuple):
     modified: tuple[tuple[int, Rule], ...] = ()  # by place in the window
     variant: str = ""  # as A12V
     changed: range = range(0)  # the variant's residues, and one on each side, whose cuts it may change
+    resumes_at: int = 0  # the residues after this many stand `gain` further on than in the protein
+    gain: int = 0
 
 
 class KnownForms(NamedTuple):
@@ -114,7 +116,16 @@ def _variant_window(protein: int, sequence: str, feature: Feature, reach: int) -
             if end - start == len(replacement) == 1
             else f"del{replacement and 'ins'}{replacement}"
         )
-        yield Window(protein, offset, letters, variant=old + new, changed=span)
+        yield Window(
+            protein,
+            offset,
+            letters,
+            (),
+            old + new,
+            span,
+            start + len(inserted),
+            len(inserted) - (end - start),
+        )
 
 
 def _modified_windows(

@@ -12,7 +12,8 @@ import polars as pl
 from ionsearch.errors import InputError
 from ionsearch.formats.engines.matches import run_name
 from ionsearch.formats.spreadsheet import read_rows
-from ionsearch.formats.text import excerpt
+from ionsearch.formats.text import encoding_doubt, excerpt
+from ionsearch.journal import Journal
 
 COLUMNS = ("run", "channel", "condition", "replicate", "fraction")
 
@@ -22,11 +23,12 @@ _HEADINGS = {
     "channel": ("channel", "commentlabel", "label"),
     "condition": ("condition", "group"),
     # SDRF's biological replicate is often 1 for every patient, but its source name tells samples apart.
-    "replicate": ("replicate", "bioreplicate", "biologicalreplicate", "rep", "sourcename"),
-    "fraction": ("fraction", "commentfractionidentifier"),
+    "replicate": ("replicate", "bioreplicate", "biologicalreplicate", "biorep", "rep", "sourcename"),
+    "fraction": ("fraction", "frac", "commentfractionidentifier"),
 }
 _FACTOR = "factorvalue"
-_LEFT_OUT = ("empty", "not available", "not applicable")
+_LEFT_OUT = ("empty", "not available")
+_UNSTATED = (*_LEFT_OUT, "not applicable")
 _NO_CHANNEL = ("", "label free sample", "label free", "label-free")
 
 
@@ -39,44 +41,42 @@ class _Row(NamedTuple):
     fraction: str | None
 
 
-def read_design(path: Path, runs: Sequence[str], channels: Sequence[str]) -> pl.DataFrame:
-    """COLUMNS for each sample that is not left out, with runs and channels spelled as they are given here."""
-    samples = []
+def read_design(path: Path, runs: Sequence[str], channels: Sequence[str], journal: Journal) -> pl.DataFrame:
+    """COLUMNS, with runs and channels spelled as they are given here. A sample left out has no condition."""
+    samples, rows = [], list(_rows(path, journal))
     lines: dict[tuple[str, str | None], int] = {}
     spellings: dict[str, str] = {}
-    numbers = Counter[tuple[str, str]]()
-    for row in _rows(path):
+    numbers = Counter[str | None]()
+    has_fractions = len({row.fraction for row in rows}) > 1
+    for row in rows:
+        is_left_out = row.condition.lower() in _LEFT_OUT
         try:
-            run, channel = _run_of(row.run, runs), channel_of(row.channel, channels)
+            run, channel = run_of(row.run, runs), channel_of(row.channel, channels)
             if (earlier := lines.setdefault((run, channel), row.line)) != row.line:
                 raise InputError(f"names the same {'channel' if channel else 'run'} as line {earlier}")
             if not row.condition:
                 raise InputError('has no condition; write "empty" to leave the sample out')
-            if row.condition.lower() in _LEFT_OUT:
-                continue
-            if row.replicate == "":
+            if not (row.replicate or is_left_out) and (row.replicate == "" or has_fractions):
                 raise InputError("has no replicate")
         except InputError as error:
             raise InputError(str(error), path, row.line) from None
-        condition, fraction = (
-            spellings.setdefault(row.condition.casefold(), row.condition),
-            row.fraction or "1",
-        )
-        numbers[condition, fraction] += 1
+        condition = None if is_left_out else spellings.setdefault(row.condition.casefold(), row.condition)
+        journal.skip(path.name, f'samples whose condition is "{row.condition.lower()}"', is_left_out)
+        numbers[condition] += 1
         samples.append(
-            (run, channel, condition, row.replicate or str(numbers[condition, fraction]), fraction)
+            (run, channel, condition, row.replicate or str(numbers[condition]), row.fraction or "1")
         )
     named = {run for run, _ in lines}
     if absent := [run for run in runs if run not in named]:
         more = f" or {len(absent) - 1} more" if len(absent) > 1 else ""
         cure = 'add one, with the condition "empty" to leave it out'
         raise InputError(f"has no row for the run {excerpt(absent[0])}{more}; {cure}", path)
-    if not samples:
+    if not spellings:
         raise InputError("leaves every sample out", path)
     return pl.DataFrame(samples, dict.fromkeys(COLUMNS, pl.String), orient="row")
 
 
-def _rows(path: Path) -> Iterator[_Row]:
+def _rows(path: Path, journal: Journal) -> Iterator[_Row]:
     names, records = read_rows(path)
     headings = [re.sub(r"[^a-z]", "", name.lower()) for name in names]
     places = {
@@ -89,10 +89,17 @@ def _rows(path: Path) -> Iterator[_Row]:
     if not factors or (places["run"] is None and places["channel"] is None):
         wanted = "run, condition and replicate, or SDRF's comment[data file] and factor value[...]"
         raise InputError(f"needs the columns {wanted}, but starts {excerpt(', '.join(names))}", path)
+    unused = [name for place, name in enumerate(names) if place not in (*places.values(), *factors)]
+    if unused and places["replicate"] is None:
+        journal.notice(
+            f"{path.name} has no column replicate, so each row is one. Not used: {', '.join(unused)}."
+        )
+    if doubt := encoding_doubt(path):
+        journal.notice(doubt)
     for line, cells in records:
         run, channel, _, replicate, fraction = (None if at is None else cells[at] for at in places.values())
         levels = [_term(cells[at]) for at in factors]
-        stated = [level for level in levels if level.lower() not in _LEFT_OUT] or levels[:1]
+        stated = [level for level in levels if level.lower() not in _UNSTATED] or levels[:1]
         yield _Row(line, run, _term(channel or ""), ", ".join(filter(None, stated)), replicate, fraction)
 
 
@@ -102,7 +109,7 @@ def _term(cell: str) -> str:
     return named[1].strip() if named else cell
 
 
-def _run_of(written: str | None, runs: Sequence[str]) -> str:
+def run_of(written: str | None, runs: Sequence[str]) -> str:
     if written is None:
         if len(runs) > 1:
             raise InputError(f"does not say which of the {len(runs)} runs it is in; add the column run")

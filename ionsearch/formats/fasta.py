@@ -2,8 +2,9 @@
 
 import re
 import string
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from ionsearch.journal import Journal
 
 # REV_HV1H2 and its like are no decoys but UniProt's names for the viral protein Rev.
 _DECOY = re.compile(
-    r"(?:^|\|)(?!REV_[A-Z0-9]{3,5}\|?$)(?i:rev_|reversed?_|decoy_|xxx_)|(?i:[_-]reversed)(?:$|\|)"
+    r"(?:^|\|)(?!REV_[A-Z0-9]{3,5}\|?$)(?i:rev_|reversed?_|decoy[_-]|xxx_|###rev###)"
+    r"|(?:(?i:[_-](?:reversed|decoy))|_rev)(?:$|\|)"
 )
 CONTAMINANT_MARK = r"(?:^|\|)(?:CON_|Cont_|(?i:contam(?:inant)?[_|]|crap[\d_|-]))"
 _CONTAMINANT_FILE = re.compile(r"(?i)contam|(?<![a-z])crap")
@@ -103,7 +105,32 @@ def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[Entry
         raise InputError("holds only decoys; give the target proteins, and check --decoy-prefix", path)
     _leave_out(len(entries) - len(filled), "entries without a sequence", path, journal)
     _leave_out(len(filled) - len(targets), "decoy proteins (the search makes its own)", path, journal)
-    return targets
+    _doubt_decoys(targets, path, journal)
+    if joined := sum(";" in entry.name for entry in targets):
+        journal.notice(
+            f"{path.name}: {joined:,} names hold a ';', which parts proteins in tables; it is now ','."
+        )
+    return [
+        entry._replace(name=entry.name.replace(";", ",")) if ";" in entry.name else entry for entry in targets
+    ]
+
+
+def _doubt_decoys(targets: Sequence[Entry], path: Path, journal: Journal) -> None:
+    """Reversed and shuffled copies have the length and the residues of another entry, in another order."""
+    by_length = defaultdict(set)
+    for entry in targets:
+        by_length[len(entry.sequence)].add(entry.sequence)
+
+    def has_twin(sequence: str) -> bool:
+        alike = (other for other in by_length[len(sequence)] if other.count("L") == sequence.count("L"))
+        return any(other != sequence and sorted(other) == sorted(sequence) for other in islice(alike, 50))
+
+    sample = targets[:: len(targets) // 20 + 1]
+    if len(sample) >= 10 and 2 * sum(has_twin(entry.sequence) for entry in sample) > len(sample):
+        journal.notice(
+            f"{path.name} holds reversed or shuffled copies of its proteins, which are searched as targets. "
+            "If they are decoys, name their mark with --decoy-prefix."
+        )
 
 
 def _leave_out(count: int, reason: str, path: Path, journal: Journal) -> None:

@@ -20,7 +20,9 @@ MARKS = {
     Position.PROTEIN_N_TERM: "[",
     Position.PROTEIN_C_TERM: "]",
 }
-_OWN_KEY = re.compile(r"^\s*(precursor_mass_lower|fragment_mass_tolerance|search_enzyme_\w+)\s*=", re.M)
+_OWN_KEY = re.compile(
+    r"^\s*(precursor_mass_lower|fragment_mass_tolerance|search_enzyme_(?:name|cut)\w*)\s*=", re.M
+)
 _WHOLE_NUMBERS = {
     "num_threads": "threads",
     "digest_min_length": "min_length",
@@ -51,16 +53,18 @@ def added_mass(site: Site, mass: float, fixed: dict[str, float]) -> float:
 
 def read_parameters(text: str, path: Path, unimod: Unimod) -> tuple[dict[str, Any], list[str]]:
     """The values of SearchSettings, and the parameters that have no part in them."""
+    if not _OWN_KEY.search(text):
+        raise InputError("holds none of MSFragger's tolerances or enzymes; is it another engine's?", path)
     given = _Parameters(text, path)
     values: dict[str, Any] = {ours: given.whole(key) for key, ours in _WHOLE_NUMBERS.items() if key in given}
+    if values.get("threads", 0) < 0:
+        values["threads"] = 0
     if values.get("max_length", 0) > _LONGEST:
         values["max_length"] = _LONGEST
         given.unused.append(f"digest_max_length above {_LONGEST}")
     if "decoy_prefix" in given:
         values["decoy_prefix"] = given.text("decoy_prefix")
     values |= _tolerances(given) | _digestion(given) | _modifications(given, unimod)
-    if not any(values.values()):
-        raise InputError("holds none of MSFragger's parameters", path)
     return values, given.unused
 
 
@@ -138,6 +142,8 @@ def _digestion(given: _Parameters) -> dict[str, Any]:
         ("cut_2", "nocut_2", "sense_2"),
     ):
         residues, blockers, side = (given.text(f"search_enzyme_{key}") for key in (cut, blocked, sense))
+        if residues in ("@", "-") and given.whole("num_enzyme_termini", 2):
+            raise given.fault(f"search_enzyme_{cut}", "asks for no cleavage, which is not searched")
         if residues := re.sub(f"[^{RESIDUES}]", "", residues):
             sides = [f"[{residues}]", f"{{{blockers}}}" if blockers.isalpha() else "[X]"]
             rules.append("|".join(sides[:: -1 if side.upper() == "N" else 1]))
@@ -146,7 +152,9 @@ def _digestion(given: _Parameters) -> dict[str, Any]:
         return {"enzyme": "nonspecific"}
     names = {enzyme: name for name, enzyme in ENZYMES.items()}
     enzyme = {"enzyme": "+".join(names.get(find_enzyme(rule), rule) for rule in rules)} if rules else {}
-    return enzyme | {"semi_specific": ends == 1}
+    if ends == 3:
+        given.unused.append("which end num_enzyme_termini leaves free")
+    return enzyme | {"semi_specific": ends != 2}
 
 
 def _modifications(given: _Parameters, unimod: Unimod) -> dict[str, Any]:
@@ -154,6 +162,8 @@ def _modifications(given: _Parameters, unimod: Unimod) -> dict[str, Any]:
         known = unimod.likeliest(mass, site)
         return f"{known.name if known else f'{mass:+.6f}'}@{site}"
 
+    if not any(key.startswith(("add_", "variable_mod_")) for key in given.lines):
+        return {}
     places = {key: Site(key[4]) for key in given.lines if re.match(f"add_[{RESIDUES}]_", key)}
     places |= {key: Site("", position) for key, position in _FIXED_ENDS.items()}
     fixed = {site: mass for key, site in places.items() if (mass := given.number(key))}
@@ -168,7 +178,9 @@ def _modifications(given: _Parameters, unimod: Unimod) -> dict[str, Any]:
         else:
             given.unused.append(f"{key}, which only takes a fixed modification off")
     fixed_rules = [rule(mass, site) for site, mass in fixed.items()]
-    label = next((name for name, known in LABELS.items() if set(known.fixed_mods) <= set(fixed_rules)), "")
+    label = next(
+        (name for name, known in LABELS.items() if set(known.fixed_mods) <= {*fixed_rules, *variable}), ""
+    )
     return {"fixed_mods": fixed_rules, "variable_mods": variable, "label": label}
 
 

@@ -20,7 +20,7 @@ PSMS = "psms.tsv"
 
 _TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(["run", "spectrum_id", "peptide", "peptidoform", "proteins", "protein_site"], pl.String),
-    **dict.fromkeys(["activation", "match_type", "second_modification"], pl.String),
+    **dict.fromkeys(["activation", "match_type", "second_modification", "known_form"], pl.String),
     **dict.fromkeys(["scan", "rank", "charge", "modification_site"], pl.Int64),
     **dict.fromkeys(["rt", "precursor_mz", "modification_mass", "site_probability"], pl.Float64),
     **dict.fromkeys(["score", "q_value"], pl.Float64),
@@ -77,7 +77,7 @@ def read_search(folder: Path) -> StoredSearch:
         )
     path = folder / "settings.toml"
     settings = read_settings(path) if path.is_file() else SearchSettings()
-    psms = _read(folder / PSMS, ("run", "peptidoform", "charge")).with_columns(
+    psms = _read(folder / PSMS, ("run", "peptidoform")).with_columns(
         pl.col("peptide").fill_null(pl.col("peptidoform").str.replace_all(_NOT_RESIDUES, "")),
         pl.col("rank").fill_null(1),
         pl.col("activation").fill_null("collisional"),

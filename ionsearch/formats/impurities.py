@@ -18,8 +18,8 @@ _STEP = r"([+-])(?:([12])?X?(13C|15N)|([1-4]))"
 _OWN = ("0", "MONOISOTOPIC")
 
 
-def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str]) -> Doubles:
-    """[label, channel]: the share of each used label that is seen in each used channel."""
+def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str]) -> tuple[list[str], Doubles]:
+    """The labels that it lists, and as [label, channel] the share of each that is seen in each."""
     headings, rows = read_rows(path)
     if len(headings) < 2:
         raise InputError("needs a column of channels, and columns of percentages such as -1 and +1", path)
@@ -40,10 +40,13 @@ def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str])
         shares[label] = percent @ (np.abs(seen_at[:, None] - mz) < width) / (percent.sum() or 1)
         if shares[label, label] <= 0.5:
             raise InputError("leaves the label half of its signal or less; give percentages", path, line)
-    places = [channels.index(channel) for channel in used]
-    if absent := [channels[place] for place in places if np.isnan(shares[place, 0])]:
-        raise InputError(f"has no row for {', '.join(absent)}; add them, or leave them out of --design", path)
-    return shares[np.ix_(places, places)]
+    places = np.flatnonzero(~np.isnan(shares[:, 0]))
+    listed = [channels[place] for place in places]
+    if absent := [channel for channel in used if channel not in listed]:
+        raise InputError(
+            f"has no row for {', '.join(absent)}; add them, or give --design your channels", path
+        )
+    return listed, shares[np.ix_(places, places)]
 
 
 def _position(heading: str, own: float, reporters: Mapping[str, float]) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.errors import InputError
 from ionsearch.formats.batching import RawPeaks, Spectrum
-from ionsearch.formats.peak_lines import joined_peaks, lines_and_peaks, odd_peak
+from ionsearch.formats.peak_lines import NO_VALUE, joined_peaks, lines_and_peaks, odd_peak
 from ionsearch.formats.scans import activation_named, is_ion_trap
 from ionsearch.formats.text import excerpt
 from ionsearch.journal import Journal
@@ -79,7 +79,7 @@ def _spectrum_of(lines: list[Line], peaks: RawPeaks, path: Path, name: str, jour
     return Spectrum(
         spectrum_id=f"scan={scan}",
         scan=scan,
-        rt=60 * value(minutes, 2) if minutes else math.nan,
+        rt=60 * value(minutes, 2) if minutes and minutes[1][2].upper() not in NO_VALUE else math.nan,
         precursor_mz=mz,
         charges=charges,
         peaks=peaks,

@@ -12,6 +12,7 @@ from ionsearch.errors import InputError
 from ionsearch.formats import mzml_lenient
 from ionsearch.formats.batching import RawPeaks, Spectrum, scan_in
 from ionsearch.formats.binary import is_base64
+from ionsearch.formats.mzml_lenient import Term
 from ionsearch.formats.mzml_parts import Part, read_parts
 from ionsearch.formats.openms import openms, silenced
 from ionsearch.formats.scans import is_ion_trap
@@ -20,6 +21,7 @@ from ionsearch.spectra.batch import Activation
 
 _BINARY = re.compile(r"<binary\b")
 _DECLARES_PEAKS = re.compile(r"<binary>\s*[^<\s]")
+_DECIMAL_COMMA = re.compile(r'value="\d+,\d+"')
 _CONFIGURATION = re.compile(r"""\bid=["'](.*?)["']""")
 _CONFIGURATION_REF = re.compile(r"""nstrumentConfigurationRef=["'](.*?)["']""")
 _ION_TRAP = re.compile("MS:1000(?:264|082|291|078|083)")  # generic, quadrupole, linear, axial, radial
@@ -67,8 +69,20 @@ def _read_strictly(part: Part, elements: list[str]) -> list[Spectrum] | None:
             openms().MzMLFile().loadBuffer(document, experiment)
         scans = list(experiment)
         if len(scans) == len(elements) and not any(map(_lost_its_peaks, scans, elements)):
-            return [_spectrum_of(scan) for scan in scans]
+            spectra = [_spectrum_of(scan) for scan in scans]
+            return None if any(map(_is_misread, spectra, elements)) else spectra
     return None
+
+
+def _is_misread(spectrum: Spectrum, xml: str) -> bool:
+    """pyopenms takes a default, without a word, for a term that is missing or oddly spelled."""
+    head = xml.partition("<binary>")[0]
+    return (
+        ("<precursor" in head and Term.LEVEL not in head)
+        or (Term.CHARGE in head and not spectrum.charges)
+        or (('"minute"' in head or "MS:1000038" in head) and "UO:0000031" not in head)
+        or _DECIMAL_COMMA.search(head) is not None
+    )
 
 
 def _lost_its_peaks(scan: Any, xml: str) -> bool:

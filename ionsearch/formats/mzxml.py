@@ -11,7 +11,7 @@ from ionsearch.formats.scans import activation_named, is_ion_trap
 from ionsearch.formats.xml import Attributes, stream_elements
 from ionsearch.journal import Journal
 
-_DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
+_DURATION = re.compile(r"P(?:0D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
 _ION_TRAP = re.compile(r"(?i)ion ?trap|ITMS")
 
 
@@ -33,7 +33,7 @@ def read_scans(path: Path, _name: str, _journal: Journal) -> Iterator[Spectrum]:
         "precursorMz": reader.open_text,
         "peaks": reader.open_text,
     }
-    closers = {"precursorMz": reader.close_precursor, "peaks": reader.close_peaks}
+    closers = {"precursorMz": reader.close_precursor, "peaks": reader.close_peaks, "scan": reader.close_scan}
     for _ in stream_elements(path, openers, reader.text.append, closers):
         yield from reader.finished
         reader.finished.clear()
@@ -61,7 +61,13 @@ class _Reader:
         self._centroided = attributes.get("centroided", self._centroided)
 
     def open_scan(self, attributes: Attributes) -> None:
+        self.close_scan()
         self._scan, self._precursors = attributes, []
+
+    def close_scan(self) -> None:
+        if self._scan:  # it had no peaks, and is counted as such
+            self.open_text({})
+            self.close_peaks()
 
     def open_text(self, attributes: Attributes) -> None:
         self._element = attributes
@@ -73,7 +79,7 @@ class _Reader:
     def close_peaks(self) -> None:
         scan, (mz, precursor) = self._scan, self._precursors[0] if self._precursors else (math.nan, {})
         stated = f"{precursor.get('precursorCharge', '')},{precursor.get('possibleCharges', '')}".split(",")
-        charges = [z for z in map(int, filter(str.strip, stated)) if z]
+        charges = [z for text in stated if (z := int(float(text.strip(" +") or 0)))]
         half_width = float(precursor.get("windowWideness") or "nan") / 2
         by_instrument = self._is_ion_trap.get(scan.get("msInstrumentID", self._instrument), False)
         parents = (each.get("precursorScanNum") for _, each in self._precursors)
@@ -94,6 +100,7 @@ class _Reader:
             filter_line=scan.get("filterLine", ""),
         )
         self.finished.append(spectrum)
+        self._scan = {}
 
 
 def _seconds(duration: str) -> float:

@@ -1,6 +1,7 @@
 """Lines of "m/z intensity", which are nearly all of a text file of spectra, at compiled speed."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from ionsearch.kernels import device, kernel
 
 NO_VALUE = {"", "NA", "N/A", "NAN", "NONE", "NULL"}
 
+_WINDOWS_NAN = re.compile(r"-?(nan\(\w+\)|1\.#[A-Z]+0*)")
 _NEWLINE, _TAB, _SPACE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _UPPER_E, _LOWER_E = b"\n\t +,-.09Ee"
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(309)])
 _MAX_MANTISSA = 10**17  # more digits overflow an integer, and a double cannot hold them anyway
@@ -51,7 +53,10 @@ def joined_peaks(pieces: list[RawPeaks]) -> RawPeaks:
 def odd_peak(line: str, path: Path, number: int) -> RawPeaks:
     """What the kernel leaves, such as NaN, infinity or unusual spaces."""
     try:
-        mz, intensity = (math.nan if word.upper() in NO_VALUE else float(word) for word in line.split()[:2])
+        mz, intensity = (
+            math.nan if word.upper() in NO_VALUE or _WINDOWS_NAN.fullmatch(word) else float(word)
+            for word in line.split()[:2]
+        )
     except ValueError:
         cause = f"{excerpt(line)} is not an m/z and an intensity; export the file again"
         raise InputError(cause, path, number) from None

@@ -10,16 +10,10 @@ import numpy as np
 from ionsearch.arrays import Doubles, offsets_of
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES, WATER
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
-from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Site, Unimod
+from ionsearch.chemistry.unimod import NICKNAMES, SUBSTITUTION, Modification, Position, Site, Unimod
 
 N_TERM, NO_SITE = 0, -1  # residues count from 1, and the C-terminus follows the last
 
-_NICKNAMES = {
-    "ox": "Oxidation", "ac": "Acetyl", "ph": "Phospho", "de": "Deamidated", "deamidation": "Deamidated",
-    "cam": "Carbamidomethyl", "gl": "GG", "glygly": "GG", "me": "Methyl", "tmt": "TMT6plex",
-    "tmt10plex": "TMT6plex", "tmt11plex": "TMT6plex", "itraq": "iTRAQ4plex", "pyro-glu": "Gln->pyro-Glu",
-    "pyro_glu": "Glu->pyro-Glu", "pyro-cmc": "Pyro-carbamidomethyl",
-}  # fmt: skip
 _TERMINAL_GROUPS = {"n": ELEMENTS["H"], "c": ELEMENTS["H"] + ELEMENTS["O"]}
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
 _TOKEN = re.compile(
@@ -187,7 +181,7 @@ def _resolve(label: str, place: _Place, unimod: Unimod) -> tuple[float, Modifica
         return _resolve_mass(number[1], place, unimod)
     name = _STATED_SITE.sub("", label.removeprefix("U:"))
     # A nickname comes first: Unimod's own "TMT" is the rare label without heavy atoms.
-    if entry := unimod.get(_NICKNAMES.get(name.lower(), name)) or unimod.get(label):
+    if entry := unimod.get(NICKNAMES.get(name.lower(), name)) or unimod.get(label):
         return entry.mass, entry
     raise SpellingError(f"a modification that Unimod lacks ({label[:40]})")
 

@@ -114,5 +114,7 @@ def _names(files: list[Path]) -> list[str]:
                 number += 1
                 name = f"{base}_{number}"
             taken.add(name.casefold())
-        names.append(name)
+        names.append(
+            name.encode(errors="backslashreplace").decode().replace("\\", "_")
+        )  # it may not be Unicode
     return names

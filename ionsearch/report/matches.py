@@ -37,7 +37,7 @@ def choose_matches(matches: pl.DataFrame) -> pl.DataFrame:
 
 
 def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:
-    rows = f"All {shown:,} accepted matches."
+    rows = "Every accepted match."
     if shown < accepted:
         rows = (
             f"{shown:,} of the {accepted:,} accepted matches; the rest are left out, and are in psms.tsv. "

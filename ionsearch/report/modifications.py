@@ -32,6 +32,8 @@ def mass_shifts(accepted: pl.DataFrame) -> Section | None:
         .sort("count", shift, descending=True)
     )
     drawn = bins.head(MOST_BINS)
+    shifts = [0.0, *drawn["mass_shift"]]
+    margin = 1 + 0.03 * np.ptp(shifts)
     traces = [
         _stems(own, name, colour)
         for name, (colour, types) in _STEMS.items()
@@ -47,7 +49,11 @@ def mass_shifts(accepted: pl.DataFrame) -> Section | None:
         [
             chart(
                 traces,
-                {"title": "mass shift, Da", "zeroline": False},
+                {
+                    "title": "mass shift, Da",
+                    "zeroline": False,
+                    "range": [min(shifts) - margin, max(shifts) + margin],
+                },
                 _room_for_names(drawn),
                 annotations=_names(drawn),
                 height=380,

@@ -46,7 +46,7 @@ def retention(accepted: pl.DataFrame) -> Section | None:
         return None
     timed = accepted.select("run", "rt", "predicted_rt").filter(accepted.select(_IS_TIMED).to_series())
     if timed.is_empty():
-        return Section("Retention", "There is no fit: the runs have no times, or none were predicted.")
+        return Section("Retention", "No exact match has both a measured and a predicted time.")
     runs = timed["run"].unique(maintain_order=True)
     traces = []
     for run, colour in zip(runs, COLOURS, strict=False):

@@ -65,7 +65,7 @@ def yields(matches: pl.DataFrame, peptides: pl.DataFrame, fdr: float) -> Section
 def weights(score: Mapping[str, Any], are_ours: bool) -> Section:
     heaviest = sorted(score["weights"].items(), key=lambda item: -abs(item[1]))[:MOST_FEATURES]
     if not heaviest:
-        return Section("Feature weights", f"No weights were learned, and the score is {score['method']}.")
+        return Section("Feature weights", f"No weights were learned ({score['method']}).")
     bars = {
         "type": "bar",
         "orientation": "h",

@@ -37,7 +37,7 @@ def search_report(found: Exportable, shown: pl.DataFrame, spectra: AnnotatedSpec
         scores.weights(summary["score"], isinstance(settings, SearchSettings)),
         quality.runs(accepted, summary["runs"]),
     ]
-    kind = "Rescored matches"
+    kind = "Combined engines" if "engines" in summary else "Rescored matches"
     if isinstance(settings, SearchSettings):
         kind = "Closed search" if settings.closed else "Open search"
     return report(

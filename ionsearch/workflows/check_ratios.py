@@ -9,7 +9,7 @@ import polars as pl
 from scipy import stats
 
 from ionsearch.errors import InputError
-from ionsearch.formats.design import channel_of
+from ionsearch.formats.design import channel_of, run_of
 from ionsearch.formats.results import OutputFolder
 from ionsearch.formats.spreadsheet import amount_in, read_rows
 from ionsearch.formats.text import excerpt
@@ -78,7 +78,7 @@ def _read_amounts(path: Path, *results: Measured) -> Amounts:
             samples.append(
                 channel_of(heading, design["channel"].unique().sort().to_list())
                 if results[0].search.label
-                else heading
+                else run_of(heading, design["run"].to_list())
             )
         except InputError as error:
             raise InputError(str(error), path) from None

@@ -20,6 +20,8 @@ RARE_CYSTEINE = 0.015  # of peptides; a tenth or more of most digests hold one
 def diagnose(matches: pl.DataFrame, spectra: Mapping[str, int], settings: SearchSettings) -> Iterator[str]:
     """Notices. `spectra` has the size of each run."""
     first = matches.filter("accepted", rank=1)
+    if "stricttrypsin" in settings.enzyme.lower():
+        yield "Strict trypsin does not cut before P here. MSFragger's stricttrypsin does, and is our trypsin."
     yield from _of_yield(first, spectra)
     forms = first.unique("peptidoform", keep="first", maintain_order=True)
     for rule in unimod_of(settings).rules(settings.all_fixed_mods):

@@ -33,15 +33,21 @@ def measure_reporters(
     psms: pl.DataFrame,
     runs: Mapping[str, Path],
     label: str,
-    used: list[str],
+    design: pl.DataFrame,
     settings: QuantifySettings,
     journal: Journal,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The ions by run and channel, and each spectrum's reporters as they were measured."""
-    reporters = LABELS[label].reporters
-    shares = read_impurities(settings.impurities, reporters, used) if settings.impurities else None
+    """The ions by run and channel, and each spectrum's reporters as they were measured.
+
+    A channel that the design leaves out is measured too, because it still spills into its neighbours.
+    """
+    reporters, samples = LABELS[label].reporters, design.filter("is_used").select("run", "channel")
+    used = [name for name in reporters if name in samples["channel"]]
+    lot = read_impurities(settings.impurities, reporters, used) if settings.impurities else None
     ppm, da = Tolerance.parse(settings.reporter_tol or f"{TMT_WIDTH if 'tmt' in label else ITRAQ_WIDTH}Da")
-    channels = {name: reporters[name] for name in used}
+    # A wide tolerance cannot part N from C, so then only the channels of the kit may claim a peak.
+    kit = {*design["channel"], *(lot[0] if lot else ())} if settings.reporter_tol else reporters
+    channels = {name: mz for name, mz in reporters.items() if name in kit}
     first = psms.filter(rank=1)
     journal.skip(
         "the matches",
@@ -71,18 +77,30 @@ def measure_reporters(
     if settings.min_purity and (unknown := spectra["purity"].null_count()):
         journal.notice(f"{unknown:,} matches have no MS1 peaks to tell their purity, and are all kept.")
     spectra = spectra.with_columns(is_used=has_reporters & is_pure)
-    return _ions(spectra.filter("is_used"), used, shares, settings.normalise), spectra
+    _doubt_channels(spectra, used, journal)
+    return _ions(spectra.filter("is_used"), samples, lot, settings.normalise), spectra
 
 
-def _ions(spectra: pl.DataFrame, used: list[str], shares: Doubles | None, normalise: bool) -> pl.DataFrame:
-    heights = spectra.select(used).fill_null(0).to_numpy()
-    amounts = pl.DataFrame(
-        heights if shares is None else without_impurities(heights, shares), used, orient="row"
-    )
+def _doubt_channels(spectra: pl.DataFrame, used: list[str], journal: Journal) -> None:
+    for name in used:
+        twin = name.translate(str.maketrans("NC", "CN"))
+        if twin in spectra and twin not in used and spectra[twin].sum() > 10 * spectra[name].sum():
+            journal.notice(
+                f"{name} is all but empty, and {twin} is not; if that is the sample, write {twin}."
+            )
+
+
+def _ions(
+    spectra: pl.DataFrame, samples: pl.DataFrame, lot: tuple[list[str], Doubles] | None, normalise: bool
+) -> pl.DataFrame:
+    names = lot[0] if lot else samples["channel"].unique(maintain_order=True).to_list()
+    heights = spectra.select(names).fill_null(0).to_numpy()
+    amounts = pl.DataFrame(without_impurities(heights, lot[1]) if lot else heights, names, orient="row")
     ions = (
         spectra.select("run", *ION)
         .hstack(amounts)
-        .unpivot(used, index=["run", *ION], variable_name="channel", value_name="intensity")
+        .unpivot(names, index=["run", *ION], variable_name="channel", value_name="intensity")
+        .join(samples, on=["run", "channel"], how="semi")
         .group_by("run", *ION, "channel", maintain_order=True)
         .agg(pl.col("intensity").sum())
         .filter(pl.col("intensity") > 0)
@@ -94,6 +112,9 @@ def _ions(spectra: pl.DataFrame, used: list[str], shares: Doubles | None, normal
 
 def _measure_run(psms: pl.DataFrame, path: Path, channels: Mapping[str, float], width: float) -> pl.DataFrame:
     (run,), quiet, mz = find_runs([path]), QuietJournal(), np.array(list(channels.values()))
+    spectrum_of = psms.select(pl.coalesce("spectrum_id", pl.col("scan").cast(pl.String))).to_series()
+    if spectrum_of.has_nulls() or spectrum_of.is_duplicated().any():
+        raise InputError("each of its first-ranked matches needs a spectrum_id or scan of its own", path)
     from_ms3: dict[int, Doubles] = {}  # by the scan of the MS2 spectrum
     row_of = {
         key: row

@@ -1,6 +1,5 @@
 """Look up Unimod."""
 
-import difflib
 import re
 from pathlib import Path
 
@@ -44,8 +43,7 @@ def _mentioning(word: str, table: Unimod) -> list[Modification]:
     named = table.get(word)
     found = [e for e in table.modifications if e is named or word in f"{e.name}\n{e.description}".lower()]
     if not found:
-        names = [entry.name.lower() for entry in table.modifications]
-        return [table[name] for name in difflib.get_close_matches(word, names, cutoff=0.7)]
+        return table.nearest(word)
     return sorted(
         found, key=lambda entry: (entry is not named, word not in entry.name.lower(), _is_rare(entry))
     )

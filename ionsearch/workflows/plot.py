@@ -11,11 +11,13 @@ from ionsearch.formats.identified import PSMS, read_search
 from ionsearch.formats.lookup import fetch_spectra
 from ionsearch.formats.results import write_file
 from ionsearch.formats.text import excerpt
+from ionsearch.matching.shifts import WIDE_ERROR
 from ionsearch.report.spectrum import picture
 from ionsearch.workflows.exhibits import annotated
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 
 _KINDS = ("png", "svg")
+_SAME_TIME = 0.01  # seconds
 
 
 def plot(
@@ -49,6 +51,11 @@ def plot(
     )
     if not batch.size:
         raise InputError(f"has no MS2 spectrum {excerpt(name)}", path)
+    is_far = (pl.col("precursor_mz") - batch.precursor_mz[0]).abs() > WIDE_ERROR
+    if psms.filter(is_far | ((pl.col("rt") - batch.rt[0]).abs() > _SAME_TIME)).height:
+        raise InputError(
+            f"has another spectrum under {excerpt(name)}; is it the run that was searched?", path
+        )
     found = None
     if psms.height:
         found = annotated(

@@ -148,29 +148,31 @@ def _places(
         found = pl.DataFrame(
             [sequences[peptide].to_list(), names[entry].to_list(), entry, start], _PLACE_TYPES
         )
-        found = _in_whole_proteins(found, len(names), known)
         if missing := len(sequences) - len(np.unique(peptide)):
             journal.notice(
                 f"The FASTA does not hold {missing:,} of {len(sequences):,} peptides in the proteins that "
                 "they name, so these add no coverage and no positions."
             )
-    keys = ["sequence", "protein"]
+    keys, found = (
+        ["sequence", "protein"],
+        _in_whole_proteins(found, len(proteome.names) if proteome else 0, known),
+    )
     return links.select(keys).join(found, on=keys, how="left", maintain_order="left_right")
 
 
 def _in_whole_proteins(found: pl.DataFrame, entries: int, known: KnownForms) -> pl.DataFrame:
     """A peptide that only a variant's window holds is placed where that window lies in its protein."""
-    if not known.windows:
-        return found
-    homes = pl.DataFrame([window[:2] for window in known.windows], ["home", "offset"], orient="row")
+    rows = [(window.protein, window.offset, window.resumes_at, window.gain) for window in known.windows]
+    homes = pl.DataFrame(
+        rows, dict.fromkeys(["home", "offset", "resumes_at", "gain"], pl.Int64), orient="row"
+    )
     homes = homes.with_columns(entry=pl.int_range(entries - homes.height, entries))
     in_window = pl.col("home").is_not_null()
     return (
         found.join(homes, on="entry", how="left", maintain_order="left")
         .filter(~in_window | in_window.all().over("sequence", "protein"))
         .select(
-            "sequence",
-            "protein",
+            *("sequence", "protein", "resumes_at", "gain"),
             entry=pl.coalesce("home", "entry"),
             start=pl.col("start") + pl.col("offset").fill_null(0),
         )

@@ -28,7 +28,7 @@ def levels_of(
     """Without `groups`, each peptide belongs to the protein that its matches name first."""
     optional = {
         **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
-        **{"modification_site": pl.Int64, "protein_site": pl.String},
+        **{"modification_site": pl.Int64, "protein_site": pl.String, "known_form": pl.String},
     }
     psms = psms.with_columns(
         *(pl.lit(None, kind).alias(name) for name, kind in optional.items() if name not in psms),
@@ -39,12 +39,15 @@ def levels_of(
     psms = psms.join(owners, on="sequence", how="left", maintain_order="left")
     forms = (
         psms.group_by("peptidoform")
-        .agg(pl.col("sequence", "protein").first(), is_expected=pl.col("modification_mass").is_null().any())
+        .agg(
+            pl.col("sequence", "protein").first(),
+            is_expected=pl.all_horizontal(pl.col("modification_mass", "known_form").is_null()).any(),
+        )
         .sort("peptidoform")
     )
     tags = placed_tags(forms["peptidoform"], search)
     owned = forms.drop_nulls("protein").with_columns(feature="protein")
-    # An unexpected modification may change on its own, so it speaks for a protein only if nothing else does.
+    # An unexpected or known form may change on its own, so it speaks for a protein only if nothing else does.
     speaking = owned.filter(pl.col("is_expected") | ~pl.col("is_expected").any().over("protein"))
     proteins = speaking.group_by("feature").agg(peptides=pl.col("sequence").n_unique()).sort("feature")
     if groups is not None:

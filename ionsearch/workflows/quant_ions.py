@@ -1,6 +1,6 @@
 """From a result, ours or FragPipe's, to the intensity of each ion in each sample."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,15 +12,16 @@ from ionsearch.errors import InputError
 from ionsearch.formats.design import COLUMNS, read_design
 from ionsearch.formats.engines.intensities import read_intensities
 from ionsearch.formats.identified import PSMS, StoredSearch, read_search
-from ionsearch.formats.text import encoding_doubt
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
 from ionsearch.settings import QuantifySettings, SearchSettings
 from ionsearch.workflows.isobaric import measure_reporters
 from ionsearch.workflows.label_free import measure_areas
 from ionsearch.workflows.quant_tables import ION, normalised, with_samples
+from ionsearch.workflows.tables import UNNAMED_GAP
 
 INTENSITY, COUNT = "intensity", "spectral count"
+_UNNAMED = r"\[([+-]\d+\.\d{4})\]"
 
 
 class Measured(NamedTuple):
@@ -48,6 +49,9 @@ def measure(
         )
     if psms.is_empty():
         raise InputError("holds no accepted match, so there is nothing to quantify", paths[0])
+    if (psms["charge"].fill_null(0) < 1).any():
+        raise InputError("has matches without a charge of 1 or more", paths[0])
+    psms = _with_shifts_pooled(psms)
     settings = replace(settings, unimod=settings.unimod or found.settings.unimod)
     label = _label_of(psms, found.settings, settings, journal)
     if label and not (folder or spectra):
@@ -56,39 +60,66 @@ def measure(
         raise InputError(
             "is for isobaric labels, and these runs have none; give --label", settings.impurities
         )
-    channels, runs = (
-        list(LABELS[label].reporters) if label else [],
-        [*dict.fromkeys([*found.runs, *psms["run"].unique(maintain_order=True)])],
-    )
-    design = read_design(design_file, runs, channels) if design_file else _unplanned(runs, channels)
-    if doubt := design_file and encoding_doubt(design_file):
-        journal.notice(doubt)
+    channels = list(LABELS[label].reporters) if label else []
+    runs = list(dict.fromkeys([*found.runs, *psms["run"].unique(maintain_order=True)]))
+    planned = read_design(design_file, runs, channels, journal) if design_file else _unplanned(runs, channels)
+    planned = planned.with_columns(is_used=pl.col("condition").is_not_null() | (design_file is None))
+    design = planned.filter("is_used").drop("is_used")
     psms = psms.filter(pl.col("run").is_in(design["run"].implode()))
     if psms.is_empty():
         raise InputError("leaves out every run that has an accepted match", design_file)
 
-    reporters, quantity = None, INTENSITY
     located = found.locate(design["run"].unique(maintain_order=True), spectra) if folder or spectra else {}
+    reporters, quantity = None, INTENSITY if located or psms["intensity"].count() else COUNT
     if label:
-        used = [channel for channel in channels if channel in design["channel"]]
-        ions, reporters = measure_reporters(psms, located, label, used, settings, journal)
+        ions, reporters = measure_reporters(psms, located, label, planned, settings, journal)
         if not design_file:
             design = design.filter(pl.col("channel").is_in(ions["channel"].implode()))
-    elif located:
-        ions = pl.concat(
-            measure_areas(own, {run: located[run] for run in fraction["run"]}, settings, journal)
-            for fraction in design.partition_by("fraction")
-            if (own := psms.filter(pl.col("run").is_in(fraction["run"].implode()))).height
-        )
-    elif psms["intensity"].count():
-        ions = _stated_intensities(psms, settings)
     else:
-        ions, quantity = _spectral_counts(psms, settings, journal), COUNT
+        ions = pl.concat(_label_free(psms, design, located, quantity, settings, journal))
     if ions.is_empty():
         raise InputError(f"no match has {'reporter ions' if label else 'a peak in MS1'} to measure", paths[0])
     design = with_samples(design)
     search = replace(found.settings, label=label, unimod=settings.unimod)
     return Measured(psms, groups, search, design, _by_sample(ions, design), reporters, quantity)
+
+
+def _label_free(
+    psms: pl.DataFrame,
+    design: pl.DataFrame,
+    located: dict[str, Path],
+    quantity: str,
+    settings: QuantifySettings,
+    journal: Journal,
+) -> Iterator[pl.DataFrame]:
+    """Each fraction on its own, as they hold different peptides."""
+    for fraction in design.partition_by("fraction"):
+        if (own := psms.filter(pl.col("run").is_in(fraction["run"].implode()))).is_empty():
+            continue
+        if located:
+            yield measure_areas(own, {run: located[run] for run in fraction["run"]}, settings, journal)
+        else:
+            yield (
+                _spectral_counts(own, settings, journal)
+                if quantity == COUNT
+                else _stated_intensities(own, settings)
+            )
+
+
+def _with_shifts_pooled(psms: pl.DataFrame) -> pl.DataFrame:
+    """Each spectrum measures an unnamed shift anew. Those that agree, on one peptide and site, become one."""
+    shift, form = pl.col("shift"), pl.col("peptidoform")
+    forms = (
+        psms.select(form.unique())
+        .with_columns(
+            shift=form.str.extract(_UNNAMED).cast(pl.Float64), template=form.str.replace(_UNNAMED, "[]")
+        )
+        .drop_nulls()
+        .sort("template", "shift")
+        .with_columns(cluster=(shift.diff().fill_null(0).abs() > UNNAMED_GAP).cum_sum())
+        .with_columns(pooled=form.get(pl.len() // 2).over("template", "cluster"))
+    )
+    return psms.with_columns(form.replace(forms["peptidoform"], forms["pooled"]))
 
 
 def result_folder(paths: list[Path]) -> Path | None:

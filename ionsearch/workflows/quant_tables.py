@@ -34,14 +34,22 @@ def with_samples(design: pl.DataFrame) -> pl.DataFrame:
         if has_one_run
         else pl.concat_str("run", "channel", separator="_", ignore_nulls=True)
     )
-    held = (
-        pl.concat_str("channel", "condition", "replicate", separator="\t").sort().str.join("\n").over("run")
-    )
-    return design.with_columns(held=held, row=pl.int_range(pl.len())).select(
+    return design.select(
         pl.when(name.is_in(_HEADINGS)).then(name + "_run").otherwise(name).alias("sample"),
         *design.columns,
-        mixture=pl.col("row").min().over("held").rank("dense"),
+        mixture=pl.col("run").replace_strict(_mixtures(design), return_dtype=pl.Int64),
     )
+
+
+def _mixtures(design: pl.DataFrame) -> dict[str, int]:
+    """From 1. A run belongs to another if that has all its samples, in whichever channels."""
+    held: dict[str, set] = {run: set() for run in design["run"]}
+    for run, *sample in design.drop_nulls("channel").select("run", "condition", "replicate").iter_rows():
+        held[run].add(tuple(sample))
+    fullest = sorted(held, key=lambda run: -len(held[run]))
+    leaders = {run: next(other for other in fullest if held[run] <= held[other]) for run in held}
+    order = list(dict.fromkeys(leaders.values()))
+    return {run: order.index(leader) + 1 for run, leader in leaders.items()}
 
 
 def normalised(ions: pl.DataFrame, by: str = "run") -> pl.DataFrame:
@@ -76,15 +84,17 @@ def differential_table(
     """Tests on biological replicates: repeated measurements are averaged, and fractions are summed."""
     unit = ["mixture", "condition", "replicate"]
     units = design.select(unit).unique(maintain_order=True).with_row_index("column")
-    if units.height < design.height or not design["channel"].has_nulls():
+    # Reporters compare only within a run, so each run's ion stays a row of its own for the roll-up.
+    ion = ION if design["channel"].has_nulls() else [*ION, "run"]
+    if units.height < design.height or "run" in ion:
         cells = (
             ions.join(design.join(units, on=unit), on="sample")
-            .group_by(*ION, "column", "fraction")
+            .group_by(*ion, "column", "fraction")
             .agg(pl.col("intensity").sort().mean())
-            .group_by(*ION, "column")
+            .group_by(*ion, "column")
             .agg(pl.col("intensity").sort().sum())
         )
-        values = _values(cells, units["mixture"].to_numpy(), levels, combine)
+        values = _values(cells, units["mixture"].to_numpy(), levels, combine, ion)
     names = units["condition"].unique(maintain_order=True)
     conditions = units.select(_place_in("condition", names)).to_series().to_numpy()
     tables = []
@@ -102,8 +112,10 @@ def differential_table(
     return pl.concat(tables)
 
 
-def _values(cells: pl.DataFrame, blocks: np.ndarray, levels: Levels, combine: Combine) -> Values:
-    cells = _numbered(cells)
+def _values(
+    cells: pl.DataFrame, blocks: np.ndarray, levels: Levels, combine: Combine, ion: list[str] = ION
+) -> Values:
+    cells = _numbered(cells, ion)
     logs, ions = _matrix(cells, len(blocks)), cells.select("peptidoform", "ion").unique().sort("ion")
 
     def rolled_up(level: Level) -> Doubles:
@@ -134,8 +146,8 @@ def _values(cells: pl.DataFrame, blocks: np.ndarray, levels: Levels, combine: Co
     return Values(rolled_up(levels.protein), rolled_up(levels.peptide), sites, sites - baselines[baseline_of])
 
 
-def _numbered(cells: pl.DataFrame) -> pl.DataFrame:
-    return cells.with_columns(ion=pl.struct(ION).rank("dense") - 1)
+def _numbered(cells: pl.DataFrame, ion: list[str] = ION) -> pl.DataFrame:
+    return cells.with_columns(ion=pl.struct(ion).rank("dense") - 1)
 
 
 def _matrix(cells: pl.DataFrame, width: int) -> Doubles:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch import __version__
+from ionsearch.formats.identified import PSMS
 from ionsearch.formats.msstats import msstats_table
 from ionsearch.formats.results import REPORT, OutputFolder
 from ionsearch.formats.settings import settings_text
@@ -72,11 +73,11 @@ def quantify(
         for field, name in TABLES.items():
             if (table := getattr(result, field)) is not None:
                 folder.table(name, table)
-        pages = (
-            read_text(path) for home in (out, searched) if home and (path := Path(home) / REPORT).is_file()
-        )
+        # The folder's own page, if it holds a search; and otherwise that of the search that is quantified.
+        home = Path(out) if (Path(out) / PSMS).is_file() else searched
+        page = read_text(home / REPORT) if home and (home / REPORT).is_file() else None
         found = result.proteins, result.peptides, result.differential
-        folder.text(REPORT, with_quantities(next(pages, None), *found, result.summary))
+        folder.text(REPORT, with_quantities(page, *found, result.summary))
         folder.json(SUMMARY, result.summary)
         folder.text(SETTINGS, settings_text(settings))
     return result
@@ -124,13 +125,22 @@ def _quantify(
     return replace(result, summary=_summary(result, facts, settings, journal))
 
 
+def _replicates(design: pl.DataFrame) -> pl.DataFrame:
+    return design.group_by("condition", maintain_order=True).agg(pl.struct("mixture", "replicate").n_unique())
+
+
 def _can_compare(design: pl.DataFrame, journal: Journal) -> bool:
-    sizes = design.group_by("condition", maintain_order=True).agg(
-        pl.struct("mixture", "replicate").n_unique()
-    )
+    sizes = _replicates(design)
     if sizes.height < 2:
         journal.notice("The design has one condition, so nothing is compared.")
         return False
+    fractions = design.group_by("mixture", "condition", "replicate").agg(
+        pl.col("fraction").unique().sort().str.join(" ")
+    )
+    if design["channel"].has_nulls() and fractions["fraction"].n_unique() > 1:
+        journal.notice(
+            "The replicates do not all have the same fractions, so their sums differ for that alone."
+        )
     if few := [condition for condition, size in sizes.iter_rows() if size < MIN_REPLICATES]:
         journal.notice(f"With one replicate, changes have no p-values: {', '.join(few)}.")
     if (
@@ -172,6 +182,7 @@ def _summary(
         "proteins": result.proteins.height,
         "sites": result.sites.height,
         "samples": samples,
+        "replicates": dict(_replicates(result.design.drop_nulls("condition")).iter_rows()),
         "comparisons": comparisons,
         **journal.summary(),
     }

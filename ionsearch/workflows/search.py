@@ -148,7 +148,10 @@ def _as_source(
         if run.spectra
     }
     if not searched:
-        raise InputError("holds no MS2 spectrum that can be searched", next(iter(outcomes)).path)
+        skipped = "".join(
+            f"; skipped {count:,} {reason}" for _, reason, count in next(iter(outcomes.values())).run.skipped
+        )
+        raise InputError(f"holds no MS2 spectrum that can be searched{skipped}", next(iter(outcomes)).path)
 
     def parts() -> Iterator[pl.DataFrame]:
         earlier_spectra = 0

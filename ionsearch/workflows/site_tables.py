@@ -27,10 +27,12 @@ def site_table(
     """The sites of accepted matches, and all matches with `protein_site`."""
     shown = matches.filter(pl.col("accepted") | settings.keep_all, ~pl.col("is_decoy"))
     forms = shown.select("peptidoform", SEQUENCE).unique("peptidoform", maintain_order=True)
+    position = pl.col("position")  # counted as in the database, whatever a variant inserts or deletes
     located = (
         forms.join(placed_tags(forms["peptidoform"], settings), on="peptidoform", maintain_order="left_right")
         .join(places, on="sequence", maintain_order="left_right")
         .with_columns(position=pl.col("start") + pl.col("peptide_site").clip(1))
+        .with_columns(position - ((position > pl.col("resumes_at")) * pl.col("gain")).fill_null(0))
     )
     spelled = (
         located.drop_nulls("position")

@@ -43,6 +43,10 @@ def read(path: Path, _: Journal) -> EngineResult:
         found = found.with_columns(score=surprise(pl.col(expect))).drop(expect)
     elif score := next((name for name in _SCORE_NAMES if name in found.columns), None):
         found = found.rename({score: "score"})
+    elif hits.engine == "ionsearch":
+        raise InputError(
+            "is an export of final scores; give the result folder to combine, or psms.pin to rescore", path
+        )
     else:
         raise InputError(f"has none of the scores {', '.join(_EXPECT_NAMES + _SCORE_NAMES)}", path)
     found = found.with_columns(precursor_mz=mz_of(pl.col("mass"), pl.col("charge"))).drop("mass")

@@ -29,7 +29,7 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
     now = datetime.now().isoformat(timespec="seconds")
     for run, path in exportable.runs.items():
         name, base = FILES[0].format(run=run), str(path.with_name(run_name(path.name)))
-        rows = matches.table.filter(pl.col("run") == run)
+        rows = _numbered(matches.table.filter(pl.col("run") == run))
         forms = (matches.parse(text).form for text in rows["peptidoform"].unique())
         with writing(folder, name) as file:
             file.write(
@@ -41,6 +41,18 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
             file.write(_enzyme(exportable.search.enzyme) + _search_summary(base, forms, exportable))
             file.writelines(_query(match, index) for index, match in enumerate(matches.each(rows), 1))
             file.write("</msms_run_summary>\n</msms_pipeline_analysis>\n")
+
+
+def _numbered(rows: pl.DataFrame) -> pl.DataFrame:
+    """Readers keep one query of each name, so spectra are counted where scans do not tell them apart."""
+    has_scans = (
+        rows["scan"].drop_nulls().n_unique() == rows["spectrum_id"].n_unique()
+        and not rows["scan"].has_nulls()
+    )
+    counted = rows.with_columns(
+        number="scan" if has_scans else pl.col("spectrum_id").is_first_distinct().cum_sum()
+    )
+    return counted.with_columns(pl.col("number").first().over("spectrum_id"))
 
 
 def _enzyme(name: str) -> str:
@@ -110,11 +122,11 @@ def _query(match: Match, index: int) -> str:
         calc_neutral_pep_mass=round(mass, 6),
         massdiff=round(match.observed_mass - mass, 6),
     )
-    scan = match.scan or 0
+    scan, run = match.number, match.run + f"_rank{match.rank}" * (match.rank > 1)
     return element(
         "spectrum_query",
         element("search_result", hit),
-        spectrum=f"{match.run}.{scan:05}.{scan:05}.{match.charge}",
+        spectrum=f"{run}.{scan:05}.{scan:05}.{match.charge}",
         spectrumNativeID=match.spectrum_id,
         start_scan=scan,
         end_scan=scan,
