@@ -14,6 +14,7 @@ import sys
 import time
 from collections import Counter
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 
@@ -131,19 +132,21 @@ def time_engines(bench: Bench) -> None:
     fasta = bench.make("database", "human.fasta", *HUMAN)
     bulk = bench.make("bulk", "bulk.mgf", BULK_SPECTRA, *runs_of("hek293"), *runs_of("hela_low"))
     run([sys.executable, "-m", "ionsearch", "demo", "--out", bench.work / "demo"])  # fills the kernel cache
-    figures, stages = {}, {}
-    for engine, threads in [("sage", 2), ("ionsearch", 2), ("ionsearch", 1)]:
-        figures[engine, threads] = measure([*bench.command(engine, [bulk], fasta), "--threads", threads])
-        print(
-            "{}, {} threads: {:.1f} s, {:.2f} GB".format(engine, threads, *figures[engine, threads]),
-            flush=True,
-        )
-        if engine == "ionsearch":
-            stages[threads] = json.loads((bench.work / engine / "summary.json").read_text())["seconds"]
-            print(f"  {stages[threads]}")
-    (our_time, our_memory), (sage_time, sage_memory) = figures["ionsearch", 2], figures["sage", 2]
-    print(f"{sage_time / our_time:.1f} times Sage's speed, in {our_memory / sage_memory:.2f} of its memory")
-    one, two = (stages[threads]["Searching spectra"] for threads in (1, 2))
+
+    def timed(engine: str, threads: int) -> tuple[float, float, dict[str, float]]:
+        seconds, memory = measure([*bench.command(engine, [bulk], fasta), "--threads", threads])
+        summary = bench.work / engine / "summary.json"
+        stages = json.loads(summary.read_text())["seconds"] if engine == "ionsearch" else {}
+        print(f"{engine}, {threads} threads: {seconds:.1f} s, {memory:.2f} GB {stages}", flush=True)
+        return seconds, memory, stages
+
+    # A short run feels the machine's moods more than Sage's long one, so ours is a median, taken around it.
+    ours, sage = [timed("ionsearch", 2)], timed("sage", 2)
+    ours += [timed("ionsearch", 2) for _ in range(2)]
+    seconds, memory, _ = sorted(ours, key=lambda figures: figures[0])[1]
+    print(f"{sage[0] / seconds:.1f} times Sage's speed, in {memory / sage[1]:.2f} of its memory")
+    alone = [timed("ionsearch", 1) for _ in range(3)]
+    one, two = (median(stages["Searching spectra"] for *_, stages in runs) for runs in (alone, ours))
     print(f"search stage, 2 threads over 1: {one / two:.2f}")
 
 
