@@ -1,5 +1,6 @@
 """Flags made from the declarations of a settings class."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -56,6 +57,7 @@ def started(
         settings = read_settings(config, kind, journal=noticed, **typed)
     if threads := getattr(settings, "threads", 0):
         os.environ.setdefault("POLARS_MAX_THREADS", str(threads))  # read when polars is imported
+    gc.set_threshold(100_000)  # imports and readers make many objects, and hardly any garbage
     from ionsearch.cli.progress import ConsoleJournal
 
     with ConsoleJournal() as journal:

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ionsearch.arrays import Bytes, Int16s, Int32s, Int64s
 from ionsearch.database.digest import PREFETCH_AHEAD, Digest, Peptides
-from ionsearch.database.rows import row_length, row_of_mass, row_start
+from ionsearch.database.rows import BIN_SHIFT, row_length, row_of_mass, row_start
 from ionsearch.kernels import device, kernel, map_in_threads, prefetch
 
 TAG_BASE = 20
 NO_TAG_LETTER = TAG_BASE
 PREFIX_LENGTH, SUFFIX_LENGTH = 3, 4
 INNER_LENGTH = 4
+FARTHEST_INNER = 2**16 - 1
 FAR_LENGTH = 3
 NO_FAR_TAG = TAG_BASE**FAR_LENGTH
 
@@ -31,7 +33,7 @@ class TagList(NamedTuple):
     tag_length: int
     offsets: Int64s
     rows: Int64s
-    inner: Bytes  # [entry, INNER_LENGTH] letter codes, read inwards
+    inner: NDArray[np.uint16]  # [entry, INNER_LENGTH]: the bins from the tag's cleavage to each next one
     far: Int16s  # the other end's 3-mer, numbered as tags are
 
 
@@ -81,9 +83,9 @@ def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Ite
         rows, from_c_term, length = task
         if tag_letters is None:
             return TagList(
-                from_c_term, length, rows[:0], rows[:0], np.empty((0, 0), np.uint8), np.empty(0, np.int16)
+                from_c_term, length, rows[:0], rows[:0], np.empty((0, 0), np.uint16), np.empty(0, np.int16)
             )
-        return _list_by_tag(rows, digest.peptides.text, tag_letters, from_c_term, length)
+        return _list_by_tag(rows, digest.peptides, tag_letters, from_c_term, length)
 
     for rows in digest:
         ends = [(rows, False, PREFIX_LENGTH), (rows, True, SUFFIX_LENGTH)]
@@ -92,10 +94,10 @@ def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Ite
 
 @kernel
 def _list_by_tag(
-    rows: Int64s, text: Bytes, tag_letters: Bytes, from_c_term: bool, tag_length: int
+    rows: Int64s, peptides: Peptides, tag_letters: Bytes, from_c_term: bool, tag_length: int
 ) -> TagList:
     """A counting sort, which keeps the order of mass within each tag."""
-    tags = np.empty(len(rows), np.int32)
+    text, tags = peptides.text, np.empty(len(rows), np.int32)
     tag_count = 1
     for _ in range(tag_length):
         tag_count *= TAG_BASE
@@ -114,7 +116,7 @@ def _list_by_tag(
         tag_length,
         offsets,
         np.empty(size, np.int64),
-        np.empty((size, INNER_LENGTH), np.uint8),
+        np.empty((size, INNER_LENGTH), np.uint16),
         np.empty(size, np.int16),
     )
     for place in range(len(rows)):
@@ -125,9 +127,14 @@ def _list_by_tag(
             filled[tag] += 1
             far = _tag_of(text, tag_letters, row, not from_c_term, FAR_LENGTH)
             listed.rows[entry], listed.far[entry] = row, far if far >= 0 else NO_FAR_TAG
+            piece = peptides.c_term_units if from_c_term else peptides.n_term_units
+            for depth in range(tag_length):
+                piece += peptides.units[_letter_from_end(text, row, from_c_term, depth)]
+            tag_bin = piece >> BIN_SHIFT
             for step in range(INNER_LENGTH):
                 depth = min(tag_length + step, row_length(row) - 1)
-                listed.inner[entry, step] = _letter_from_end(text, row, from_c_term, depth)
+                piece += peptides.units[_letter_from_end(text, row, from_c_term, depth)]
+                listed.inner[entry, step] = min((piece >> BIN_SHIFT) - tag_bin, FARTHEST_INNER)
     return listed
 
 

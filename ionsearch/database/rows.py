@@ -7,6 +7,7 @@ from ionsearch.arrays import Int64s
 from ionsearch.kernels import device
 
 UNITS_PER_DALTON = 1 << 14
+BIN_SHIFT = 8  # scans look masses up by bins of 1/64 Da
 MAX_MASS = 1 << 13  # daltons
 LENGTH_BITS, START_BITS = 6, 30
 MASS_SHIFT = LENGTH_BITS + START_BITS

@@ -23,11 +23,12 @@ from ionsearch.spectra.precursors import Hypotheses
 
 SURE_SCORE, SURE_LEAD = 25.0, 12.0  # the lead is over the third, as the second may be co-eluting
 WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
-ISOTOPE_ROUNDS = ((0,), (1,), (-1, 2, 3))
+ISOTOPE_ROUNDS = ((0,), (1,))
+RARE_ISOTOPES = (-1, 2, 3)  # an open search finds these by their tags, as it finds any shift
 QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
-THOROUGH = Effort(first_tag=12, end_tag=96, survivors=320)
+THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
-WINDOW_SHORTLIST = 32
+WINDOW_SHORTLIST = 16
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0
 
@@ -43,7 +44,7 @@ class Contest:
     def shortlists(self, hypotheses: Hypotheses, is_free: Bools) -> Records:
         """A hypothesis that is not free belongs to an earlier winner, and only centres the window."""
         shortlists = empty_shortlists(len(self.finder.ions.offsets) - 1)
-        for isotopes in ISOTOPE_ROUNDS:
+        for isotopes in ISOTOPE_ROUNDS if self.limits.is_open else (*ISOTOPE_ROUNDS, RARE_ISOTOPES):
             unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
             self._search_near(shortlists, unsure, np.array(isotopes))
         if not self.limits.is_open:

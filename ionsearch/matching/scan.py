@@ -12,6 +12,7 @@ from ionsearch.arrays import Bytes, Int64s
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.rows import (
+    BIN_SHIFT,
     MAX_MASS,
     NO_ROW,
     UNITS_PER_DALTON,
@@ -28,7 +29,6 @@ from ionsearch.matching.space import Limits
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 
-BIN_SHIFT = 8  # a bin is 1/64 Da
 BINS = MAX_MASS * UNITS_PER_DALTON >> BIN_SHIFT
 POINTS = 4  # to one unit of evidence
 MISSED_POINTS = round(MISSED_COST * POINTS)

@@ -10,7 +10,15 @@ import numpy as np
 from ionsearch.arrays import Bytes, Doubles, Floats, Int16s, Int32s, Int64s
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.database.digest import Peptides
-from ionsearch.database.index import INNER_LENGTH, NO_FAR_TAG, TAG_BASE, IndexSlice, TagList, find_entries
+from ionsearch.database.index import (
+    FARTHEST_INNER,
+    INNER_LENGTH,
+    NO_FAR_TAG,
+    TAG_BASE,
+    IndexSlice,
+    TagList,
+    find_entries,
+)
 from ionsearch.database.rows import to_units
 from ionsearch.kernels import device, kernel, prefetch
 from ionsearch.matching.scan import BINS, POINTS, bin_of, paint
@@ -143,11 +151,11 @@ def _sift_end(
             tag_end += scratch.tag_units[tag % TAG_BASE]
             tag //= TAG_BASE
         tag_points = max(0, BEST_TAG_POINTS + int(TAG_POINTS * (log_odds[rank] - log_odds[0])))
+        beyond_tag = scratch.mirrored[min(bin_of(tag_end), np.uint64(BINS - FARTHEST_INNER - 1)) :]
         for entry in range(np.uint64(scratch.lightest[rank]), np.uint64(scratch.too_heavy[rank])):
-            points, piece = tag_points + scratch.far_points[np.uint16(listed.far[entry])], tag_end
+            points = tag_points + scratch.far_points[np.uint16(listed.far[entry])]
             for step in range(INNER_LENGTH):
-                piece += peptides.units[listed.inner[entry, step]]
-                points += scratch.mirrored[bin_of(piece)]
+                points += beyond_tag[listed.inner[entry, step]]
             if points > bar:
                 rows[size], kept_points[size] = ~np.int64(entry), min(points, MAX_POINTS)
                 size += 1

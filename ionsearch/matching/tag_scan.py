@@ -9,6 +9,7 @@ from ionsearch.arrays import Bytes
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.rows import (
+    BIN_SHIFT,
     UNITS_PER_DALTON,
     row_length,
     row_mass,
@@ -17,7 +18,6 @@ from ionsearch.database.rows import (
 )
 from ionsearch.kernels import device, kernel, prefetch
 from ionsearch.matching.scan import (
-    BIN_SHIFT,
     BINS,
     NO_MIRROR,
     NO_SCORE,

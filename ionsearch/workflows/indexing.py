@@ -18,7 +18,7 @@ from ionsearch.settings import SearchSettings, parse_bytes
 
 DEFAULT_MEMORY_SHARE = 0.75  # of the machine's
 INDEX_SHARE = 0.5  # of that; the rest is for the proteins' text, the spectra and the candidates
-BYTES_A_ROW = {"closed": 8, "open": 44}  # at the peak of building
+BYTES_A_ROW = {"closed": 8, "open": 52}  # at the peak of building
 
 
 def build_space(
