@@ -7,7 +7,16 @@ import numpy as np
 from pyteomics import mass
 
 import ionsearch
+from ionsearch.database.known_forms import KnownForms
+from ionsearch.database.proteins import Proteins
+from ionsearch.formats.models import read_models
 from ionsearch.formats.unimod import read_unimod
+from ionsearch.journal import Journal
+from ionsearch.matching.describe import Predictors
+from ionsearch.matching.matcher import Matcher
+from ionsearch.matching.naming import name_matches
+from ionsearch.matching.space import chemistry_of, limits_of
+from ionsearch.workflows.indexing import build_space
 
 PROTON, WATER = mass.nist_mass["H+"][0][0], mass.calculate_mass(formula="H2O")
 unimod = cache(read_unimod)
@@ -39,6 +48,17 @@ def mgf_entry(peptidoform, precursor_error=0.0, charge=2, title="only"):
     precursor = (residue_masses(peptidoform).sum() + WATER + precursor_error) / charge + PROTON
     lines = "".join(f"{mz:.5f} {height}\n" for mz, height in peaks)
     return f"BEGIN IONS\nTITLE={title}\nPEPMASS={precursor:.5f}\nCHARGE={charge}+\n{lines}END IONS\n"
+
+
+def sure_winners(batch, protein, **options):
+    """Of a Matcher with these options and no predictions, named."""
+    settings = ionsearch.SearchSettings()
+    chemistry = chemistry_of(unimod(), settings)
+    space, *_ = build_space(
+        Proteins(["P"], [protein], [""]), KnownForms(), chemistry, settings, None, Journal()
+    )
+    matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), **options)
+    return name_matches(matcher.match(batch).filter("is_peeled"), chemistry.alphabet, chemistry.shifts)
 
 
 def search_text(folder, mgf, fasta, **settings):

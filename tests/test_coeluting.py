@@ -2,21 +2,11 @@
 
 import numpy as np
 import pytest
-from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_text, unimod
+from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_text, sure_winners
 
-from ionsearch import SearchSettings
 from ionsearch.chemistry.masses import ISOTOPE_STEP
-from ionsearch.database.known_forms import KnownForms
-from ionsearch.database.proteins import Proteins
-from ionsearch.formats.models import read_models
-from ionsearch.journal import Journal
-from ionsearch.matching.describe import Predictors
-from ionsearch.matching.matcher import Matcher
-from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import chemistry_of, limits_of
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 from ionsearch.spectra.envelopes import find_envelopes, measure_envelopes, windows_of
-from ionsearch.workflows.indexing import build_space
 
 FIRST, SECOND, TRIPLY_CHARGED = "QTAYHNFLEGK", "VDWSTPAGLYSR", "AMPEGSDFTYLVNAGHEK"
 PROTEIN = f"GGK{FIRST}{SECOND}{TRIPLY_CHARGED}"
@@ -44,13 +34,7 @@ def batch_of(fragment_mz, picked, survey, charge=2, half_window=1.5):
 
 
 def winners(batch):
-    settings = SearchSettings()
-    chemistry = chemistry_of(unimod(), settings)
-    space, *_ = build_space(
-        Proteins(["P"], [PROTEIN], [""]), KnownForms(), chemistry, settings, None, Journal()
-    )
-    matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), contests=3)
-    return name_matches(matcher.match(batch).filter("is_peeled"), chemistry.alphabet, chemistry.shifts)
+    return sure_winners(batch, PROTEIN, contests=3)
 
 
 def test_overlapping_envelopes_are_told_apart():

@@ -2,20 +2,11 @@
 
 import numpy as np
 import pytest
-from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_text, unimod
+from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_text, sure_winners
 
-from ionsearch import InputError, SearchSettings
+from ionsearch import InputError
 from ionsearch.database.enzymes import ENZYMES, find_enzyme
-from ionsearch.database.known_forms import KnownForms
-from ionsearch.database.proteins import Proteins
-from ionsearch.formats.models import read_models
-from ionsearch.journal import Journal
-from ionsearch.matching.describe import Predictors
-from ionsearch.matching.matcher import Matcher
-from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import chemistry_of, limits_of
 from ionsearch.spectra.batch import Activation, SpectrumBatch
-from ionsearch.workflows.indexing import build_space
 
 PROTEIN = "GGKAVDQTAYHNFLEGSWAPTVLKPSNGTHVAERGGA"
 
@@ -72,18 +63,13 @@ def test_a_wrong_enzyme_gets_its_cure(text, cure):
     ("activation", "is_found"),
     [(Activation.ETD, True), (Activation.ETHCD, True), (Activation.COLLISIONAL, False)],
 )
-def test_c_and_z_ions_count_only_in_spectra_from_electrons(tmp_path, activation, is_found):
-    peptidoform, settings = "AVDQTAYHNFLEGS[Phospho]WAPTVLK", SearchSettings()
+def test_c_and_z_ions_count_only_in_spectra_from_electrons(activation, is_found):
+    peptidoform = "AVDQTAYHNFLEGS[Phospho]WAPTVLK"
     b, y = fragments(peptidoform)
     mz = np.concatenate([b + 17.026549, y - 16.018724])
     batch = SpectrumBatch.from_arrays(
         [mz], [np.ones(len(mz))], (residue_masses(peptidoform).sum() + WATER) / 3 + PROTON, 3
     )
-    chemistry = chemistry_of(unimod(), settings)
-    space, *_ = build_space(
-        Proteins(["P"], [PROTEIN], [""]), KnownForms(), chemistry, settings, tmp_path, Journal()
-    )
-    matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None))
-    found = matcher.match(batch._replace(activation=np.uint8([activation]))).filter("is_peeled")
-    named = name_matches(found.filter(found["coverage"] > 0.9), chemistry.alphabet, chemistry.shifts)
+    found = sure_winners(batch._replace(activation=np.uint8([activation])), PROTEIN)
+    named = found.filter(found["coverage"] > 0.9)
     assert named["peptidoform"].to_list() == [peptidoform] * is_found

@@ -2,7 +2,7 @@
 
 import re
 
-from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Rule, Site, Unimod
+from ionsearch.chemistry.unimod import Position, Rule, Site, Unimod
 
 _RESIDUE = (
     "(?:alanine|arginine|asparagine|aspartate|aspartic acid|cysteine|glutamate|glutamic acid|glutamine"
@@ -50,7 +50,7 @@ def annotated_rule(text: str, residue: str, is_near_start: bool, unimod: Unimod)
     ends = [Position.N_TERM] if is_terminal else [Position.ANYWHERE, Position.N_TERM, Position.C_TERM]
     if name.endswith("ester") and residue not in "DE":
         ends = [Position.C_TERM]
-    return next((Rule(entry, site) for end in ends if _allows(entry, site := Site(residue, end))), None)
+    return next((Rule(entry, site) for end in ends if entry.sites_covering(site := Site(residue, end))), None)
 
 
 def _unimod_name(name: str, residue: str) -> str:
@@ -62,7 +62,3 @@ def _unimod_name(name: str, residue: str) -> str:
     if group := re.fullmatch(f"(.+?){_RESIDUE}", name):
         return _GROUPS.get(re.sub(r"\W", "", group[1]), "")
     return next((known for pattern, known in _WHOLE_NAMES.items() if re.fullmatch(pattern, name)), "")
-
-
-def _allows(entry: Modification, site: Site) -> bool:
-    return any(own.covers(site) and own.classification != SUBSTITUTION for own in entry.sites)

@@ -72,6 +72,10 @@ class Modification(NamedTuple):
         """Its ProForma. Other programs do not know a user's own name, so that is written as a mass."""
         return self.name if self.accession else f"{self.mass:+.5f}"
 
+    def sites_covering(self, site: Site) -> list[Site]:
+        """Those of its own that let it sit there. A substitution is no modification of the residue."""
+        return [own for own in self.sites if own.covers(site) and own.classification != SUBSTITUTION]
+
 
 class Rule(NamedTuple):
     """A modification that the user expects, and where."""
@@ -112,8 +116,7 @@ class Unimod:
             (not own.common, entry.accession, entry)
             for entry in self.modifications
             if abs(entry.mass - mass) <= width
-            for own in entry.sites
-            if own.covers(site) and own.classification != SUBSTITUTION
+            for own in entry.sites_covering(site)
         ]
         return min(fits, key=lambda fit: fit[:2])[2] if fits else None
 

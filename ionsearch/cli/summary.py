@@ -36,7 +36,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
             ],
             map(_modification_cells, modifications.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
         )
-    _say(f"Results are in {out}; start with report.html.")
+    _show_where(out)
 
 
 def show_benchmark(summary: Mapping[str, Any], page: Path) -> None:
@@ -59,7 +59,7 @@ def show_rescoring(summary: Mapping[str, Any], out: Path) -> None:
     if weights:
         heading = f"Weightiest features ({summary['score']['method']})"
         _show_table([heading, _right("Weight")], [(name, f"{weight:.3f}") for name, weight in weights])
-    _say(f"Results are in {out}; start with report.html.")
+    _show_where(out)
 
 
 def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) -> None:
@@ -72,7 +72,7 @@ def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) ->
         for name in [engine["engine"]]
     ]
     _show_table(["Engine", *map(_right, ["Spectra", "Accepted matches it ranked first", "It alone"])], rows)
-    _say(f"Results are in {out}; start with report.html.")
+    _show_where(out)
 
 
 def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
@@ -102,7 +102,7 @@ def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
         _show_table(["Comparison", "Level", *map(_right, ["Tested", "Up", "Down"])], rows)
     elif not summary["design"]:
         _say("To compare conditions, give --design a table of run, condition and replicate.")
-    _say(f"Results are in {out}; start with report.html.")
+    _show_where(out)
 
 
 def show_ratio_check(tests: pl.DataFrame, fdr: float, table: Path) -> None:
@@ -166,6 +166,10 @@ def _yield(summary: Mapping[str, Any]) -> str:
         f"{counted(summary['psms'], 'match', 'matches')}, {counted(summary['peptides'], 'peptide')} "
         f"and {counted(summary['proteins'], 'protein')}, with the FDR set to {100 * summary['fdr']:g}%."
     )
+
+
+def _show_where(out: Path) -> None:
+    _say(f"Results are in {out}; start with report.html.")
 
 
 def _show_skipped(summary: Mapping[str, Any]) -> None:

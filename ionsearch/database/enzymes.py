@@ -58,6 +58,10 @@ class Enzyme(NamedTuple):
     def recognised(self) -> str:
         return "".join(cut.residues + cut.blockers for cut in self.cuts)
 
+    def specific_ends(self, is_semi_specific: bool) -> int:
+        """How many ends of a peptide must be its own."""
+        return (1 if is_semi_specific else 2) if self.cuts else 0
+
     def only_cut(self) -> Cut:
         """For other engines, which take one rule."""
         if len(self.cuts) > 1:

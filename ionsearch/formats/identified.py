@@ -11,7 +11,7 @@ from ionsearch.errors import InputError
 from ionsearch.formats.engines.matches import run_name
 from ionsearch.formats.runs import EXTENSION, find_runs
 from ionsearch.formats.settings import read_settings
-from ionsearch.formats.tables import read_table
+from ionsearch.formats.tables import read_table, with_null_columns
 from ionsearch.formats.text import excerpt, read_text
 from ionsearch.journal import Journal
 from ionsearch.settings import SearchSettings
@@ -119,9 +119,7 @@ def _read(path: Path, needed: Sequence[str]) -> pl.DataFrame:
             raise InputError(f"has no column {name}", path)
         if table[name].has_nulls():
             raise InputError(f"has no {name}", path, table[name].is_null().arg_true()[0] + 2)
-    return table.with_columns(
-        pl.lit(None, kind).alias(name) for name, kind in _TYPES.items() if name not in table
-    )
+    return with_null_columns(table, _TYPES)
 
 
 def _read_summary(path: Path) -> tuple[dict[str, dict[str, Any]], dict[str, int]]:

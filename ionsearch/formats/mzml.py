@@ -15,7 +15,7 @@ from ionsearch.formats.binary import is_base64
 from ionsearch.formats.mzml_lenient import Term
 from ionsearch.formats.mzml_parts import Part, read_parts
 from ionsearch.formats.openms import openms, silenced
-from ionsearch.formats.scans import is_ion_trap
+from ionsearch.formats.scans import as_negative, is_ion_trap
 from ionsearch.journal import Journal
 from ionsearch.spectra.batch import Activation
 
@@ -111,7 +111,7 @@ def _spectrum_of(scan: Any) -> Spectrum:
     has_window = target > 0 and below + above > 0
     charges = [z for z in [precursor.getCharge(), *precursor.getPossibleChargeStates()] if z]
     if scan.getInstrumentSettings().getPolarity() == openms().IonSource.Polarity.NEGATIVE:
-        charges = [-abs(z) for z in charges or [1]]
+        charges = as_negative(charges)
     return Spectrum(
         spectrum_id=scan.getNativeID(),
         scan=scan_in(scan.getNativeID()),

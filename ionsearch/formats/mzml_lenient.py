@@ -13,6 +13,7 @@ from ionsearch.formats.batching import RawPeaks, Spectrum, scan_in
 from ionsearch.formats.binary import as_numbers, unpacked
 from ionsearch.formats.mzml_parts import Part
 from ionsearch.formats.openms import openms, silenced
+from ionsearch.formats.scans import as_negative
 from ionsearch.spectra.batch import Activation
 
 
@@ -100,7 +101,7 @@ def _spectrum_of(element: Element, groups: Groups) -> Spectrum:
         scan=scan_in(element.get("id", "")),
         rt=_seconds(terms),
         precursor_mz=first.number(Term.SELECTED_MZ, 0) or target,
-        charges=[-abs(z) for z in charges or [1]] if Term.NEGATIVE in terms else charges,
+        charges=as_negative(charges) if Term.NEGATIVE in terms else charges,
         peaks=_peaks(element, groups),
         isolation_low=target - below if below + above > 0 else math.nan,
         isolation_high=target + above if below + above > 0 else math.nan,

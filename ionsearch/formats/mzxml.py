@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ionsearch.formats.batching import RawPeaks, Spectrum
 from ionsearch.formats.binary import as_numbers, unpacked
-from ionsearch.formats.scans import activation_named, is_ion_trap
+from ionsearch.formats.scans import activation_named, as_negative, is_ion_trap
 from ionsearch.formats.xml import Attributes, stream_elements
 from ionsearch.journal import Journal
 
@@ -88,7 +88,7 @@ class _Reader:
             scan=min(int(scan["num"]), 2**53),
             rt=_seconds(scan.get("retentionTime", "")),
             precursor_mz=mz,
-            charges=[-abs(z) for z in charges or [1]] if scan.get("polarity") == "-" else charges,
+            charges=as_negative(charges) if scan.get("polarity") == "-" else charges,
             peaks=_peaks("".join(self.text), self._element),
             isolation_low=mz - half_width,
             isolation_high=mz + half_width,

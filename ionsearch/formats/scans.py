@@ -43,6 +43,11 @@ def centroids(scan: Spectrum) -> RawPeaks:
     return RawPeaks(*picked.get_peaks())
 
 
+def as_negative(charges: list[int]) -> list[int]:
+    """The sign is all that marks a negative ion, so one of unknown charge gets -1."""
+    return [-abs(z) for z in charges or [1]]
+
+
 def is_ion_trap(filter_line: str, by_instrument: bool) -> bool:
     analyser = re.match(r"(IT|FT|AS)MS", filter_line)
     return analyser[1] == "IT" if analyser else by_instrument

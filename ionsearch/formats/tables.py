@@ -32,7 +32,7 @@ _TEXT_COLUMNS = (
 
 def write_table(frame: pl.DataFrame, path: Path) -> None:
     cells = frame.with_columns(_cells(name, kind) for name, kind in frame.schema.items())
-    cells = cells.rename({name: f"'{name}" for name in cells.columns if re.match(_FORMULA, name)})
+    cells = cells.rename({name: inert(name) for name in cells.columns})
     with path.open("wb") as file:
         cells.write_csv(file, separator="," if path.suffix == ".csv" else "\t")
 
@@ -54,8 +54,20 @@ def read_table(
     return undo_escapes(frame)
 
 
+def inert(text: str) -> str:
+    """What a spreadsheet will not run."""
+    return f"'{text}" if re.match(_FORMULA, text) else text
+
+
 def undo_escapes(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.col(pl.String).str.replace(f"^'({_FORMULA})", "${1}"))
+
+
+def with_null_columns(frame: pl.DataFrame, types: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
+    """For each of `types` that the frame lacks."""
+    return frame.with_columns(
+        pl.lit(None, kind).alias(name) for name, kind in types.items() if name not in frame
+    )
 
 
 def _cells(name: str, kind: pl.DataType) -> pl.Expr:

@@ -95,9 +95,8 @@ def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[R
 
 
 def _digestion(settings: SearchSettings) -> tuple[Enzyme, int]:
-    """The enzyme, and how many ends of a peptide must be its own."""
     enzyme = find_enzyme(settings.enzyme)
-    return enzyme, (1 if settings.semi_specific else 2) if enzyme.cuts else 0
+    return enzyme, enzyme.specific_ends(settings.semi_specific)
 
 
 def tag_digits(alphabet: Alphabet) -> Bytes:

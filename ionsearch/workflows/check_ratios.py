@@ -18,6 +18,7 @@ from ionsearch.quant.differential import benjamini_hochberg
 from ionsearch.settings import QuantifySettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.quant_ions import Measured, measure
+from ionsearch.workflows.site_tables import SEQUENCE
 
 TABLE = "ratio_check.tsv"
 INTENSITY_BINS = 4
@@ -101,9 +102,7 @@ def _read_amounts(path: Path, *results: Measured) -> Amounts:
 
 def _matches(result: Measured, samples: list[str]) -> pl.DataFrame:
     """`key`, `proteins` and each sample's value: for spectra if labelled, and otherwise for peptides."""
-    named = result.psms.select(
-        "peptidoform", "proteins", sequence=pl.col("peptide").str.replace_all("I", "L")
-    ).unique("peptidoform", keep="first")
+    named = result.psms.select("peptidoform", "proteins", SEQUENCE).unique("peptidoform", keep="first")
     if result.reporters is not None:
         spectrum = pl.coalesce(pl.col("scan").cast(pl.String), "spectrum_id")
         spectra = result.reporters.filter("is_used").join(named.drop("proteins"), on="peptidoform")

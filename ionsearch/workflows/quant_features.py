@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ionsearch.formats.tables import with_null_columns
 from ionsearch.settings import SearchSettings
 from ionsearch.workflows.site_tables import SEQUENCE, placed_tags
 
@@ -30,10 +31,8 @@ def levels_of(
         **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
         **{"modification_site": pl.Int64, "protein_site": pl.String, "known_form": pl.String},
     }
-    psms = psms.with_columns(
-        *(pl.lit(None, kind).alias(name) for name, kind in optional.items() if name not in psms),
-        SEQUENCE,
-        named_first=pl.col("proteins").str.split(";").list.first(),
+    psms = with_null_columns(psms, optional).with_columns(
+        SEQUENCE, named_first=pl.col("proteins").str.split(";").list.first()
     )
     owners = _first_named(psms) if groups is None else _unshared(psms, groups)
     psms = psms.join(owners, on="sequence", how="left", maintain_order="left")

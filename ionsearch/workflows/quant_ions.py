@@ -12,6 +12,7 @@ from ionsearch.errors import InputError
 from ionsearch.formats.design import COLUMNS, read_design
 from ionsearch.formats.engines.intensities import read_intensities
 from ionsearch.formats.identified import PSMS, StoredSearch, read_search
+from ionsearch.formats.tables import with_null_columns
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
 from ionsearch.settings import QuantifySettings, SearchSettings
@@ -185,9 +186,7 @@ def _spectral_counts(psms: pl.DataFrame, settings: QuantifySettings, journal: Jo
 def _by_sample(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
     optional = {"channel": pl.String, "rt": pl.Float64, "transfer_q_value": pl.Float64}
     return (
-        ions.with_columns(
-            pl.lit(None, kind).alias(name) for name, kind in optional.items() if name not in ions
-        )
+        with_null_columns(ions, optional)
         .join(design, on=["run", "channel"], nulls_equal=True)
         .select("sample", *ION, "intensity", "rt", "transfer_q_value")
         .sort(*ION, "sample")

@@ -6,6 +6,7 @@ import polars as pl
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteome import Proteome
+from ionsearch.formats.tables import with_null_columns
 from ionsearch.settings import ConfidenceSettings
 
 CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep", "pep_q_value")
@@ -53,10 +54,7 @@ OPTIONAL_COLUMNS = {
 
 def completed(matches: pl.DataFrame) -> pl.DataFrame:
     """With every optional column, and null for whatever is unknown."""
-    absent = {
-        name: pl.lit(None, kind) for name, kind in OPTIONAL_COLUMNS.items() if name not in matches.columns
-    }
-    return matches.with_columns(**absent).with_columns(
+    return with_null_columns(matches, OPTIONAL_COLUMNS).with_columns(
         pl.col("rt", "site_probability").fill_nan(None), scan=pl.when(pl.col("scan") >= 0).then("scan")
     )
 

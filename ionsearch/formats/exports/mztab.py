@@ -7,9 +7,10 @@ from ionsearch import __version__
 from ionsearch.chemistry.unimod import Modification, Rule
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.matches import Match, Matches
-from ionsearch.formats.exports.writing import inert, one_line, writing
+from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.proforma import NO_SITE
 from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.tables import inert
 from ionsearch.formats.unimod import unimod_of
 
 FILES = ("psms.mzTab",)

@@ -82,7 +82,7 @@ def _search_summary(base: str, forms: Iterator[ModifiedPeptide], exportable: Exp
         "enzymatic_search_constraint",
         enzyme=search.enzyme,
         max_num_internal_cleavages=search.missed_cleavages,
-        min_number_termini=(2 - search.semi_specific) * bool(find_enzyme(search.enzyme).cuts),
+        min_number_termini=find_enzyme(search.enzyme).specific_ends(search.semi_specific),
     )
     for place, shift in sorted(found, key=lambda pair: (len(pair[0]), pair)):
         masses = {"massdiff": shift, "mass": round(_HOLDER_MASSES[place] + shift, 6), "variable": "Y"}

@@ -11,7 +11,6 @@ from ionsearch.formats.results import OutputFolder
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = str.maketrans({sign: f"&#{ord(sign)};" for sign in '&<>"\t\n\r'})
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
@@ -38,11 +37,6 @@ def element(tag: str, content: str = "", /, **attributes: object) -> str:
 def one_line(text: object) -> str:
     """For formats that cannot quote a tab or a line end."""
     return _CONTROL.sub(" ", str(text))
-
-
-def inert(text: str) -> str:
-    """What a spreadsheet will not run."""
-    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def _attributes(attributes: dict[str, object]) -> str:

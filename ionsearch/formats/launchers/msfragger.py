@@ -50,7 +50,8 @@ def launch(program: list[str], job: Job) -> Launch:
 
 
 def parameters(job: Job) -> str:
-    settings, cut = job.settings, find_enzyme(job.settings.enzyme).only_cut()
+    settings, enzyme = job.settings, find_enzyme(job.settings.enzyme)
+    cut = enzyme.only_cut()
     (precursor, precursor_unit), (fragment, fragment_unit) = _width(job.precursor), _width(job.fragment)
     is_closed = settings.closed
     values = {
@@ -73,7 +74,7 @@ def parameters(job: Job) -> str:
         "search_enzyme_cut_1": cut.residues or "-",
         "search_enzyme_nocut_1": cut.blockers,
         "search_enzyme_sense_1": "C" if cut.is_after else "N",
-        "num_enzyme_termini": (2 - settings.semi_specific) * bool(cut.residues),
+        "num_enzyme_termini": enzyme.specific_ends(settings.semi_specific),
         "allowed_missed_cleavage_1": settings.missed_cleavages,
         "digest_min_length": settings.min_length,
         "digest_max_length": settings.max_length,
