@@ -39,7 +39,7 @@ def first_feature(examples):
 def test_learning_finds_more_and_keeps_the_error_rate(spectra):
     examples, is_right = simulate(spectra)
     learned = learn_score(examples, Journal())
-    found, weights = passing(examples, learned.score), learned.scorer.weights
+    found, weights = passing(examples, learned.score(examples)), learned.weights
     assert is_right[found].sum() > 0.9 * is_right.sum() > len(passing(examples, first_feature(examples)))
     assert is_right[found].mean() > 0.975
     assert weights["f1"] > abs(weights["f8"]) > weights["f3"]
@@ -48,7 +48,7 @@ def test_learning_finds_more_and_keeps_the_error_rate(spectra):
 @pytest.mark.parametrize("repeats", [1, 10])
 def test_noise_yields_nothing(repeats):
     examples, _ = simulate(3000, right_share=0, repeats=repeats)
-    assert len(passing(examples, learn_score(examples, Journal()).score)) == 0
+    assert len(passing(examples, learn_score(examples, Journal()).score(examples))) == 0
 
 
 def test_no_model_scores_a_peptide_that_it_saw():
@@ -84,19 +84,19 @@ def test_threads_change_nothing_and_the_seed_does():
         alone = learn_score(examples, Journal())
     with threadpool_limits(4):
         together = learn_score(examples, Journal(), threads=4)
-    assert np.array_equal(alone.score, together.score)
-    assert alone.scorer.weights == together.scorer.weights
-    assert not np.array_equal(alone.score, learn_score(examples, Journal(), seed=1).score)
+    assert np.array_equal(alone.score(examples), together.score(examples))
+    assert alone.weights == together.weights
+    assert not np.array_equal(alone.score(examples), learn_score(examples, Journal(), seed=1).score(examples))
 
 
 @pytest.mark.parametrize("spectra", [0, 1, 30])
 def test_too_few_matches_keep_the_start(spectra):
     examples, _ = simulate(spectra)
     journal = Journal()
-    assert learn_score(examples, journal).scorer.method.startswith("feature")
+    assert learn_score(examples, journal).method.startswith("feature")
     learned = learn_score(examples, journal, start="f0")
-    assert np.array_equal(learned.score, first_feature(examples))
-    assert learned.scorer.method == "f0"
+    assert np.array_equal(learned.score(examples), first_feature(examples))
+    assert learned.method == "f0"
     assert journal.notices[-1].startswith("Too few")
 
 
@@ -111,7 +111,7 @@ def test_a_better_start_is_kept():
 
     journal = Journal()
     learned = learn_score(examples, journal, start="f0", classifier=Contrary())
-    assert np.array_equal(learned.score, first_feature(examples))
+    assert np.array_equal(learned.score(examples), first_feature(examples))
     assert "did not improve" in journal.notices[0]
 
 
@@ -122,6 +122,6 @@ def test_a_sample_serves_a_large_search_with_gaps_in_its_features(monkeypatch):
     examples.features[::7, 5] = np.nan
     examples.features[::9, 6] = np.inf
     examples.features[:, 7] = 3
-    score = learn_score(examples, Journal()).score
+    score = learn_score(examples, Journal()).score(examples)
     assert np.isfinite(score).all()
     assert is_right[passing(examples, score)].sum() > 0.95 * is_right.sum()

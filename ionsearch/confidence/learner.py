@@ -132,11 +132,6 @@ class Scorer(NamedTuple):
         return dict(zip(self.names, weights.tolist(), strict=True))
 
 
-class LearnedScore(NamedTuple):
-    score: Doubles
-    scorer: Scorer
-
-
 def learn_score(
     examples: Examples,
     journal: Journal,
@@ -146,8 +141,8 @@ def learn_score(
     threads: int = 1,
     classifier: Classifier | None = None,
     trees: Trees | None = None,
-) -> LearnedScore:
-    """A score for every candidate, comparable within and between spectra.
+) -> Scorer:
+    """Its scores are comparable within and between spectra.
 
     `start` names the feature to improve on; without one, the best single feature serves.
     `trees` correct the score of a linear `classifier`.
@@ -155,7 +150,7 @@ def learn_score(
     sample = examples.take(_sample_spectra(examples.spectrum, seed))
     first = Start(start) if start else _best_feature(sample)
     first_name = start.replace("_", " ") if start else f"feature {first.feature}"
-    first_score, sample_start = first.score(examples), first.score(sample)
+    sample_start = first.score(sample)
     feature_scale = Scale.of(sample.features)
     start_scale = Scale.of(sample_start[sample.winners(sample_start)])
     unlearned = Scorer(examples.names, feature_scale, first, start_scale, [], first_name)
@@ -171,14 +166,13 @@ def learn_score(
             models = list(pool.map(lambda fitted: _with_trees(sample, fitted, trees), models))
     if not models:
         journal.notice(f"Too few confident matches or decoys to learn from; ranking by the {first_name}.")
-        return LearnedScore(first_score, unlearned)
+        return unlearned
 
     scorer = unlearned._replace(models=models, method=(trees or classifier).name)
-    score = scorer.score(examples)
-    if _merit(examples, score) < CLEARLY_WORSE * _merit(examples, first_score):
+    if _merit(examples, scorer.score(examples)) < CLEARLY_WORSE * _merit(examples, first.score(examples)):
         journal.notice(f"Learning did not improve on the {first_name}, which ranks the matches instead.")
-        return LearnedScore(first_score, unlearned)
-    return LearnedScore(score, scorer)
+        return unlearned
+    return scorer
 
 
 def _train(sample: Examples, score: Doubles, fold: Fold, classifier: Classifier) -> FoldModel | None:

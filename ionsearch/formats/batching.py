@@ -57,7 +57,7 @@ def in_batches(
     usable = searchable(spectra, name, path, journal)
     searched = 0
     while group := list(islice(usable, BATCH_SIZE)):
-        batch = pack(group)
+        batch = _pack(group)
         filled = np.diff(batch.peaks.offsets) > 0
         lost_peaks = sum(len(spectrum.peaks.mz) for spectrum in group) - len(batch.peaks.mz)
         journal.skip(name, "peaks that are zero, negative or not a number", lost_peaks)
@@ -93,7 +93,7 @@ def searchable(spectra: Iterable[Spectrum], name: str, path: Path, journal: Jour
     journal.skip(name, "spectra of negative ions", negative)
 
 
-def pack(spectra: list[Spectrum]) -> SpectrumBatch:
+def _pack(spectra: list[Spectrum]) -> SpectrumBatch:
     surveys = {id(s.survey): s.survey for s in spectra if s.survey is not None}
     place_of = {key: place for place, key in enumerate(surveys)}
     return SpectrumBatch(

@@ -73,11 +73,13 @@ def limits_of(settings: SearchSettings) -> Limits:
     )
 
 
+def alphabet_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Alphabet:
+    return Alphabet(unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods), annotated)
+
+
 def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Chemistry:
     label, (enzyme, ends) = LABELS.get(settings.label.lower()), _digestion(settings)
-    alphabet = Alphabet(
-        unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods), annotated
-    )
+    alphabet = alphabet_of(unimod, settings, annotated)
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
     last_residues = enzyme.last_residues if ends == 2 else RESIDUES
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"

@@ -30,7 +30,7 @@ from ionsearch.formats.runs import Run, find_runs
 from ionsearch.formats.unimod import unimod_of
 from ionsearch.journal import Journal
 from ionsearch.matching.features import FEATURE_NAMES
-from ionsearch.matching.space import chemistry_of
+from ionsearch.matching.space import alphabet_of
 from ionsearch.report.benchmark import page
 from ionsearch.settings import BenchmarkSettings, SearchSettings
 from ionsearch.workflows.benchmark_figures import assess_entrant, correlation_figures, overlap, with_company
@@ -145,9 +145,7 @@ def _job(
         fragment_tol=settings.fragment_tol or fragment_tol,
     )
     ends: dict[str | Position, str] = {Position.N_TERM: "n", Position.C_TERM: "c"}
-    fixed = {
-        ends.get(at, str(at)): one.mass for at, one in chemistry_of(unimod, common).alphabet.fixed.items()
-    }
+    fixed = {ends.get(at, str(at)): one.mass for at, one in alphabet_of(unimod, common).fixed.items()}
     return Job([staged_name(run) for run in runs], common, fixed, unimod.rules(common.variable_mods))
 
 

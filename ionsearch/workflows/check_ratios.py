@@ -11,7 +11,7 @@ from scipy import stats
 from ionsearch.errors import InputError
 from ionsearch.formats.design import channel_of, run_of
 from ionsearch.formats.results import OutputFolder
-from ionsearch.formats.spreadsheet import amount_in, read_rows
+from ionsearch.formats.spreadsheet import Row, amount_in, read_rows
 from ionsearch.formats.text import excerpt
 from ionsearch.journal import Journal
 from ionsearch.quant.differential import benjamini_hochberg
@@ -49,9 +49,9 @@ def check_ratios(
     journal = journal or Journal()
     # Both would give a match values that depend on the other matches of its result.
     settings = replace(settings or QuantifySettings(), normalise=False, match_between_runs=False)
-    read_rows(Path(ratios))  # so that a bad file is refused before the work
+    table = read_rows(Path(ratios))  # so that a bad file is refused before the work
     measured = [measure([Path(path)], None, as_paths(spectra), settings, journal) for path in (first, second)]
-    amounts = _read_amounts(Path(ratios), *measured)
+    amounts = _amounts(*table, Path(ratios), measured)
     one, other = (_matches(result, list(next(iter(amounts.values())))) for result in measured)
     shared = one.join(other, on="key", how="semi")
     if shared.is_empty():
@@ -71,8 +71,7 @@ def check_ratios(
     return tests
 
 
-def _read_amounts(path: Path, *results: Measured) -> Amounts:
-    headings, rows = read_rows(path)
+def _amounts(headings: list[str], rows: list[Row], path: Path, results: list[Measured]) -> Amounts:
     design, samples = results[0].design, []
     for heading in headings[1:]:
         try:

@@ -50,12 +50,14 @@ def _of_fixed(forms: pl.DataFrame, rule: Rule, settings: SearchSettings) -> Iter
     mark = f"{site.residue}[{modification.tag}]" + "-" * site.position.at_n_term
     holders = forms.filter(pl.col("peptide").str.contains(site.residue, literal=True))
     lacking = holders.filter(~text.str.contains(mark, literal=True)).height
-    cure = "check --label" if site.residue != "C" else "if cysteines were not alkylated, use --fixed-mod none"
+    if site.residue == "C":
+        cure = "if cysteines were not alkylated, use --fixed-mod none"
+    else:
+        cure = "check --label" if settings.label else "check --fixed-mod"
     if lacking >= FEWEST_HOLDERS and lacking > MOSTLY_MISSING * holders.height:
         yield (
             f"The fixed {modification.name}@{site} is missing or replaced in {lacking:,} of the "
-            f"{holders.height:,} peptidoforms that should carry it; "
-            f"{cure if settings.label or site.residue == 'C' else 'check --fixed-mod'}."
+            f"{holders.height:,} peptidoforms that should carry it; {cure}."
         )
     elif site.residue == "C" and holders.height < RARE_CYSTEINE * forms.height - FEWEST_HOLDERS / 2:
         yield f"Only {holders.height} of {forms.height:,} peptidoforms hold cysteine; {cure}."

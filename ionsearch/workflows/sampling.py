@@ -21,7 +21,7 @@ class SampledRun(NamedTuple):
     journal: Journal  # what the reading had to say
 
     def batches(self) -> Iterator[SpectrumBatch]:
-        return iter(self.kept) if self.kept or not self.size else read_spectra(self.file, QuietJournal())
+        return iter(self.kept) if self.kept else read_spectra(self.file, QuietJournal())
 
 
 def sample_run(file: Run, most_peaks: int = KEPT_PEAKS) -> SampledRun:

@@ -195,7 +195,7 @@ def _learn(source: Source, settings: ConfidenceSettings, journal: Journal, class
         threads=settings.threads or available_cores(),
         classifier=None if classifier is None else as_classifier(classifier, settings.seed),
         trees=TREES.get(settings.model) if classifier is None else None,
-    ).scorer
+    )
 
 
 def _examples(candidates: pl.DataFrame, features: list[str]) -> Examples:

@@ -30,16 +30,13 @@ class Exportable(NamedTuple):
     def runs(self) -> dict[str, Path]:
         return {run["run"]: Path(run["path"]) for run in self.summary["runs"]}
 
-    def facts_of(self, run: str) -> Mapping[str, Any]:
-        return next(facts for facts in self.summary["runs"] if facts["run"] == run)
-
     @property
     def search(self) -> SearchSettings:
         assert isinstance(self.settings, SearchSettings)
         return self.settings
 
     def format_of(self, run: str) -> str:
-        return self.facts_of(run)["format"]
+        return next(facts["format"] for facts in self.summary["runs"] if facts["run"] == run)
 
 
 class Export(NamedTuple):

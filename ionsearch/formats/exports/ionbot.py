@@ -22,13 +22,13 @@ COLUMNS = (
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
     matches = Matches(exportable)
-    numbered = matches.table.with_row_index("number")
+    numbered, paths = matches.table.with_row_index("number"), exportable.runs
     for name, chosen in zip(FILES, (pl.col("rank") == 1, pl.col("rank") > 1), strict=True):
         with writing(folder, name) as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(COLUMNS)
             for match in matches.each(numbered.filter(chosen)):
-                writer.writerow(_row(match, exportable.runs[match.run].name))
+                writer.writerow(_row(match, paths[match.run].name))
 
 
 def _row(match: Match, file: str) -> tuple[object, ...]:
