@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ionsearch import InputError, SearchSettings
+from ionsearch.declarations import Settings
 from ionsearch.formats.settings import read_settings, settings_text
-from ionsearch.settings import ConfidenceSettings, Settings
+from ionsearch.settings import ConfidenceSettings
 
 
 @pytest.mark.parametrize(

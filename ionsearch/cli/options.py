@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import click
 from click.core import ParameterSource
 
+from ionsearch.declarations import NONE, Setting, Settings
 from ionsearch.journal import Journal, QuietJournal
-from ionsearch.settings import NONE, Setting, Settings
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
 

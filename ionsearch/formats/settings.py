@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import tomli_w
 
+from ionsearch.declarations import AUTO, Settings
 from ionsearch.errors import InputError
 from ionsearch.formats import fragger_params
 from ionsearch.formats.text import read_text
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.journal import Journal
-from ionsearch.settings import AUTO, SearchSettings, Settings
+from ionsearch.settings import SearchSettings
 
 FORMAT_VERSION = 1
 
