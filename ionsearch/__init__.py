@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 from ionsearch.settings import (
     BenchmarkSettings,
     CombineSettings,
@@ -15,7 +15,7 @@ from ionsearch.settings import (
 )
 
 if TYPE_CHECKING:
-    from ionsearch.formats.settings import read_settings
+    from ionsearch.formats.store.settings import read_settings
     from ionsearch.workflows.benchmark import BenchmarkResult, benchmark
     from ionsearch.workflows.check_ratios import check_ratios
     from ionsearch.workflows.combine import combine
@@ -66,7 +66,7 @@ _OTHER_HOMES = {
     "SearchResult": "workflows.search",
     "TrainResult": "workflows.train",
     "ValidateResult": "workflows.validate",
-    "read_settings": "formats.settings",
+    "read_settings": "formats.store.settings",
 }
 
 

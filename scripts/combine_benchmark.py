@@ -18,11 +18,11 @@ import system_packages
 from yardstick import HUMAN, ROOT, YARDSTICK, Bench, run, runs_of
 
 from ionsearch.confidence.levels import best_rows
-from ionsearch.formats.candidates import with_hashes
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
+from ionsearch.formats.engines.candidates import with_hashes
 from ionsearch.formats.tables import write_table
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.journal import Journal
 
 IONSEARCH = [sys.executable, "-m", "ionsearch"]
 

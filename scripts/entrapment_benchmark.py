@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 import ionsearch
-from ionsearch.confidence.entrapment import Design, estimate
+from ionsearch.evaluation.entrapment import Design, estimate
 
 SAMPLES = ("hek293", "hela_low")
 THRESHOLDS = (0.01, 0.05, 0.1)

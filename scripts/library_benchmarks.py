@@ -13,8 +13,8 @@ import polars as pl
 
 import ionsearch
 from ionsearch.chemistry.masses import PROTON, formula_mass
-from ionsearch.formats.library import read_library
-from ionsearch.journal import Journal
+from ionsearch.core.journal import Journal
+from ionsearch.formats.libraries.library import read_library
 from ionsearch.predict.library import Annotated
 
 ROOT = Path(__file__).resolve().parents[1]

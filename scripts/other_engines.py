@@ -5,8 +5,8 @@ import subprocess
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
-from ionsearch.formats.runs import find_runs, read_spectra
-from ionsearch.journal import Journal
+from ionsearch.core.journal import Journal
+from ionsearch.formats.spectra.runs import find_runs, read_spectra
 from ionsearch.spectra.batch import MAX_CHARGE
 
 PROGRAMS = ("comet-ms", "tandem")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ionsearch.arrays import Bools
-from ionsearch.formats.retention import read_retention
+from ionsearch.core.arrays import Bools
+from ionsearch.core.journal import Journal
+from ionsearch.formats.libraries.retention import read_retention
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.journal import Journal
-from ionsearch.predict.retention import predict_retention
-from ionsearch.predict.retention_training import RetentionTable, train_retention
+from ionsearch.predict.retention.model import predict_retention
+from ionsearch.predict.retention.training import RetentionTable, train_retention
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 FEWEST_ROWS = 50

@@ -9,8 +9,8 @@ from hypothesis import settings
 from psims.controlled_vocabulary.controlled_vocabulary import obo_cache
 
 from ionsearch import SearchSettings, search
+from ionsearch.evaluation.simulation import simulate
 from ionsearch.formats import exports
-from ionsearch.workflows.simulation import simulate
 
 HOSTILE = 'a "b" & </script><script>alert(1)</script> $x$ 試料'
 

@@ -7,16 +7,16 @@ import numpy as np
 from pyteomics import mass
 
 import ionsearch
+from ionsearch.core.journal import Journal
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteins import Proteins
-from ionsearch.formats.models import read_models
+from ionsearch.formats.store.models import read_models
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.journal import Journal
-from ionsearch.matching.describe import Predictors
-from ionsearch.matching.matcher import Matcher
-from ionsearch.matching.naming import name_matches
-from ionsearch.matching.space import chemistry_of, limits_of
-from ionsearch.workflows.indexing import build_space
+from ionsearch.matching.peptides.describe import Predictors
+from ionsearch.matching.peptides.matcher import Matcher
+from ionsearch.matching.peptides.shifts.naming import name_matches
+from ionsearch.matching.peptides.space import chemistry_of, limits_of
+from ionsearch.workflows.search.indexing import build_space
 
 PROTON, WATER = mass.nist_mass["H+"][0][0], mass.calculate_mass(formula="H2O")
 unimod = cache(read_unimod)
@@ -58,7 +58,7 @@ def sure_winners(batch, protein, **options):
         Proteins(["P"], [protein], [""]), KnownForms(), chemistry, settings, None, Journal()
     )
     matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), **options)
-    return name_matches(matcher.match(batch).filter("is_peeled"), chemistry.alphabet, chemistry.shifts)
+    return name_matches(matcher.match(batch).filter("is_subtracted"), chemistry.alphabet, chemistry.shifts)
 
 
 def search_text(folder, mgf, fasta, **settings):

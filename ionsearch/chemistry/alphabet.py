@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Doubles
 from ionsearch.chemistry.masses import RESIDUE_MASSES, RESIDUES
 from ionsearch.chemistry.unimod import Modification, Position, Rule
-from ionsearch.errors import InputError
+from ionsearch.core.arrays import Bytes, Doubles
+from ionsearch.core.errors import InputError
 
 MAX_LETTERS = 250  # a letter is one byte, and a few values mark other things
 
@@ -35,7 +35,7 @@ class LetterTable(NamedTuple):
 
 
 class Alphabet:
-    """On any one site, an expected modification replaces the fixed one."""
+    """On any one site, a variable modification replaces the fixed one."""
 
     def __init__(
         self, fixed: Sequence[Rule], variable: Sequence[Rule], annotated: Sequence[Rule] = ()
@@ -51,7 +51,7 @@ class Alphabet:
         }
         self.letters += map(self._annotated_form, annotated)
         if len(self.letters) > MAX_LETTERS:
-            raise InputError("too many expected modifications; leave the rare ones to the open search")
+            raise InputError("too many variable modifications; leave the rare ones to the open search")
         self.table = LetterTable(
             mass=np.array([self._mass(letter) for letter in self.letters]),
             residue=np.array([RESIDUES.index(letter.residue) for letter in self.letters], np.uint8),

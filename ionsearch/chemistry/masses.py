@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 
 ELEMENTS = {
     "C": 12.0,

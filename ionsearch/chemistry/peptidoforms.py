@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Doubles, Floats, Int64s, take_ranges
+from ionsearch.core.arrays import Bytes, Doubles, Floats, Int64s, take_ranges
 
 ATOMS = ("C", "H", "N", "O", "S", "P", "other")
 AVERAGE_ATOMS_PER_DALTON = np.array([4.94, 7.76, 1.36, 1.48, 0.04, 0, 0], np.float32) / 111.1  # averagine

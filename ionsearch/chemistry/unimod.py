@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ionsearch.chemistry.formulas import parse_formula
 from ionsearch.chemistry.masses import RESIDUES
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 
 SAME_MASS = 0.001  # daltons; no search tells such shifts apart
 HEAVIEST = 4000.0

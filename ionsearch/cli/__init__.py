@@ -10,7 +10,7 @@ import click
 
 from ionsearch.cli.commands import ionsearch
 from ionsearch.cli.text import printable
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 
 
 class Exit(IntEnum):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 
 
 # A negative mass looks like a flag.

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from ionsearch.declarations import NONE, Setting, Settings
-from ionsearch.journal import Journal, QuietJournal
+from ionsearch.core.journal import Journal, QuietJournal
+from ionsearch.settings.declarations import NONE, Setting, Settings
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
@@ -52,7 +52,7 @@ def started(
     if config is None:
         settings = kind(**typed)
     else:
-        from ionsearch.formats.settings import read_settings
+        from ionsearch.formats.store.settings import read_settings
 
         settings = read_settings(config, kind, journal=noticed, **typed)
     if threads := getattr(settings, "threads", 0):

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from ionsearch.cli.text import printable
-from ionsearch.journal import Journal, log
+from ionsearch.core.journal import Journal, log
 
 COMPILING = "Compiling kernels for this machine. This happens once and takes at most a minute."
 SECONDS_BETWEEN_LINES = 10.0

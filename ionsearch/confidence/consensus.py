@@ -11,7 +11,7 @@ import polars as pl
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.confidence.levels import best_rows
-from ionsearch.confidence.shared_decoys import MISSED_CUT, decoy_families
+from ionsearch.confidence.shared_decoys import MISSED_CLEAVAGE, decoy_families
 
 START = "consensus"
 SUPPORT = 0.15  # engines see the same peaks, so each one after the best adds little that is new
@@ -43,22 +43,24 @@ def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> 
     # A decoy that spells another engine's target is no wrong example.
     hits = hits.filter(~pl.col("is_decoy") | pl.col("is_decoy").all().over("peptide_hash"))
     families = decoy_families(hits)
-    hits = _in_contests(hits.join(families, on=["engine", "missed_cut"], maintain_order="left"))
+    hits = _in_passes(hits.join(families, on=["engine", "missed_cleavage"], maintain_order="left"))
 
     evidence = pl.col("evidence")
     candidates = (
         hits.sort("is_ours", "standing", descending=True, maintain_order=True)
         .group_by(_CANDIDATE, maintain_order=True)
         .agg(
-            pl.col("contest", "is_decoy", "missed_cut", *(name for name in details if name in hits)).first(),
+            pl.col(
+                "search_pass", "is_decoy", "missed_cleavage", *(name for name in details if name in hits)
+            ).first(),
             (evidence.max() + SUPPORT * (evidence.sum() - evidence.max())).log1p().alias(START),
             agreeing=pl.len(),
             is_first=pl.col("first").any(),
         )
         .pipe(_with_second_peptides)
-        .with_columns(length=pl.col("peptide").str.len_chars(), co_eluting=pl.col("contest") > 0)
+        .with_columns(length=pl.col("peptide").str.len_chars(), co_eluting=pl.col("search_pass") > 0)
     )
-    features = [START, "agreeing", "length", "missed_cut", "co_eluting"]
+    features = [START, "agreeing", "length", "missed_cleavage", "co_eluting"]
     for engine in opinions:
         own = hits.filter(engine=engine)
         names = [name for name in own.columns if name.startswith(f"{engine}:")]
@@ -75,17 +77,19 @@ def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> 
 def _hits(engine: str, opinion: Opinion, details: Sequence[str]) -> pl.DataFrame:
     """The engine's best row for each spectrum and peptide, with its features as "engine:name"."""
     hits = (
-        opinion.matches.with_columns(contest=pl.col("rank") - 1 if opinion.is_ours else pl.lit(0, pl.Int64))
-        .sort("contest", "score", "rank", descending=[False, True, False], maintain_order=True)
+        opinion.matches.with_columns(
+            search_pass=pl.col("rank") - 1 if opinion.is_ours else pl.lit(0, pl.Int64)
+        )
+        .sort("search_pass", "score", "rank", descending=[False, True, False], maintain_order=True)
         .unique(_MATCH, keep="first", maintain_order=True)
     )
-    standing, contest = pl.col("standing"), ["spectrum", "contest"]
+    standing, search_pass = pl.col("standing"), ["spectrum", "search_pass"]
     hits = hits.with_columns(standing=_standing(hits)).with_columns(
-        MISSED_CUT,
+        MISSED_CLEAVAGE,
         evidence=standing.clip(0) + (-standing.abs()).exp().log1p(),  # bends smoothly to 0
-        first=standing == standing.max().over(contest),
+        first=standing == standing.max().over(search_pass),
         # Rows are in order of score, so the best rival is the first row or, for that row, the second.
-        lead=standing - pl.coalesce(_best_rival(standing).over(contest), standing),
+        lead=standing - pl.coalesce(_best_rival(standing).over(search_pass), standing),
     )
     features = {"evidence": pl.col("evidence").log1p(), "first": pl.col("first")}
     features |= {"lead": pl.col("lead").arcsinh()} | {name: pl.col(name) for name in opinion.features}
@@ -95,7 +99,7 @@ def _hits(engine: str, opinion: Opinion, details: Sequence[str]) -> pl.DataFrame
         features["isotope"] = isotope != 0
     named = {f"{engine}:{name}": value.cast(pl.Float64).fill_nan(None) for name, value in features.items()}
     return hits.select(
-        *(*_MATCH, "contest", "is_decoy", "missed_cut", "standing", "evidence", "first"),
+        *(*_MATCH, "search_pass", "is_decoy", "missed_cleavage", "standing", "evidence", "first"),
         *(name for name in details if name in hits),
         engine=pl.lit(engine),
         is_ours=opinion.is_ours,
@@ -109,37 +113,41 @@ def _best_rival(standing: pl.Expr) -> pl.Expr:
 
 def _standing(hits: pl.DataFrame) -> pl.Expr:
     """The score on a scale that engines share: 0 for the median winning decoy, 1 to beat nine in ten."""
-    decoys = best_rows(hits.filter(contest=0), "spectrum").filter("is_decoy")["score"]
+    decoys = best_rows(hits.filter(search_pass=0), "spectrum").filter("is_decoy")["score"]
     if decoys.is_empty():
         decoys = hits.filter("is_decoy")["score"]
     median, high = (decoys.quantile(share, "linear") or 0.0 for share in (0.5, 0.9))
     return (pl.col("score") - median) / (high - median or hits["score"].std() or 1.0)
 
 
-def _in_contests(hits: pl.DataFrame) -> pl.DataFrame:
+def _in_passes(hits: pl.DataFrame) -> pl.DataFrame:
     """A peptide that we found co-eluting keeps that rank, whoever else names it.
 
     Other families are not heard on it, for they could speak up for targets only.
     """
-    contest = pl.col("contest")
-    hits = hits.with_columns(contest.max().over(_CANDIDATE))
-    return hits.filter(contest == contest.max().over(_MATCH))
+    search_pass = pl.col("search_pass")
+    hits = hits.with_columns(search_pass.max().over(_CANDIDATE))
+    return hits.filter(search_pass == search_pass.max().over(_MATCH))
 
 
 def _with_second_peptides(candidates: pl.DataFrame) -> pl.DataFrame:
     """Where one peptide is sure, an unlike one that another engine put first may have co-eluted with it.
 
-    It goes to a contest for the next free rank, and so answers to the error rate of the lower ranks.
+    It goes to a search pass for the next free rank, and so answers to the error rate of the lower ranks.
     """
     rows = candidates.with_row_index("row")
-    leaders = rows.sort(START, "peptide_hash", descending=True).unique(["spectrum", "contest"], keep="first")
-    sure = leaders.filter(pl.col("contest") == 0, pl.col(START) > SURE)
-    rivals = rows.filter("is_first", contest=0).join(sure, on="spectrum", how="semi")
+    leaders = rows.sort(START, "peptide_hash", descending=True).unique(
+        ["spectrum", "search_pass"], keep="first"
+    )
+    sure = leaders.filter(pl.col("search_pass") == 0, pl.col(START) > SURE)
+    rivals = rows.filter("is_first", search_pass=0).join(sure, on="spectrum", how="semi")
     alike = _stretches(rivals).join(_stretches(leaders), on=["spectrum", "stretch"], how="semi")
     seconds = rivals.join(alike, on="row", how="anti")["row"]
-    contest, is_second = pl.col("contest"), pl.col("row").is_in(seconds.implode())
-    next_free = contest.max().over("spectrum") + 1
-    return rows.with_columns(contest=pl.when(is_second).then(next_free).otherwise(contest)).drop("row")
+    search_pass, is_second = pl.col("search_pass"), pl.col("row").is_in(seconds.implode())
+    next_free = search_pass.max().over("spectrum") + 1
+    return rows.with_columns(search_pass=pl.when(is_second).then(next_free).otherwise(search_pass)).drop(
+        "row"
+    )
 
 
 def _stretches(rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Learn a score from the search's own matches, with decoys as the wrong examples.
 
-Peptides are dealt into folds, and a candidate is scored only by models that never saw the label of
-its peptide. Several deals are averaged, and the less there is to learn from, the more of the
+Peptides are split into folds, and a candidate is scored only by models that never saw the label of
+its peptide. Several splits are averaged, and the less there is to learn from, the more of the
 starting score is kept.
 """
 
@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionsearch.arrays import Bools, Doubles, Floats, Int64s
 from ionsearch.confidence.models import Classifier, LinearModel, LinearSvm, Model
 from ionsearch.confidence.qvalues import best_of_each, q_values
 from ionsearch.confidence.trees import Trees
-from ionsearch.journal import Journal
+from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s
+from ionsearch.core.journal import Journal
 
 FOLDS = 3
 ROUNDS = 3
 RICH_ROUNDS = 6  # these pay only with many examples; with few, they fit the noise
 RICH_PEPTIDES = 5_000
-MOST_DEALS = 5
+MOST_SPLITS = 5
 SAMPLE_ROWS = 100_000  # candidates that training looks at
-DEALT_SPECTRA = 30_000  # deals times spectra: a small search needs more deals, and can afford them
+SPLIT_SPECTRA = 30_000  # splits times spectra: a small search needs more splits, and can afford them
 CLASS_ROWS = 2_500  # right examples in one fit, and wrong ones
 TRAINING_FDR = 0.02
 TREE_FDR = 0.1  # trees are to sort out the doubtful matches, so they must see some
@@ -85,11 +85,11 @@ class Scale(NamedTuple):
 
 
 class Fold(NamedTuple):
-    deal: int  # seeds the dealing of peptides into folds
+    split: int  # seeds the cross-validation split
     number: int
 
     def holds(self, peptide: NDArray[np.uint64]) -> Bools:
-        return _scramble(peptide, self.deal) % np.uint64(FOLDS) == self.number
+        return _scramble(peptide, self.split) % np.uint64(FOLDS) == self.number
 
 
 class FoldModel(NamedTuple):
@@ -157,11 +157,11 @@ def learn_score(
     sample = sample._replace(features=feature_scale.standardise(sample.features))
     classifier = classifier or LinearSvm()
 
-    deals = min(max(DEALT_SPECTRA // max(len(np.unique(sample.spectrum)), 1), 1), MOST_DEALS)
-    folds = [Fold(seed * MOST_DEALS + deal, number) for deal in range(deals) for number in range(FOLDS)]
+    splits = min(max(SPLIT_SPECTRA // max(len(np.unique(sample.spectrum)), 1), 1), MOST_SPLITS)
+    folds = [Fold(seed * MOST_SPLITS + split, number) for split in range(splits) for number in range(FOLDS)]
     with ThreadPoolExecutor(threads) as pool:
         trained = list(pool.map(lambda fold: _train(sample, sample_start, fold, classifier), folds))
-        models = _whole_deals(trained)
+        models = _whole_splits(trained)
         if trees:
             models = list(pool.map(lambda fitted: _with_trees(sample, fitted, trees), models))
     if not models:
@@ -181,7 +181,7 @@ def _train(sample: Examples, score: Doubles, fold: Fold, classifier: Classifier)
     decoys = np.flatnonzero(visible & sample.is_decoy)
     if len(np.unique(sample.peptide[decoys])) < FEWEST_PEPTIDES:
         return None
-    generator = np.random.default_rng([fold.deal % 2**64, fold.number])
+    generator = np.random.default_rng([fold.split % 2**64, fold.number])
     # Held-out candidates still compete, unlabelled; else their runners-up would pass for winners.
     winners = sample.winners(score)
     fitted = None
@@ -211,7 +211,7 @@ def _with_trees(sample: Examples, fitted: FoldModel, trees: Trees) -> FoldModel:
     is_decoy = sample.is_decoy[visible]
     rows = visible[is_decoy | (q_values(score[visible], is_decoy) <= TREE_FDR)]
     weight = _repeat_weight(sample.peptide[rows])
-    model = trees.fit(linear, sample.features[rows], ~sample.is_decoy[rows], weight, fitted.fold.deal)
+    model = trees.fit(linear, sample.features[rows], ~sample.is_decoy[rows], weight, fitted.fold.split)
     score = model.score(sample.features)
     return fitted._replace(model=model, scale=Scale.of(score[sample.winners(score)]))
 
@@ -241,10 +241,10 @@ def _repeat_weight(peptide: NDArray[np.uint64]) -> Doubles:
     return 1 / np.sqrt(repeats[same])
 
 
-def _whole_deals(trained: list[FoldModel | None]) -> list[FoldModel]:
-    """The models of those deals in which every fold could be trained."""
-    deals = [trained[first : first + FOLDS] for first in range(0, len(trained), FOLDS)]
-    return [model for deal in deals if all(deal) for model in deal if model]
+def _whole_splits(trained: list[FoldModel | None]) -> list[FoldModel]:
+    """The models of those splits in which every fold could be trained."""
+    splits = [trained[first : first + FOLDS] for first in range(0, len(trained), FOLDS)]
+    return [model for split in splits if all(split) for model in split if model]
 
 
 def _held_out_score(examples: Examples, feature_scale: Scale, models: list[FoldModel]) -> Doubles:

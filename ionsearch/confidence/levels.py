@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Bools, Doubles
 from ionsearch.confidence.pep import pep_q_values, posterior_error
 from ionsearch.confidence.qvalues import accepted, best_of_each, group_q_values, q_values, too_few
-from ionsearch.journal import Journal
+from ionsearch.core.arrays import Bools, Doubles
+from ionsearch.core.journal import Journal
 
 LEARNING_FDR = 0.02
 
@@ -19,10 +19,10 @@ def best_rows(table: pl.DataFrame, group: str) -> pl.DataFrame:
 
 def ranked_winners(candidates: pl.DataFrame) -> pl.DataFrame:
     """The winner of each competition with its `rank`, unless a higher rank has the same peptide."""
-    winners = best_rows(candidates, "competition").with_columns(rank=pl.col("contest").cast(pl.Int32) + 1)
-    if "is_peeled" in winners.columns:
+    winners = best_rows(candidates, "competition").with_columns(rank=pl.col("search_pass").cast(pl.Int32) + 1)
+    if "is_subtracted" in winners.columns:
         # A lower rank was found without the peaks of certain peptides; only beside those does it share none.
-        is_intact = pl.col("is_peeled").shift(fill_value=True).cum_min().over("spectrum")
+        is_intact = pl.col("is_subtracted").shift(fill_value=True).cum_min().over("spectrum")
         winners = winners.filter(is_intact)
     return winners.filter(pl.struct("spectrum", "peptide_hash").is_first_distinct())
 
@@ -32,7 +32,7 @@ def is_confident(candidates: pl.DataFrame, fdr: float = LEARNING_FDR) -> Bools:
     spectrum, score, tiebreak, is_decoy = (
         candidates[name].to_numpy() for name in ("spectrum", "fixed_score", "peptide_hash", "is_decoy")
     )
-    first = np.flatnonzero(candidates["contest"].to_numpy() == 0)
+    first = np.flatnonzero(candidates["search_pass"].to_numpy() == 0)
     winners = first[best_of_each(spectrum[first], score[first], tiebreak[first])]
     confident = np.zeros(len(score), bool)
     confident[winners] = q_values(score[winners], is_decoy[winners]) <= fdr

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Doubles, Floats
-from ionsearch.errors import InputError
+from ionsearch.core.arrays import Bools, Doubles, Floats
+from ionsearch.core.errors import InputError
 
 SUREST = 1e-6  # how near a probability may come to 0 or 1
 

@@ -7,7 +7,7 @@ Its logarithm is fitted as a falling, gently bending line by penalised logistic 
 import numpy as np
 from numpy.typing import NDArray
 
-from ionsearch.arrays import Bools, Doubles
+from ionsearch.core.arrays import Bools, Doubles
 
 BINS_PER_SPREAD = 200
 STIFFNESS = 0.3  # the cost of a bend

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ionsearch.arrays import Bools, Doubles, Int64s
+from ionsearch.core.arrays import Bools, Doubles, Int64s
 
 BEYOND_LUCK = 15  # targets above every decoy; noise gives so many once in 30,000 times
 SMALLEST_GROUP = 100  # targets; with fewer, no q-value can reach 1%

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Doubles
+from ionsearch.core.arrays import Doubles
 
 DECISIVE_PEP = 0.05  # a rival whose PEP is this much above the winner's is out
 

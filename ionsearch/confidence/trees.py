@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Doubles, Floats
 from ionsearch.confidence.models import LinearModel
+from ionsearch.core.arrays import Bools, Doubles, Floats
 
 
 class TreeModel(NamedTuple):

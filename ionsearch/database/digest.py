@@ -1,4 +1,4 @@
-"""Cut the proteome into distinct peptides, each in every expected form, sorted by mass."""
+"""Cut the proteome into distinct peptides, each in every variable form, sorted by mass."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Int64s, Records
 from ionsearch.chemistry.alphabet import LetterTable
 from ionsearch.chemistry.masses import RESIDUES, WATER
 from ionsearch.chemistry.unimod import Position
+from ionsearch.core.arrays import Bytes, Int64s, Records
+from ionsearch.core.errors import InputError
+from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.proteome import BREAK, UNKNOWN, Mark, Proteome, extend_hash
 from ionsearch.database.rows import (
     MAX_LENGTH,
@@ -21,8 +23,6 @@ from ionsearch.database.rows import (
     row_mass,
     row_start,
 )
-from ionsearch.errors import InputError
-from ionsearch.kernels import device, kernel, prefetch
 
 PLAIN_LETTERS = len(RESIDUES)
 PREFETCH_AHEAD = 12
@@ -52,7 +52,7 @@ class Peptides(NamedTuple):
 
 
 class _Forms(NamedTuple):
-    """The expected forms of residue r are the letters first[r]:first[r + 1]."""
+    """The variable forms of residue r are the letters first[r]:first[r + 1]."""
 
     first: Int64s
     position: Bytes

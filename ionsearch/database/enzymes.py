@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bools
 from ionsearch.chemistry.masses import RESIDUES
-from ionsearch.errors import InputError
+from ionsearch.core.arrays import Bools
+from ionsearch.core.errors import InputError
 
 _SIDE = rf"(\[[{RESIDUES}X]+\]|\{{[{RESIDUES}]+\}})"
 

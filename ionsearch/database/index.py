@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionsearch.arrays import Bytes, Int16s, Int32s, Int64s
+from ionsearch.core.arrays import Bytes, Int16s, Int32s, Int64s
+from ionsearch.core.kernels import device, kernel, map_in_threads, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Digest, Peptides
 from ionsearch.database.rows import BIN_SHIFT, row_length, row_of_mass, row_start
-from ionsearch.kernels import device, kernel, map_in_threads, prefetch
 
 TAG_BASE = 20
 NO_TAG_LETTER = TAG_BASE

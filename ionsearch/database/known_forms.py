@@ -18,9 +18,9 @@ from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.annotations import annotated_rule
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position, Rule, Unimod
+from ionsearch.core.journal import Journal
 from ionsearch.database.proteins import Feature, Proteins
 from ionsearch.database.proteome import Mark, Proteome, with_decoy
-from ionsearch.journal import Journal
 from ionsearch.settings import SearchSettings
 
 _LETTERS = re.compile("[A-Z*]*")

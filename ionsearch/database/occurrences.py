@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Int64s, offsets_of, take_ranges
+from ionsearch.core.arrays import Bytes, Int64s, offsets_of, take_ranges
+from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import ISOLEUCINE, LEUCINE, Proteome, encode
-from ionsearch.kernels import device, kernel
 
 SEED_LENGTH = 7
 BITS_PER_RESIDUE = 5

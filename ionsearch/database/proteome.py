@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Bytes, Int64s, offsets_of
 from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.core.arrays import Bools, Bytes, Int64s, offsets_of
+from ionsearch.core.kernels import device, kernel
 from ionsearch.database.enzymes import Enzyme
 from ionsearch.database.proteins import Proteins
-from ionsearch.kernels import device, kernel
 
 DECOY_PREFIX = "rev_"
 BREAK = 255  # follows each protein

@@ -3,8 +3,8 @@
 | mass: 27 bits | start in the text: 30 bits | length: 6 bits |
 """
 
-from ionsearch.arrays import Int64s
-from ionsearch.kernels import device
+from ionsearch.core.arrays import Int64s
+from ionsearch.core.kernels import device
 
 UNITS_PER_DALTON = 1 << 14
 BIN_SHIFT = 8  # scans look masses up by bins of 1/64 Da

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 from ionsearch.formats.text import excerpt, read_text
 
 Row = tuple[int, list[str]]  # its line, and a cell for each heading

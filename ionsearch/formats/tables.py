@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 
 DECIMALS = 6
 SIGNIFICANT_DIGITS = 6  # of small numbers, which would vanish at DECIMALS
@@ -61,13 +61,6 @@ def inert(text: str) -> str:
 
 def undo_escapes(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.col(pl.String).str.replace(f"^'({_FORMULA})", "${1}"))
-
-
-def with_null_columns(frame: pl.DataFrame, types: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
-    """For each of `types` that the frame lacks."""
-    return frame.with_columns(
-        pl.lit(None, kind).alias(name) for name, kind in types.items() if name not in frame
-    )
 
 
 def _cells(name: str, kind: pl.DataType) -> pl.Expr:

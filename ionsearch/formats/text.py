@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 
 BLOCK_SIZE = 1 << 20  # characters
 MAX_LINE = 1 << 26

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 from ionsearch.formats.packaged import packaged
 from ionsearch.settings import SearchSettings
 

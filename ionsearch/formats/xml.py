@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from xml.parsers import expat
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
 from ionsearch.formats.text import BLOCK_SIZE, open_text
 
 Attributes = dict[str, str]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionsearch.arrays import Int64s
+from ionsearch.core.arrays import Int64s
 
 FOLDS = 3
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Floats, offsets_of
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUE_MASSES, RESIDUES, WATER, Tolerance
+from ionsearch.core.arrays import Doubles, Floats, offsets_of
 from ionsearch.spectra.batch import PeakLists, Precursors
 from ionsearch.spectra.ions import Ions, extract_ions
 

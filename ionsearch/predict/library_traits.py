@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles
 from ionsearch.chemistry.masses import AMMONIA, PROTON, WATER, Tolerance, formula_mass
+from ionsearch.core.arrays import Doubles
 from ionsearch.predict.library import Annotated, residue_masses
 
 FINE, COARSE = Tolerance(ppm=20.0), Tolerance(da=0.4)

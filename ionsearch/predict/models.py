@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ionsearch.predict.intensity import IntensityModel
-from ionsearch.predict.retention import RetentionModel
-from ionsearch.predict.tags import TagModels
+from ionsearch.predict.intensity.model import IntensityModel
+from ionsearch.predict.retention.model import RetentionModel
+from ionsearch.predict.tags.ranking import TagModels
 
 
 class Models(NamedTuple):

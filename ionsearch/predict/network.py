@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Floats, Int32s, Int64s
-from ionsearch.kernels import device, kernel
+from ionsearch.core.arrays import Floats, Int32s, Int64s
+from ionsearch.core.kernels import device, kernel
 
 # Constants, so that the loops over them are unrolled.
 WIDTH = 128

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Floats, Int64s
-from ionsearch.kernels import kernel
+from ionsearch.core.arrays import Floats, Int64s
+from ionsearch.core.kernels import kernel
 from ionsearch.predict.network import ALWAYS, HIDDEN, WIDTH, Network, Rows, embed, shapes
 
 Progress = Callable[[int], None]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles
-from ionsearch.curves import median_curve, t_scale
+from ionsearch.core.arrays import Doubles
+from ionsearch.core.curves import median_curve, t_scale
 from ionsearch.quant.rollup import loading_offsets
 
 FEWEST_ANCHORS = 8  # ions that a run must share with others to be aligned with them

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Doubles, Record, Records
 from ionsearch.chemistry.masses import ISOTOPE_STEP, Tolerance
-from ionsearch.kernels import device, kernel
+from ionsearch.core.arrays import Bools, Doubles, Record, Records
+from ionsearch.core.kernels import device, kernel
 from ionsearch.spectra.batch import PeakLists
 from ionsearch.spectra.envelopes import DALTONS_PER_HEAVY_ATOM, first_from
 

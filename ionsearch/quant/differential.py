@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from ionsearch.arrays import Doubles
+from ionsearch.core.arrays import Doubles
 
 MIN_REPLICATES = 2  # measured in each of the two conditions
 _FEATURES_FOR_TREND = 200

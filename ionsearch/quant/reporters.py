@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import optimize
 
-from ionsearch.arrays import Doubles
 from ionsearch.chemistry.masses import ISOTOPE_STEP
+from ionsearch.core.arrays import Doubles
 from ionsearch.spectra.envelopes import SURVEY_PPM
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ionsearch.arrays import Doubles
+from ionsearch.core.arrays import Doubles
 
 Combine = Callable[[Doubles], Doubles]  # several ions into one row
 

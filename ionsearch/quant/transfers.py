@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Doubles, Int64s, Records
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.confidence.qvalues import best_of_each, q_values
+from ionsearch.core.arrays import Bools, Doubles, Int64s, Records
 from ionsearch.quant.chromatograms import Spreads, Surveys, find_peaks
 
 LEEWAY_SPREADS, LEAST_LEEWAY, MOST_LEEWAY = 5.0, 15.0, 180.0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ionsearch.confidence.entrapment import CONFIDENCE, HELD_WITHIN, Verdict
+from ionsearch.evaluation.entrapment import CONFIDENCE, HELD_WITHIN, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import offsets_of
-from ionsearch.matching.fragments import NO_PEAK, SERIES, AnnotatedSpectra
+from ionsearch.core.arrays import offsets_of
+from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES, AnnotatedSpectra
 
 MOST_MATCHES = 6000
 MOST_RESIDUES = 100_000  # long peptides have many fragments; with this, the page stays under 20 MB

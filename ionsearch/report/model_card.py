@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ionsearch.arrays import Doubles
-from ionsearch.predict.tag_recall import RANDOM_TAGS, TOPS
+from ionsearch.core.arrays import Doubles
+from ionsearch.evaluation.tag_recall import RANDOM_TAGS, TOPS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ionsearch.curves import median_curve
-from ionsearch.matching.fragments import NO_PEAK, AnnotatedSpectra
+from ionsearch.core.curves import median_curve
+from ionsearch.matching.scoring.fragments import NO_PEAK, AnnotatedSpectra
 from ionsearch.report.page import BLUE, COLOURS, GREY, Section, Table, cell, chart, label, shortened
 from ionsearch.report.scores import histogram
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ionsearch.arrays import Doubles
+from ionsearch.core.arrays import Doubles
 from ionsearch.report.page import BLUE, GREY, ORANGE, SKY, Chart, Section, chart, label, render, report
 
 MOST_SAMPLES = 100

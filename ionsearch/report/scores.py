@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ionsearch.matching.features import FEATURE_MEANINGS
+from ionsearch.matching.peptides.features import FEATURE_MEANINGS
 from ionsearch.report.page import BLUE, GREY, ORANGE, Chart, Section, chart, label
 
 BINS = 60

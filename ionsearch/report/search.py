@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.settings import settings_text
-from ionsearch.matching.fragments import AnnotatedSpectra
+from ionsearch.formats.store.settings import settings_text
+from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report import modifications, quality, scores
 from ionsearch.report.matches import match_data, what_is_left_out
 from ionsearch.report.page import report

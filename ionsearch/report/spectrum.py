@@ -10,8 +10,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ionsearch.arrays import Record, Records
-from ionsearch.matching.fragments import NO_PEAK, SERIES, AnnotatedSpectra
+from ionsearch.core.arrays import Record, Records
+from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES, AnnotatedSpectra
 from ionsearch.report.page import BLUE, ORANGE, PINK, SKY, shortened
 from ionsearch.spectra.batch import PeakLists
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ionsearch.arrays import Bools, Bytes, Doubles, Floats, Int32s, Int64s, offsets_of, take_ranges
+from ionsearch.core.arrays import Bools, Bytes, Doubles, Floats, Int32s, Int64s, offsets_of, take_ranges
 
 BATCH_SIZE = 500  # fixed, so that no result depends on how the work is shared out
 MAX_CHARGE = 30

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles
-from ionsearch.curves import Curve, median_curve, t_scale
+from ionsearch.core.arrays import Doubles
+from ionsearch.core.curves import Curve, median_curve, t_scale
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
 MOST_KNOTS = 12

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Doubles, Floats, Int64s, Records
 from ionsearch.chemistry.masses import ISOTOPE_STEP
-from ionsearch.kernels import device, kernel
+from ionsearch.core.arrays import Doubles, Floats, Int64s, Records
+from ionsearch.core.kernels import device, kernel
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
 MOST_ENVELOPES = 4

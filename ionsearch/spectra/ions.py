@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bytes, Doubles, Floats, Int32s, Int64s, offsets_of
 from ionsearch.chemistry.masses import AMMONIA, ISOTOPE_STEP, PROTON, Tolerance, formula_mass
-from ionsearch.kernels import device, kernel
+from ionsearch.core.arrays import Bytes, Doubles, Floats, Int32s, Int64s, offsets_of
+from ionsearch.core.kernels import device, kernel
 from ionsearch.spectra.batch import Activation, PeakLists, Precursors
 
 MAX_ION_MASS = 8000  # heavier ions are dropped, so that tables by mass have a bound

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Doubles, Records
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
+from ionsearch.core.arrays import Bools, Doubles, Records
 from ionsearch.spectra.batch import MAX_CHARGE, Precursors, SpectrumBatch
 
 USUAL_CHARGES = 1 << 2 | 1 << 3 | 1 << 4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ionsearch.arrays import Bools, Doubles, offsets_of
 from ionsearch.chemistry.labels import LABELS, Label
+from ionsearch.core.arrays import Bools, Doubles, offsets_of
 from ionsearch.spectra.batch import PeakLists
 
 REPORTER_WIDTH = 0.004  # m/z; the nearest common peptide ions are 0.02 away

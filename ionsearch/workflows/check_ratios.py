@@ -8,17 +8,17 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from ionsearch.errors import InputError
-from ionsearch.formats.design import channel_of, run_of
-from ionsearch.formats.results import OutputFolder
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.formats.quant.design import channel_of, run_of
 from ionsearch.formats.spreadsheet import Row, amount_in, read_rows
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.text import excerpt
-from ionsearch.journal import Journal
 from ionsearch.quant.differential import benjamini_hochberg
 from ionsearch.settings import QuantifySettings
+from ionsearch.tables.sites import SEQUENCE
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.quant_ions import Measured, measure
-from ionsearch.workflows.site_tables import SEQUENCE
+from ionsearch.workflows.quantify.ions import Measured, measure
 
 TABLE = "ratio_check.tsv"
 INTENSITY_BINS = 4

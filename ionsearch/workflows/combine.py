@@ -8,17 +8,17 @@ from typing import Any
 import polars as pl
 
 from ionsearch.confidence.consensus import START, Opinion, build_consensus
-from ionsearch.formats.candidates import with_hashes
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
+from ionsearch.formats.engines.candidates import with_hashes
 from ionsearch.formats.engines.tables import OURS
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.journal import Journal
 from ionsearch.settings import CombineSettings
-from ionsearch.workflows.delivery import deliver
+from ionsearch.tables.psms import OPTIONAL_COLUMNS
 from ionsearch.workflows.joining import Search, by_engine, on_shared_spectra
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.statistics import Assessment, Searched, SearchResult, Source, assess
-from ionsearch.workflows.tables import OPTIONAL_COLUMNS
+from ionsearch.workflows.results.assess import Assessment, Searched, SearchResult, Source, assess
+from ionsearch.workflows.results.deliver import deliver
 
 _DETAILS = ("run", "spectrum_id", "peptide", "peptidoform", "proteins", *OPTIONAL_COLUMNS)
 
@@ -72,8 +72,8 @@ def _naming_engines(assessment: Assessment) -> Assessment:
 
 
 def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[list[str]]]:
-    members = families.group_by("missed_cut", "family", maintain_order=True).agg("engine")
-    whole, uncut = (members.filter(missed_cut=kind)["engine"].to_list() for kind in (False, True))
+    members = families.group_by("missed_cleavage", "family", maintain_order=True).agg("engine")
+    whole, uncut = (members.filter(missed_cleavage=kind)["engine"].to_list() for kind in (False, True))
     cases = {"": whole} if whole == uncut else {" without a missed cut": whole, " with a missed cut": uncut}
     for kind, groups in cases.items():
         if len(groups) > 1:
@@ -82,7 +82,7 @@ def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[l
                 f"them is not counted: {' | '.join(map(', '.join, groups))}. If they made their own, give "
                 "them the FASTA that `ionsearch decoys` writes; if they had it, too few decoys show it."
             )
-    return {"without_missed_cut": whole, "with_missed_cut": uncut}
+    return {"without_missed_cleavage": whole, "with_missed_cleavage": uncut}
 
 
 def _runs(candidates: pl.DataFrame, searches: Mapping[str, Search]) -> dict[str, Searched]:

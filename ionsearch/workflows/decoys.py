@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Proteome, build_proteome
-from ionsearch.formats.fasta import read_proteins, write_fasta
-from ionsearch.journal import Journal
+from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
 from ionsearch.settings import SearchSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 

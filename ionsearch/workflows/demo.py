@@ -4,10 +4,10 @@ from pathlib import Path
 
 import polars as pl
 
-from ionsearch.formats.results import OutputFolder
-from ionsearch.journal import Journal
+from ionsearch.core.journal import Journal
+from ionsearch.evaluation.simulation import compare, simulate
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.workflows.search import SearchResult, search
-from ionsearch.workflows.simulation import compare, simulate
 
 SPECTRA, PROTEINS, TRUTH = "simulated.mgf", "simulated.fasta", "truth.tsv"
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import EngineResult
 from ionsearch.formats.engines.tables import OURS
-from ionsearch.journal import Journal
 
 SAME_MZ = 3.0  # an engine may move the precursor to another isotope or envelope of the window
 FEWEST_SHARED = 0.25  # of the spectra of the smaller result

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ionsearch.errors import InputError
-from ionsearch.formats.identified import PSMS, read_search
-from ionsearch.formats.lookup import fetch_spectra
-from ionsearch.formats.results import write_file
+from ionsearch.core.errors import InputError
+from ionsearch.formats.spectra.lookup import fetch_spectra
+from ionsearch.formats.store.identified import PSMS, read_search
+from ionsearch.formats.store.results import write_file
 from ionsearch.formats.text import excerpt
-from ionsearch.matching.shifts import WIDE_ERROR
+from ionsearch.matching.peptides.shifts.table import WIDE_ERROR
 from ionsearch.report.spectrum import picture
-from ionsearch.workflows.exhibits import annotated
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
+from ionsearch.workflows.results.exhibits import annotated
 
 _KINDS = ("png", "svg")
 _SAME_TIME = 0.01  # seconds

@@ -7,23 +7,22 @@ from typing import Any
 import polars as pl
 
 from ionsearch.chemistry.unimod import Unimod
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteome import build_proteome
-from ionsearch.errors import InputError
-from ionsearch.formats.candidates import (
+from ionsearch.formats.engines.candidates import (
     CHARGE_FLAG,
     Candidates,
     read_candidates,
     with_hashes,
     with_peptidoforms,
 )
-from ionsearch.formats.fasta import read_proteins
+from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.journal import Journal
 from ionsearch.settings import RescoreSettings
-from ionsearch.workflows.delivery import deliver
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.statistics import (
+from ionsearch.workflows.results.assess import (
     WORKING_COLUMNS,
     Assessment,
     Searched,
@@ -31,6 +30,7 @@ from ionsearch.workflows.statistics import (
     Source,
     assess,
 )
+from ionsearch.workflows.results.deliver import deliver
 
 
 def rescore(

@@ -9,24 +9,24 @@ import numpy as np
 import polars as pl
 
 from ionsearch import __version__
-from ionsearch.confidence.entrapment import Design, Verdict, estimate, judge
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.database.digest import DigestRules
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.traps import Traps, disguise, foreign_traps, shuffled_traps
-from ionsearch.errors import InputError
-from ionsearch.formats.fasta import read_proteins
-from ionsearch.formats.results import OutputFolder
-from ionsearch.formats.runs import find_runs
-from ionsearch.formats.settings import settings_text
-from ionsearch.formats.work import work_folder
-from ionsearch.journal import Journal
-from ionsearch.matching.features import FEATURE_NAMES
+from ionsearch.evaluation.entrapment import Design, Verdict, estimate, judge
+from ionsearch.evaluation.entrapment_entries import trap_entries
+from ionsearch.evaluation.entrapment_sequences import Traps, disguise, foreign_traps, shuffled_traps
+from ionsearch.formats.proteins.fasta import read_proteins
+from ionsearch.formats.spectra.runs import find_runs
+from ionsearch.formats.store.results import OutputFolder
+from ionsearch.formats.store.settings import settings_text
+from ionsearch.formats.store.work import work_folder
+from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.report.entrapment import ESTIMATORS, LEVEL_WORDS, in_words, plot_image
 from ionsearch.settings import ValidateSettings
+from ionsearch.workflows.results.assess import check_settings
 from ionsearch.workflows.search import FilePath, FilePaths, as_paths, search_proteins
-from ionsearch.workflows.statistics import check_settings
-from ionsearch.workflows.trap_entries import trap_entries
 
 FORMAT_VERSION = 1
 SUMMARY, PLOT, CURVES, PSMS, SETTINGS = FILES = (

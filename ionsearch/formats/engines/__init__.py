@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import pepxml, percolator, tables, tandem
 from ionsearch.formats.engines.matches import EngineResult, in_one_spelling
 from ionsearch.formats.text import read_text
-from ionsearch.journal import Journal
 
 __all__ = ["EngineResult", "read_engine_result"]
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import tables
 from ionsearch.formats.engines.matches import COLUMNS, in_one_spelling
 from ionsearch.formats.text import excerpt, read_text
-from ionsearch.journal import Journal
 
 _NEEDED = {"Spectrum", "Peptide", "Assigned Modifications"}
 _NUMBERS = {"Intensity": "intensity", "Protein Start": "protein_start"}

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.masses import PROTON
+from ionsearch.chemistry.proforma import SpellingError, parse_peptide, proforma_of
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.errors import InputError
-from ionsearch.formats.batching import scan_in
-from ionsearch.formats.fasta import is_decoy_name
-from ionsearch.formats.proforma import SpellingError, parse_peptide, proforma_of
-from ionsearch.journal import Journal
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.formats.proteins.fasta import is_decoy_name
+from ionsearch.formats.spectra.batching import scan_in
 
 COLUMNS = {
     "run": pl.String,  # file name without extensions

@@ -8,7 +8,8 @@ from typing import Any
 import polars as pl
 
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.matches import (
     COLUMNS,
     EngineResult,
@@ -19,7 +20,6 @@ from ionsearch.formats.engines.matches import (
     surprise,
 )
 from ionsearch.formats.xml import Attributes, read_elements
-from ionsearch.journal import Journal
 
 _MASS_OF = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=True))
 _COUNTS = ("num_matched_ions", "tot_num_ions", "num_missed_cleavages", "num_tol_term", "num_matched_peptides")

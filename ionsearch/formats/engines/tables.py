@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.matches import EngineResult, mz_of, runs_of, surprise
 from ionsearch.formats.tables import undo_escapes
 from ionsearch.formats.text import excerpt, read_text
-from ionsearch.journal import Journal
 
 OURS = "ionsearch"
 

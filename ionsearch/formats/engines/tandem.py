@@ -7,10 +7,10 @@ from typing import Any
 import polars as pl
 
 from ionsearch.chemistry.masses import PROTON
-from ionsearch.errors import InputError
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.matches import EngineResult, first_word, mz_of, run_name, shift_label, surprise
 from ionsearch.formats.xml import Attributes, read_elements
-from ionsearch.journal import Journal
 
 _FEATURES = ["hyperscore", "nextscore", "b_score", "b_ions", "y_score", "y_ions", "missed_cleavages"]
 _SOURCE = re.compile(r"models from '(.*)'")

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ionsearch.confidence.learner import Scorer
-from ionsearch.errors import InputError
-from ionsearch.formats.results import OutputFolder
+from ionsearch.core.errors import InputError
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 
 SEARCH_ONLY = ("ionbot", "mzid", "mztab", "pepxml", "library")

@@ -4,11 +4,11 @@ import csv
 
 import polars as pl
 
+from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.matches import Match, Matches, holder, label_of
 from ionsearch.formats.exports.writing import one_line, writing
-from ionsearch.formats.proforma import NO_SITE, Change, ModifiedPeptide
-from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
 
 FILES = ("ionbot.first.csv", "ionbot.lower.csv")

@@ -7,8 +7,8 @@ import polars as pl
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.matches import Match, Matches, label_of
 from ionsearch.formats.exports.writing import one_line, writing
-from ionsearch.formats.lookup import fetch_spectra
-from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.spectra.lookup import fetch_spectra
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.spectra.batch import PeakLists
 
 FILES = ("library.msp", "library.ssl")

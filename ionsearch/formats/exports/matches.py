@@ -8,8 +8,8 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.masses import PROTON
+from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change, ModifiedPeptide, parse_own
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.proforma import N_TERM, NO_SITE, Change, ModifiedPeptide, parse_own
 from ionsearch.formats.unimod import read_unimod
 
 Match = SimpleNamespace  # a row of psms.tsv, with `form`, `mass`, `mz` and `observed_mass`

@@ -1,8 +1,8 @@
 """The learned score, for `--saved-model`."""
 
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.results import OutputFolder
-from ionsearch.formats.score_model import FILE_NAME, scorer_text
+from ionsearch.formats.store.results import OutputFolder
+from ionsearch.formats.store.score_model import FILE_NAME, scorer_text
 
 FILES = (FILE_NAME,)
 

@@ -8,12 +8,12 @@ import polars as pl
 
 from ionsearch import __version__
 from ionsearch.chemistry.masses import PROTON, Tolerance
+from ionsearch.chemistry.proforma import NO_SITE, Change
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.matches import Match, Matches, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
-from ionsearch.formats.proforma import NO_SITE, Change
-from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
 
 FILES = ("psms.mzid",)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ionsearch import __version__
+from ionsearch.chemistry.proforma import NO_SITE
 from ionsearch.chemistry.unimod import Modification, Rule
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.matches import Match, Matches
 from ionsearch.formats.exports.writing import one_line, writing
-from ionsearch.formats.proforma import NO_SITE
-from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
 from ionsearch.formats.unimod import unimod_of
 

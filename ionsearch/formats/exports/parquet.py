@@ -2,7 +2,7 @@
 
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.writing import writing
-from ionsearch.formats.results import SEARCH_FILES, OutputFolder
+from ionsearch.formats.store.results import SEARCH_FILES, OutputFolder
 
 FILES = tuple(name.replace(".tsv", ".parquet") for name in SEARCH_FILES if name.endswith(".tsv"))
 

@@ -8,13 +8,13 @@ import polars as pl
 
 from ionsearch import __version__
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
+from ionsearch.chemistry.proforma import NO_SITE, ModifiedPeptide
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines.matches import run_name
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.matches import Match, Matches, holder, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
-from ionsearch.formats.proforma import NO_SITE, ModifiedPeptide
-from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.store.results import OutputFolder
 
 FILES = ("{run}.pep.xml",)
 _NAMESPACE = "http://regis-web.systemsbiology.net/pepXML"

@@ -3,14 +3,14 @@
 import polars as pl
 
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.results import OutputFolder
+from ionsearch.formats.store.results import OutputFolder
 
 FILES = ("psms.pin",)
 
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
     candidates = exportable.candidates()
-    title = pl.concat_str("run", "spectrum_id", pl.col("contest") + 1, separator="_")
+    title = pl.concat_str("run", "spectrum_id", pl.col("search_pass") + 1, separator="_")
     mass = (
         pl.col("observed_mass").first().over("competition").round(6)
         if "observed_mass" in candidates.columns

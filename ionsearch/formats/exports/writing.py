@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from ionsearch.errors import InputError
-from ionsearch.formats.results import OutputFolder
+from ionsearch.core.errors import InputError
+from ionsearch.formats.store.results import OutputFolder
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ENTITIES = str.maketrans({sign: f"&#{ord(sign)};" for sign in '&<>"\t\n\r'})

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ionsearch.formats import mgf
+from ionsearch.core.journal import Journal
 from ionsearch.formats.libraries.entries import Entries, Entry
-from ionsearch.journal import Journal
+from ionsearch.formats.spectra import mgf
 
 looks_like = mgf.looks_like
 

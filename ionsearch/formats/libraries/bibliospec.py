@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ionsearch.errors import InputError
-from ionsearch.formats.batching import RawPeaks
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.libraries.entries import Entries, Entry
-from ionsearch.journal import Journal
+from ionsearch.formats.spectra.batching import RawPeaks
 
 _MAGIC = b"SQLite format 3\0"
 _SPECTRA = "SELECT * FROM RefSpectra JOIN RefSpectraPeaks ON RefSpectraID = id"

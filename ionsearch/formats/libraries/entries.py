@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ionsearch.errors import InputError
-from ionsearch.formats.batching import RawPeaks
-from ionsearch.formats.peak_lines import joined_peaks, lines_and_peaks, odd_peak
+from ionsearch.core.errors import InputError
+from ionsearch.formats.spectra.batching import RawPeaks
+from ionsearch.formats.spectra.peak_lines import joined_peaks, lines_and_peaks, odd_peak
 
 DECOY = "decoy spectra"
 MERGED = "entries with several lists of peaks"

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from ionsearch.core.journal import Journal
 from ionsearch.formats.libraries.entries import (
     DECOY,
     ETD,
@@ -14,7 +15,6 @@ from ionsearch.formats.libraries.entries import (
     number_in,
     read_records,
 )
-from ionsearch.journal import Journal
 
 _START = re.compile(r"<(Spectrum=|Cluster=|AttributeSet )")
 _ATTRIBUTE = re.compile(r"(?:\[\d+\])?\w+:\d+\|([^=]+)=(.*)")

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import polars as pl
 
-from ionsearch.errors import InputError
-from ionsearch.formats.batching import RawPeaks
-from ionsearch.formats.identified import PSMS, read_search
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
 from ionsearch.formats.libraries.entries import Entries, Entry
-from ionsearch.formats.runs import find_runs, read_spectra
-from ionsearch.journal import Journal
+from ionsearch.formats.spectra.batching import RawPeaks
+from ionsearch.formats.spectra.runs import find_runs, read_spectra
+from ionsearch.formats.store.identified import PSMS, read_search
 
 MIN_SITE_PROBABILITY = 0.75
 

@@ -1,0 +1,1 @@
+"""What every package may use: arrays, curves, errors, the journal, compiling and threads."""

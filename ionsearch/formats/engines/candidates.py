@@ -1,0 +1,119 @@
+"""Another engine's matches as candidates to rescore, from a PIN file or any result that we can read."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from ionsearch.chemistry.masses import PROTON
+from ionsearch.chemistry.proforma import SpellingError, parse_peptide, proforma_of
+from ionsearch.chemistry.unimod import Unimod
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.formats.engines import read_engine_result
+from ionsearch.formats.engines.matches import run_name
+from ionsearch.formats.engines.pin import read_pin
+from ionsearch.formats.text import read_text
+
+CHARGE_FLAG = re.compile(r"(?:charge_?|z=)(\d+)", re.I)
+_START_SIZE = 4096
+_BRACKETS = r"[nc]?(\[([^\[\]]|\[[^\]]*\])*\]|\(([^()]|\([^)]*\))*\))|\{[^}]*\}"
+
+
+class Candidates(NamedTuple):
+    """`rows` has run, spectrum_key, spectrum_id, scan, charge, peptide, spelling, proteins and is_decoy."""
+
+    rows: pl.DataFrame
+    extras: pl.DataFrame  # the engine's own columns, in the same order; the numbers are features
+
+
+def read_candidates(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:
+    is_xml = read_text(path, _START_SIZE).lstrip().startswith("<")
+    found = _from_xml(path, unimod, journal, decoy_prefix) if is_xml else _from_pin(path, journal)
+    if not found.rows["is_decoy"].any():
+        cure = "search with decoys, or name their mark with --decoy-prefix" if is_xml else "Label is never -1"
+        raise InputError(f"holds no decoys, so no error rate can be estimated: {cure}", path)
+    if found.rows["is_decoy"].all():
+        raise InputError("holds only decoys; targets and decoys must be in one file", path)
+    return found
+
+
+def with_hashes(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `peptide_hash`, with I as L. Saved models depend on it, so it is not a library's passing hash."""
+    sequence = rows["peptide"].str.replace_all("I", "L", literal=True)
+    distinct = sequence.unique()
+    digests = (hashlib.blake2b(text.encode(), digest_size=8).digest() for text in distinct.to_list())
+    hashes = pl.Series([int.from_bytes(digest, signed=True) for digest in digests], dtype=pl.Int64)
+    return rows.with_columns(peptide_hash=sequence.replace_strict(distinct, hashes))
+
+
+def with_peptidoforms(rows: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
+    """`spelling` as ProForma; one that cannot be read stays as the engine wrote it."""
+
+    def respell(text: str) -> str:
+        try:
+            return proforma_of(parse_peptide(text, unimod))
+        except SpellingError:
+            return text
+
+    modified = rows.filter(pl.col("spelling") != pl.col("peptide"))["spelling"].unique().to_list()
+    return rows.with_columns(
+        peptidoform=pl.col("spelling").replace({text: respell(text) for text in modified})
+    )
+
+
+def _from_pin(path: Path, journal: Journal) -> Candidates:
+    rows, extras = read_pin(path, journal)
+    runs = {file: run_name(file or path.name) or path.name for file in rows["file"].unique().to_list()}
+    if len(set(runs.values())) < len(runs):  # the same name in two folders
+        runs = {file: file or path.name for file in runs}
+    # Some engines put the charge after the last residue.
+    spelling = (
+        pl.col("spelling")
+        .str.replace(r"^[A-Z*_-]\.(.+)\.[A-Z*_-]$", "${1}")
+        .str.replace(r"([A-Z\]])\d$", "${1}")
+    )
+    rows = rows.with_columns(spelling, run=pl.col("file").replace_strict(runs), charge=_charge(extras))
+    distinct = rows["spelling"].unique()
+    bare = distinct.str.replace_all(_BRACKETS, "").str.to_uppercase().str.replace_all("[^A-Z]", "")
+    rows = rows.with_columns(
+        peptide=pl.col("spelling").replace_strict(distinct, bare),
+        spectrum_key=pl.struct("scan", "observed_mass").rank("dense"),
+    )
+    return Candidates(rows.drop("file"), extras)
+
+
+def _charge(extras: pl.DataFrame) -> pl.Series | pl.Expr:
+    """From one flag for each charge, if every row has just one set; or from a column of that name."""
+    numeric = [name for name, kind in extras.schema.items() if kind.is_float()]
+    flags = {name: int(found[1]) for name in numeric if (found := CHARGE_FLAG.fullmatch(name))}
+    if flags and (extras.select(list(flags)).sum_horizontal() == 1).all():
+        charge = pl.sum_horizontal(pl.col(name) * value for name, value in flags.items())
+    elif named := [name for name in numeric if name.lower() == "charge"]:
+        charge = pl.col(named[0])
+    else:
+        return pl.lit(None, pl.Int64)
+    return extras.select(charge.cast(pl.Int64, strict=False)).to_series()
+
+
+def _from_xml(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:
+    _, matches, features = read_engine_result(path, unimod, journal, decoy_prefix)
+    score, shift = pl.col("score"), pl.col("mass_shift")
+    rows = matches.select(
+        *("run", "scan", "charge", "rt", "precursor_mz", "mass_shift", "peptide", "proteins", "is_decoy"),
+        spelling="peptidoform",
+        spectrum_id=pl.coalesce("spectrum_id", pl.format("scan={}", "scan")),
+        observed_mass=(pl.col("precursor_mz") - PROTON) * pl.col("charge"),
+        spectrum_key=pl.struct("scan", "spectrum_id").rank("dense"),
+    )
+    extras = matches.select(
+        *features,
+        engine_score=score,
+        absolute_shift=(shift.abs() + 1e-4).log(),
+        shift_from_whole=((shift - shift.round()).abs() + 1e-4).log(),
+        peptide_length=pl.col("peptide").str.len_chars(),
+        **{f"charge_{charge}": pl.col("charge").clip(1, 4) == charge for charge in (1, 3, 4)},
+    )
+    return Candidates(rows, extras.cast(pl.Float64))

@@ -1,0 +1,65 @@
+"""What every engine is asked to do, and the scratch folder in which it does so."""
+
+import gzip
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from ionsearch.chemistry.masses import Tolerance
+from ionsearch.chemistry.unimod import Rule
+from ionsearch.formats.spectra.runs import Run
+from ionsearch.settings import SearchSettings
+
+FASTA = "benchmark.fasta"
+DECOY_PREFIX = "rev_"
+ISOTOPE_ERRORS = (0, 1, 2)
+
+_GZIP_MARK = b"\x1f\x8b"
+
+
+class Job(NamedTuple):
+    """Files are named from the scratch folder, so no user's path has to survive a settings format."""
+
+    spectra: list[str]
+    settings: SearchSettings  # with threads and both tolerances decided
+    fixed: dict[str, float]  # by residue, or "n" or "c" for an end of the peptide
+    variable: list[Rule]
+
+    @property
+    def precursor(self) -> Tolerance:
+        return Tolerance.parse(str(self.settings.precursor_tol))
+
+    @property
+    def fragment(self) -> Tolerance:
+        return Tolerance.parse(str(self.settings.fragment_tol))
+
+
+class Launch(NamedTuple):
+    command: list[str]
+    settings_file: str
+    settings_text: str
+    results: list[str]
+    environment: dict[str, str]
+
+
+def staged_name(run: Run) -> str:
+    return f"spectra/{run.name}.{run.format.lower() if run.format.isupper() else run.format}"
+
+
+@contextmanager
+def scratch_folder(inside: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix=".benchmark-", dir=inside, ignore_cleanup_errors=True) as name:
+        yield Path(name).absolute()
+
+
+def stage_spectra(runs: Sequence[Run], scratch: Path) -> None:
+    """Plain copies, as MSFragger reads no gzip and writes its results beside the spectra."""
+    for run in runs:
+        copy = scratch / staged_name(run)
+        copy.parent.mkdir(exist_ok=True)
+        with run.path.open("rb") as file, copy.open("wb") as target:
+            is_packed = file.peek(2).startswith(_GZIP_MARK)
+            shutil.copyfileobj(gzip.GzipFile(fileobj=file) if is_packed else file, target)

@@ -1,0 +1,151 @@
+"""Proteins from FASTA, and from the formats that add annotations to it."""
+
+import re
+import string
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.database.names import CONTAMINANT_MARK, DECOY_MARK
+from ionsearch.database.proteins import Entry, Proteins
+from ionsearch.formats.proteins import peff, uniprot
+from ionsearch.formats.text import encoding_doubt, excerpt, read_text
+
+_CONTAMINANT_FILE = re.compile(r"(?i)contam|(?<![a-z])crap")
+_MOST_CONTAMINANTS = 1000  # a longer file, such as human_and_contaminants.fasta, holds the sample too
+_COMMENT = re.compile(r"\n[^\S\n]*[;#].*")
+_INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave byte-order marks inside
+_NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
+# Upper case for residues, and a zero for all else.
+_RESIDUES = bytes(ord(c.upper()) if c in string.ascii_letters + "*" else 0 for c in map(chr, range(256)))
+_START_SIZE = 1 << 16
+_MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich in A, C, G and T
+
+
+def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_prefix: str = "") -> Proteins:
+    """The targets of all the files, in order. An entry that repeats both name and sequence is kept once."""
+    unique: dict[tuple[str, str], Entry] = {}
+    contaminants: set[str] = set()
+    for path in map(Path, paths):
+        targets, before = _read_targets(path, journal, decoy_prefix), len(unique)
+        if _are_contaminants(targets, path):
+            contaminants.update(entry.name for entry in targets)
+        for entry in targets:
+            first = unique.setdefault((entry.name, entry.sequence), entry)
+            if entry.features and first is not entry:
+                unique[entry.name, entry.sequence] = first._replace(features=first.features + entry.features)
+        _leave_out(len(targets) - len(unique) + before, "exact repeats of a protein", path, journal)
+    if not unique:
+        raise InputError("no FASTA file was given")
+    names, sequences, descriptions, features = map(list, zip(*unique.values(), strict=True))
+    known = {protein: own for protein, own in enumerate(features) if own}
+    proteins = Proteins(names, sequences, descriptions, frozenset(contaminants), known)
+    for what, values in ("name", proteins.names), ("sequence", proteins.sequences):
+        if repeats := len(values) - len(set(values)):
+            example = proteins.names[values.index(Counter(values).most_common(1)[0][0])]
+            journal.notice(
+                f"The FASTA repeats a protein's {what} {repeats:,} times, as for {example}; all are kept."
+            )
+    return proteins
+
+
+def is_decoy_name(name: str, decoy_prefix: str = "") -> bool:
+    return bool(DECOY_MARK.search(name) or (decoy_prefix and name.startswith(decoy_prefix)))
+
+
+def write_fasta(path: Path, entries: Iterable[tuple[str, str]]) -> None:
+    """Headers and sequences, to a new file. If that fails, none is left."""
+    try:
+        file = path.open("x", encoding="utf-8", newline="\n")
+    except FileExistsError:
+        raise InputError("is there already; remove it or choose another --out", path) from None
+    try:
+        with file:
+            file.writelines(f">{header}\n{sequence}\n" for header, sequence in entries)
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def _are_contaminants(entries: Sequence[Entry], path: Path) -> bool:
+    """Whether the file's name speaks for all its entries. Where some are marked, the marks decide."""
+    if not _CONTAMINANT_FILE.search(path.name) or len(entries) > _MOST_CONTAMINANTS:
+        return False
+    return not any(re.search(CONTAMINANT_MARK, entry.name) for entry in entries)
+
+
+def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[Entry]:
+    is_xml = uniprot.looks_like(read_text(path, _START_SIZE))
+    entries = uniprot.read_entries(path) if is_xml else list(map(peff.with_annotations, _read_entries(path)))
+    if doubt := encoding_doubt(path):
+        journal.notice(doubt)
+    filled = [entry for entry in entries if entry.sequence]
+    if not filled:
+        raise InputError("holds no protein sequences", path)
+    if _are_nucleotides(filled):
+        raise InputError("holds nucleotides; translate them, or download the protein FASTA", path)
+    targets = [entry for entry in filled if not is_decoy_name(entry.name, decoy_prefix)]
+    if not targets:
+        raise InputError("holds only decoys; give the target proteins, and check --decoy-prefix", path)
+    _leave_out(len(entries) - len(filled), "entries without a sequence", path, journal)
+    _leave_out(len(filled) - len(targets), "decoy proteins (the search makes its own)", path, journal)
+    _doubt_decoys(targets, path, journal)
+    if joined := sum(";" in entry.name for entry in targets):
+        journal.notice(
+            f"{path.name}: {joined:,} names hold a ';', which parts proteins in tables; it is now ','."
+        )
+    return [
+        entry._replace(name=entry.name.replace(";", ",")) if ";" in entry.name else entry for entry in targets
+    ]
+
+
+def _doubt_decoys(targets: Sequence[Entry], path: Path, journal: Journal) -> None:
+    """Reversed and shuffled copies have the length and the residues of another entry, in another order."""
+    by_length = defaultdict(set)
+    for entry in targets:
+        by_length[len(entry.sequence)].add(entry.sequence)
+
+    def has_twin(sequence: str) -> bool:
+        alike = (other for other in by_length[len(sequence)] if other.count("L") == sequence.count("L"))
+        return any(other != sequence and sorted(other) == sorted(sequence) for other in islice(alike, 50))
+
+    sample = targets[:: len(targets) // 20 + 1]
+    if len(sample) >= 10 and 2 * sum(has_twin(entry.sequence) for entry in sample) > len(sample):
+        journal.notice(
+            f"{path.name} holds reversed or shuffled copies of its proteins, which are searched as targets. "
+            "If they are decoys, name their mark with --decoy-prefix."
+        )
+
+
+def _leave_out(count: int, reason: str, path: Path, journal: Journal) -> None:
+    if count:
+        journal.skip(path.name, reason, count)
+        journal.notice(f"{path.name}: left out {count:,} {reason}.")
+
+
+def _read_entries(path: Path) -> Iterator[Entry]:
+    text = _INDENTED_HEADER.sub("\n>", "\n" + read_text(path))
+    preamble, *records = text.split("\n>")
+    if stray := _COMMENT.sub("", preamble).strip():
+        raise InputError(f"is not FASTA: it starts with {excerpt(stray)}, not with a > header", path)
+    for number, record in enumerate(records):
+        header, _, body = record.partition("\n")
+        residues = body.encode().translate(_RESIDUES, b"\n\t ")
+        if 0 in residues:
+            lines = _COMMENT.sub("\n", "\n" + body)
+            if odd := _NOT_RESIDUE.search(lines):
+                line = "\n>".join([preamble, *records[:number]]).count("\n") + 1
+                line += lines.count("\n", 0, odd.start())
+                raise InputError(f"{odd[0]!r} is not an amino acid; mend {excerpt(header)}", path, line)
+            residues = "".join(lines.split()).upper().encode()
+        name, *description = header.strip().split(maxsplit=1) or [f"unnamed_{number + 1}"]
+        yield Entry(name, residues.decode().rstrip("*"), "".join(description))
+
+
+def _are_nucleotides(entries: Sequence[Entry]) -> bool:
+    sample = "".join(entry.sequence[:1000] for entry in entries[:: len(entries) // 100 + 1])
+    return len(sample) >= _MIN_NUCLEOTIDES and sum(map(sample.count, "ACGTUN")) > 0.95 * len(sample)

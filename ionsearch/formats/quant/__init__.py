@@ -1,0 +1,1 @@
+"""The files of quantification: designs, impurity tables and MSstats input."""

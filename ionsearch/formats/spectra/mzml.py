@@ -1,0 +1,141 @@
+"""mzML, parsed by pyopenms, or by our own lenient reader where pyopenms refuses."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.formats.spectra import mzml_lenient
+from ionsearch.formats.spectra.batching import RawPeaks, Spectrum, scan_in
+from ionsearch.formats.spectra.binary import is_base64
+from ionsearch.formats.spectra.mzml_lenient import Term
+from ionsearch.formats.spectra.mzml_parts import Part, read_parts
+from ionsearch.formats.spectra.openms import openms, silenced
+from ionsearch.formats.spectra.scans import as_negative, is_ion_trap
+from ionsearch.spectra.batch import Activation
+
+_BINARY = re.compile(r"<binary\b")
+_DECLARES_PEAKS = re.compile(r"<binary>\s*[^<\s]")
+_DECIMAL_COMMA = re.compile(r'value="\d+,\d+"')
+_CONFIGURATION = re.compile(r"""\bid=["'](.*?)["']""")
+_CONFIGURATION_REF = re.compile(r"""nstrumentConfigurationRef=["'](.*?)["']""")
+_ION_TRAP = re.compile("MS:1000(?:264|082|291|078|083)")  # generic, quadrupole, linear, axial, radial
+_FINE_ANALYSER = re.compile("MS:100(?:0484|0079|0084|3379)")  # Orbitrap, FT-ICR, time of flight, Astral
+_LIGHT_SPECTRUM = re.compile("MS:1000(?:617|804|805|806)")  # wavelengths, radiation, emission, absorption
+
+
+def looks_like(start: str) -> bool:
+    return start.lstrip().startswith("<") and re.search(r"<mzML[\s>]", start) is not None
+
+
+def is_whole(tail: str) -> bool:
+    """A cut inside the index, which is never read, does no harm."""
+    return any(mark in tail for mark in ("</mzML>", "</indexedmzML>", "</offset>"))
+
+
+def read_scans(path: Path, _name: str, _journal: Journal) -> Iterator[Spectrum]:
+    for part in read_parts(path):
+        ion_traps, elements = _ion_trap_configurations(part.header), part.elements()
+        try:
+            scans = _read_strictly(part, elements) or mzml_lenient.read_part(part)
+        except ValueError as fault:
+            cure = "convert it again with ProteoWizard's msconvert"
+            raise InputError(f"is damaged or is not valid mzML ({fault}); {cure}", path) from None
+        # The XML has the little that pyopenms drops.
+        for scan, xml in zip(scans, elements, strict=False):
+            head = xml.partition("<binary>")[0]
+            configuration = _CONFIGURATION_REF.search(head) or _CONFIGURATION_REF.search(part.header)
+            in_ion_trap = configuration is not None and configuration[1] in ion_traps
+            yield scan._replace(
+                level=0 if _LIGHT_SPECTRUM.search(head) else scan.level,
+                low_resolution=is_ion_trap(scan.filter_line, in_ion_trap),
+            )
+
+
+def _read_strictly(part: Part, elements: list[str]) -> list[Spectrum] | None:
+    """pyopenms may crash on broken XML or base64, so it is shown neither."""
+    arrays = (piece.partition(">")[2].partition("<")[0] for piece in _BINARY.split(part.spectra)[1:])
+    if not all(map(is_base64, arrays)):
+        return None
+    experiment, document = openms().MSExperiment(), part.document()
+    with suppress(RuntimeError, ValueError, expat.ExpatError):
+        expat.ParserCreate().Parse(document, True)
+        with silenced():
+            openms().MzMLFile().loadBuffer(document, experiment)
+        scans = list(experiment)
+        if len(scans) == len(elements) and not any(map(_lost_its_peaks, scans, elements)):
+            spectra = [_spectrum_of(scan) for scan in scans]
+            return None if any(map(_is_misread, spectra, elements)) else spectra
+    return None
+
+
+def _is_misread(spectrum: Spectrum, xml: str) -> bool:
+    """pyopenms takes a default, without a word, for a term that is missing or oddly spelled."""
+    head = xml.partition("<binary>")[0]
+    return (
+        ("<precursor" in head and Term.LEVEL not in head)
+        or (Term.CHARGE in head and not spectrum.charges)
+        or (('"minute"' in head or "MS:1000038" in head) and "UO:0000031" not in head)
+        or _DECIMAL_COMMA.search(head) is not None
+    )
+
+
+def _lost_its_peaks(scan: Any, xml: str) -> bool:
+    """pyopenms gives an empty spectrum, and no error, where it cannot tell which array is which."""
+    return not scan.size() and bool(_DECLARES_PEAKS.search(xml)) and not _LIGHT_SPECTRUM.search(xml)
+
+
+def _ion_trap_configurations(header: str) -> set[str]:
+    pieces = (
+        piece.partition("</instrumentConf")[0] for piece in header.split("<instrumentConfiguration ")[1:]
+    )
+    return {
+        name[1]
+        for piece in pieces
+        if (name := _CONFIGURATION.search(piece))
+        and _ION_TRAP.search(piece)
+        and not _FINE_ANALYSER.search(piece)
+    }
+
+
+def _spectrum_of(scan: Any) -> Spectrum:
+    precursors = scan.getPrecursors() or [openms().Precursor()]
+    precursor = precursors[0]
+    target = float(_meta(precursor, "isolation window target m/z") or precursor.getMZ())
+    below, above = precursor.getIsolationWindowLowerOffset(), precursor.getIsolationWindowUpperOffset()
+    has_window = target > 0 and below + above > 0
+    charges = [z for z in [precursor.getCharge(), *precursor.getPossibleChargeStates()] if z]
+    if scan.getInstrumentSettings().getPolarity() == openms().IonSource.Polarity.NEGATIVE:
+        charges = as_negative(charges)
+    return Spectrum(
+        spectrum_id=scan.getNativeID(),
+        scan=scan_in(scan.getNativeID()),
+        rt=scan.getRT() if scan.getRT() >= 0 else math.nan,
+        precursor_mz=precursor.getMZ() or target,
+        charges=charges,
+        peaks=RawPeaks(*scan.get_peaks()),
+        isolation_low=target - below if has_window else math.nan,
+        isolation_high=target + above if has_window else math.nan,
+        activation=_activation_of(precursor),
+        level=scan.getMSLevel(),
+        is_profile=scan.getType(True) == openms().SpectrumSettings.SpectrumType.PROFILE,
+        parents=tuple(filter(None, (_meta(each, "spectrum_ref") for each in precursors))),
+        filter_line=_meta(scan, "filter string"),
+    )
+
+
+def _meta(owner: Any, key: str) -> str:
+    return str(owner.getMetaValue(key)) if owner.metaValueExists(key) else ""
+
+
+def _activation_of(precursor: Any) -> Activation:
+    known = openms().Precursor.ActivationMethod
+    methods, electrons = set(precursor.getActivationMethods()), {known.ETD, known.ECD}
+    if not methods & {*electrons, known.EThcD, known.ETciD}:
+        return Activation.COLLISIONAL
+    return Activation.ETD if methods <= electrons else Activation.ETHCD

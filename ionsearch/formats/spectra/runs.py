@@ -1,0 +1,120 @@
+"""From the paths that a user gives to runs, and from a run to its spectra."""
+
+import glob
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.formats.spectra import mgf, ms2, mzml, mzxml
+from ionsearch.formats.spectra.batching import Spectrum, in_batches
+from ionsearch.formats.spectra.scans import fragment_spectra
+from ionsearch.formats.text import encoding_doubt, read_tail, read_text
+from ionsearch.spectra.batch import SpectrumBatch
+
+# A reader is a module with looks_like(start), is_whole(tail) and read_scans(path, name, journal).
+_READERS = {"mzML": mzml, "mzXML": mzxml, "MGF": mgf, "MS2": ms2}
+_FORMATS = "mzML, mzXML, MGF or MS2"
+_NOT_READ = ("mzmlb", "mz5")
+EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
+_VENDOR_SUFFIXES = {".raw", ".d", ".wiff", ".wiff2", ".tdf", ".tdf_bin", ".baf", ".lcd"}
+_CONVERT = "convert it to mzML with ProteoWizard's msconvert"
+_START_SIZE = 1 << 18
+
+
+class Run(NamedTuple):
+    name: str  # unique among the runs found together
+    path: Path
+    format: str  # a key of _READERS, told by content
+
+
+def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
+    """The runs in these files, folders and wildcards, each once, checked as far as their two ends show."""
+    files: dict[Path, Path] = {}
+    for path in paths:
+        for file in _expand(Path(path)):
+            files.setdefault(file.resolve(), file)
+    if not files:
+        raise InputError("no file of spectra was given")
+    found = list(files.values())
+    return [Run(name, file, _format_of(file)) for name, file in zip(_names(found), found, strict=True)]
+
+
+def read_spectra(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:
+    """The run's MS2 spectra, streamed. A run with none gives no batch and a notice."""
+    if doubt := encoding_doubt(run.path):
+        journal.notice(doubt)
+    spectra = fragment_spectra(read_scans(run, journal), run.name, run.path, journal)
+    return in_batches(spectra, run.name, run.path, journal)
+
+
+def read_scans(run: Run, journal: Journal) -> Iterator[Spectrum]:
+    """Of every level, in file order and as the file gives them."""
+    return _READERS[run.format].read_scans(run.path, run.name, journal)
+
+
+def _expand(path: Path) -> list[Path]:
+    try:
+        if any(mark in str(path) for mark in "*?[") and not path.exists():  # Windows leaves wildcards to us
+            if not (matches := sorted(glob.glob(str(path), recursive=True))):  # noqa: PTH207
+                raise InputError("no such file, and none matches it as a pattern", path)
+            return [file for match in matches for file in _expand(Path(match))]
+        if not path.is_dir():
+            if path.exists() and path.suffix.lower() in _VENDOR_SUFFIXES:
+                raise _vendor_error(path)
+            return [path]
+        inside = sorted(file for file in path.iterdir() if not file.name.startswith("."))
+        if runs := [file for file in inside if EXTENSION.search(file.name) and not file.is_dir()]:
+            return runs
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", path) from None
+    for candidate in path, *inside:
+        if candidate.suffix.lower() in _VENDOR_SUFFIXES:
+            raise _vendor_error(candidate)
+    raise InputError(f"this folder holds no {_FORMATS} files", path)
+
+
+def _vendor_error(path: Path) -> InputError:
+    return InputError(f'is a vendor\'s raw file; {_CONVERT} and --filter "peakPicking vendor"', path)
+
+
+def _format_of(path: Path) -> str:
+    if path.exists() and not path.is_file():
+        raise InputError("is a pipe or a device; save the spectra to a file", path)
+    extension = EXTENSION.search(path.name)
+    if extension and extension[1].lower() in _NOT_READ and path.exists():
+        raise InputError(f"{extension[1]} is not read; {_CONVERT}", path)
+    start = read_text(path, _START_SIZE)
+    for name, reader in _READERS.items():
+        if reader.looks_like(start):
+            if extension and extension[1].lower() != name.lower():
+                raise InputError(f"holds {name}, not {extension[1]}; give it the extension .{name}", path)
+            if (tail := read_tail(path)) is not None and not reader.is_whole(tail):
+                raise InputError(f"is cut short: it does not end as {name} does; copy it again", path)
+            return name
+    hint = "; it looks like FASTA, which goes after --fasta" if start.lstrip().startswith(">") else ""
+    raise InputError(f"holds no spectra in {_FORMATS}{hint}", path)
+
+
+def _names(files: list[Path]) -> list[str]:
+    """File names without extensions. Those that clash get their folder in front, or else a number."""
+    stems = [EXTENSION.sub("", file.name) or file.name for file in files]
+    uses = Counter(stem.casefold() for stem in stems)  # names become file names, on any system
+    names, taken = [], {stem for stem, count in uses.items() if count == 1}
+    for stem, file in zip(stems, files, strict=True):
+        name = stem
+        if uses[stem.casefold()] > 1:
+            name = base = f"{file.absolute().parent.resolve().name}_{stem}"
+            number = 1
+            while name.casefold() in taken:
+                number += 1
+                name = f"{base}_{number}"
+            taken.add(name.casefold())
+        names.append(
+            name.encode(errors="backslashreplace").decode().replace("\\", "_")
+        )  # it may not be Unicode
+    return names

@@ -1,0 +1,1 @@
+"""What ionsearch stores and reads back: settings, models, results, indexes and unfinished work."""

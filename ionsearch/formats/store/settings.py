@@ -1,0 +1,82 @@
+"""settings.toml: the settings in force, which `--config` takes to repeat a run."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.formats.engines import fragger_params
+from ionsearch.formats.text import read_text
+from ionsearch.formats.unimod import read_unimod
+from ionsearch.settings import SearchSettings
+from ionsearch.settings.declarations import AUTO, Settings
+
+FORMAT_VERSION = 1
+
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+def settings_text(settings: Settings) -> str:
+    """Every setting, defaults too, so that the file means the same after a default changes."""
+    values = {declared.name: _to_toml(getattr(settings, declared.name)) for declared in settings.declared()}
+    heading = "# Pass this file to --config, with the same input files, to repeat the run.\n"
+    return heading + tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
+
+
+def read_settings(
+    path: str | os.PathLike[str],
+    kind: type[AnySettings] = SearchSettings,  # type: ignore[assignment]
+    *,
+    journal: Journal | None = None,
+    **overrides: Any,
+) -> AnySettings:
+    """The settings of a TOML or fragger.params file, under `overrides`. Its paths start from its folder."""
+    path = Path(path)
+    values = _read_values(path, kind, journal or Journal())
+    if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(f"has format version {version!r}, not {FORMAT_VERSION}; upgrade ionsearch", path)
+    declared = {setting.name: setting for setting in kind.declared()}
+    overrides = {
+        name: declared[name].clean(new) if name in declared else new for name, new in overrides.items()
+    }
+    try:
+        for name in values:
+            if name in declared and declared[name].kind is Path:
+                values[name] = _from_folder(path.parent, declared[name].clean(values[name]))
+        return kind(**values | overrides)
+    except InputError as error:
+        raise InputError(str(error), path) from None
+
+
+def _read_values(path: Path, kind: type[Settings], journal: Journal) -> dict[str, Any]:
+    text = read_text(path)
+    if fragger_params.looks_like(path, text):
+        if not issubclass(kind, SearchSettings):
+            raise InputError("holds MSFragger's settings for a search, which this command is not", path)
+        values, unused = fragger_params.read_parameters(text, path, read_unimod())
+        if unused:
+            journal.notice(f"These parameters of {path.name} are not used: {', '.join(unused)}.")
+        return values
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cure = 'write lines such as fragment_tol = "20ppm", and a Windows path in single quotes'
+        raise InputError(f"is not TOML: {error}; {cure}", path) from None
+
+
+def _from_folder(folder: Path, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_from_folder(folder, item) for item in value)
+    return value and folder / value.expanduser()
+
+
+def _to_toml(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_to_toml(item) for item in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return AUTO if value is None else value

@@ -1,0 +1,1 @@
+"""The search for peptides, open or closed."""

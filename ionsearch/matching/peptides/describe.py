@@ -1,0 +1,157 @@
+"""From the shortlists of a batch to a table of candidates with their features."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUES
+from ionsearch.chemistry.peptidoforms import Peptidoforms
+from ionsearch.core.arrays import Bools, Bytes, Doubles, Int64s, Records
+from ionsearch.matching.peptides.candidates import choose_candidates
+from ionsearch.matching.peptides.features import SPECTRUM_FEATURES, Facts, likelihood
+from ionsearch.matching.peptides.shifts.spelling import Speller
+from ionsearch.matching.peptides.shifts.table import MatchType
+from ionsearch.matching.scoring.agreement import Agreement, compare
+from ionsearch.matching.scoring.annotate import annotate
+from ionsearch.matching.scoring.evidence import Finder
+from ionsearch.predict.folds import fold_of
+from ionsearch.predict.intensity.adaptation import FoldedIntensity
+from ionsearch.predict.intensity.model import observed_intensity
+from ionsearch.predict.retention.model import RetentionModel, predict_retention
+from ionsearch.spectra.envelopes import Windows, measure_envelopes
+
+FLOOR_SCORE = -10.0  # stands in for rivals that were not found
+HOPELESS_GAP = 7.0  # behind the best of the shortlist; the runner-up is described all the same
+
+KEPT_FIELDS = (
+    *(
+        "spectrum",
+        "charge",
+        "observed_mass",
+        "expected_mass",
+        "error",
+        "peptide_hash",
+        "is_decoy",
+        "preceding",
+        "known",
+    ),
+    *(
+        "match_type",
+        "shift",
+        "entry",
+        "site",
+        "site_probability",
+        "second_shift",
+        "second_entry",
+        "second_site",
+    ),
+)
+
+
+class Predictors(NamedTuple):
+    """None where a prediction is switched off."""
+
+    intensity: FoldedIntensity | None
+    retention: RetentionModel | None
+
+
+class Assessed(NamedTuple):
+    """The matches of one search pass that have any hope, in order of spectrum."""
+
+    match: Records
+    tally: Records
+    agreement: Agreement
+    score: Doubles  # the likelihood
+    background: Doubles
+    spectrum_ions: Int64s
+    is_electron: Bools
+
+    def take(self, chosen: np.ndarray) -> "Assessed":
+        fields = {name: field[chosen] for name, field in self._asdict().items() if name != "agreement"}
+        return Assessed(**fields, agreement=Agreement(*(field[chosen] for field in self.agreement)))
+
+    def winners(self) -> Int64s:
+        """The place of each spectrum's best match. Ties go by hash, which favours no side."""
+        order = np.lexsort((self.match["peptide_hash"], -self.score, self.match["spectrum"]))
+        return order[np.diff(self.match["spectrum"][order], prepend=-1) > 0]
+
+
+def assess(
+    shortlists: Records,
+    finder: Finder,
+    is_electron: Bools,
+    speller: Speller,
+    intensity: FoldedIntensity | None,
+) -> Assessed:
+    rough = np.maximum(shortlists["score"], FLOOR_SCORE)
+    is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
+    matches = shortlists[np.isfinite(shortlists["score"]) & is_close]
+    spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
+    _, forms = speller.spell(matches)
+    tallies = annotate(matches, forms, finder).tallies
+    agreement = Agreement.unknown(len(matches))
+    if intensity is not None:
+        predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))
+        observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
+        agreement = compare(predicted, observed, forms.offsets).without(is_electron[spectrum])
+    score = likelihood(matches, tallies, agreement)
+    return Assessed(
+        matches,
+        tallies,
+        agreement,
+        score,
+        rough[spectrum, -1],
+        np.diff(finder.ions.offsets)[spectrum],
+        is_electron[spectrum],
+    )
+
+
+def describe(
+    assessed: Assessed, search_pass: int, windows: Windows, speller: Speller, retention: RetentionModel | None
+) -> pl.DataFrame:
+    matches = assessed.match
+    spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
+    # The monoisotopic mass of the ion that the explanation tells of, which a wide error leaves elsewhere.
+    is_wide = matches["match_type"] == MatchType.WIDE
+    mass = matches["observed_mass"] - matches["isotope"] * ISOTOPE_STEP - is_wide * matches["shift"]
+    envelope = measure_envelopes(windows, spectrum, mass / charge + PROTON, charge)
+    facts = Facts(*assessed, _best_other(assessed), envelope, search_pass)
+
+    letters, forms = speller.spell(matches)
+    is_winner = np.isin(np.arange(len(matches)), assessed.winners())
+    chosen = np.flatnonzero(choose_candidates(facts, forms))
+    residues = np.frombuffer(RESIDUES.encode(), np.uint8)[forms.residue]
+    return pl.DataFrame(
+        {
+            "peptide": _as_column(residues, forms.offsets)[chosen].cast(pl.String),
+            "letters": _as_column(letters + 1, forms.offsets)[chosen],
+            "search_pass": np.full(len(chosen), search_pass, np.int8),
+            "is_subtracted": is_winner[chosen],
+            "predicted_rt": _retention(forms.take(chosen), retention),
+            **{name: matches[name][chosen] for name in KEPT_FIELDS},
+            **{name: value(facts)[chosen].astype(np.float32) for name, _, value in SPECTRUM_FEATURES},
+        }
+    )
+
+
+def _retention(forms: Peptidoforms, model: RetentionModel | None) -> Doubles:
+    return np.full(len(forms.offsets) - 1, np.nan) if model is None else predict_retention(forms, model)
+
+
+def _best_other(assessed: Assessed) -> Doubles:
+    spectrum, winners = assessed.match["spectrum"], assessed.winners()
+    best, second = np.full((2, spectrum.max(initial=0) + 1), FLOOR_SCORE)
+    np.maximum.at(best, spectrum, assessed.score)
+    np.maximum.at(second, np.delete(spectrum, winners), np.delete(assessed.score, winners))
+    best_other = best[spectrum]
+    best_other[winners] = second[spectrum[winners]]
+    return best_other
+
+
+def _as_column(values: Bytes, offsets: Int64s) -> pl.Series:
+    """One binary string for each range of the non-zero values."""
+    lengths = np.diff(offsets)
+    padded = np.zeros((len(lengths), lengths.max(initial=1)), np.uint8)
+    padded[np.arange(padded.shape[1]) < lengths[:, None]] = values
+    return pl.Series(padded.view(f"S{padded.shape[1]}")[:, 0], dtype=pl.Binary)

@@ -1,0 +1,133 @@
+"""The second prefilter of the open search: read each survivor whole, and try its shift on every residue."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ionsearch.chemistry.masses import ISOTOPE_STEP
+from ionsearch.core.arrays import Bytes
+from ionsearch.core.kernels import device, kernel, prefetch
+from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.database.rows import (
+    BIN_SHIFT,
+    UNITS_PER_DALTON,
+    row_length,
+    row_mass,
+    row_start,
+    to_units,
+)
+from ionsearch.matching.peptides.scans.prefilter import Reach, Survivors
+from ionsearch.matching.peptides.shifts.table import (
+    FIRST_ISOTOPE,
+    ISOTOPE_PRIORS,
+    TRUNCATION_PRIOR,
+    UNNAMED_PRIOR,
+    WIDE_ERROR,
+    WIDE_PRIOR,
+    MatchType,
+    ShiftTable,
+)
+from ionsearch.matching.peptides.space import Limits
+from ionsearch.matching.scoring.canvas import (
+    BINS,
+    NO_MIRROR,
+    NO_SCORE,
+    POINTS,
+    Leaders,
+    bin_of,
+    cleavage_points,
+    keep_if_best,
+    paint,
+)
+from ionsearch.spectra.batch import Precursors
+from ionsearch.spectra.ions import Ions, width_at
+
+NAMED_BONUS = 3.5  # log of the density, a dalton, of a precursor error that fits
+TRUNCATION_POINTS = round((TRUNCATION_PRIOR + NAMED_BONUS) * POINTS)
+UNLIKELY = -128
+
+
+class ShiftPoints(NamedTuple):
+    """The best prior of any explanation for a shift, by bin, whatever the residues."""
+
+    in_fragments: np.ndarray
+    in_precursor: np.ndarray
+    reach: Reach
+
+
+def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
+    """It may not depend on what was learned for one fold, so it takes the lowest prior of any."""
+    records, width = shifts.records, 0.5 * (limits.precursor.da + limits.precursor.ppm * 2e-3)
+    isotopes = (FIRST_ISOTOPE + np.arange(len(ISOTOPE_PRIORS))) * ISOTOPE_STEP
+    prior = np.maximum(records["prior"].min(axis=1), UNNAMED_PRIOR - NAMED_BONUS) + NAMED_BONUS
+    is_placed = records["match_type"] != MatchType.UNLOCALISED
+    in_fragments, in_precursor = np.full((2, BINS), UNLIKELY, np.int8)
+
+    def raise_to(table: np.ndarray, masses: ArrayLike, reach: float, priors: ArrayLike) -> None:
+        per_dalton = UNITS_PER_DALTON >> BIN_SHIFT
+        steps = np.arange(-np.ceil(reach * per_dalton), np.ceil(reach * per_dalton) + 1)
+        bins = np.add.outer(steps, np.floor(np.multiply(masses, per_dalton))).astype(int) % BINS
+        points = np.broadcast_to(np.rint(np.multiply(priors, POINTS)), bins.shape)
+        np.maximum.at(table, bins.ravel(), points.astype(np.int8).ravel())
+
+    low, high = limits.min_shift, limits.max_shift
+    raise_to(in_fragments, (low + high) / 2, (high - low) / 2, UNNAMED_PRIOR)
+    raise_to(in_fragments, records["shift"][is_placed], width, prior[is_placed])
+    raise_to(in_precursor, 0.0, WIDE_ERROR, WIDE_PRIOR)
+    raise_to(in_precursor, isotopes, width, ISOTOPE_PRIORS)
+    raise_to(in_precursor, records["shift"][~is_placed], width, prior[~is_placed])
+    bounds = [low, high, -WIDE_ERROR, WIDE_ERROR, *records["shift"].tolist()]
+    return ShiftPoints(
+        in_fragments, in_precursor, Reach(min(bounds) - 0.1, max(bounds) + 0.1, limits.may_truncate)
+    )
+
+
+@kernel
+def scan_survivors(
+    leaders: Leaders,
+    survivors: Survivors,
+    ions: Ions,
+    precursors: Precursors,
+    peptides: Peptides,
+    priors: ShiftPoints,
+    limits: Limits,
+) -> None:
+    canvas = np.zeros(BINS, np.uint8)
+    for query in range(len(precursors.mass)):
+        spectrum, mass = precursors.spectrum[query], precursors.mass[query]
+        paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, False)
+        for end, size in enumerate(survivors.size[query]):
+            rows = survivors.rows[query, end, :size]
+            for place, row in enumerate(rows):
+                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, size - 1)]))
+                keep_if_best(
+                    leaders, query, row, _points_at_best_site(canvas, peptides, row, mass, priors, limits)
+                )
+        paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, True)
+
+
+@device
+def _points_at_best_site(
+    canvas: Bytes, peptides: Peptides, row: int, mass: float, priors: ShiftPoints, limits: Limits
+) -> int:
+    """The best of three explanations: the shift is on a residue, in the precursor only, or a truncation."""
+    expected = row_mass(row)
+    shift, width = to_units(mass) - expected, to_units(width_at(limits.precursor, mass))
+    prefix = peptides.n_term_units
+    unshifted = not_yet = placed = 0
+    truncated = NO_SCORE
+    for letter in peptides.text[row_start(row) : row_start(row) + row_length(row) - 1]:
+        prefix += peptides.units[letter]
+        suffix = expected - prefix
+        after_site = cleavage_points(canvas, prefix + shift, suffix)
+        unshifted += cleavage_points(canvas, prefix, suffix)
+        not_yet += cleavage_points(canvas, prefix, suffix + shift)
+        placed = max(placed + after_site, not_yet)
+        truncated = 0 if abs(prefix - peptides.n_term_units + shift) <= width else truncated + after_site
+    placed_prior, unshifted_prior = priors.in_fragments[bin_of(shift)], priors.in_precursor[bin_of(shift)]
+    return max(
+        placed + placed_prior if placed_prior != UNLIKELY else NO_SCORE,
+        unshifted + unshifted_prior if unshifted_prior != UNLIKELY else NO_SCORE,
+        truncated + TRUNCATION_POINTS if limits.may_truncate and truncated > NO_SCORE // 2 else NO_SCORE,
+    )

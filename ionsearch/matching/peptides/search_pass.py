@@ -1,0 +1,151 @@
+"""The search of one set of ions for each spectrum's best peptides, with effort where a spectrum is unsure."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionsearch.core.arrays import Bools, Int64s, Records
+from ionsearch.database.index import IndexSlice
+from ionsearch.matching.peptides.scans.prefilter import Effort, no_survivors, prefilter
+from ionsearch.matching.peptides.scans.survivors import ShiftPoints, scan_survivors
+from ionsearch.matching.peptides.scans.window import scan_window
+from ionsearch.matching.peptides.shifts.explain import Scope, explain
+from ionsearch.matching.peptides.shifts.explanations import Bench
+from ionsearch.matching.peptides.shifts.ladder import new_ladder
+from ionsearch.matching.peptides.shortlist import empty_shortlists
+from ionsearch.matching.peptides.space import Limits, SearchSpace
+from ionsearch.matching.scoring.canvas import no_leaders, scan_near_precursor
+from ionsearch.matching.scoring.evidence import Finder
+from ionsearch.predict.tags.ranking import RankedTags, TagModels, rank_tags
+from ionsearch.spectra.batch import Precursors
+from ionsearch.spectra.precursors import Hypotheses
+
+SURE_SCORE, SURE_LEAD = 25.0, 12.0  # the lead is over the third, as the second may be co-eluting
+WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
+ISOTOPE_ROUNDS = ((0,), (1,))
+RARE_ISOTOPES = (-1, 2, 3)  # an open search finds these by their tags, as it finds any shift
+QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
+THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
+KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
+WINDOW_SHORTLIST = 16
+NEIGHBOUR_CHARGES = (2, 3)
+OTHER_CHARGE_PRIOR = -1.0
+
+
+@dataclass(frozen=True)
+class SearchPass:
+    space: SearchSpace
+    limits: Limits
+    tag_models: TagModels
+    shift_points: ShiftPoints
+    finder: Finder
+
+    def shortlists(self, hypotheses: Hypotheses, is_free: Bools) -> Records:
+        """A hypothesis that is not free belongs to an earlier winner, and only centres the window."""
+        shortlists = empty_shortlists(len(self.finder.ions.offsets) - 1)
+        for isotopes in ISOTOPE_ROUNDS if self.limits.is_open else (*ISOTOPE_ROUNDS, RARE_ISOTOPES):
+            unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
+            self._search_near(shortlists, unsure, np.array(isotopes))
+        if not self.limits.is_open:
+            return shortlists
+
+        chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
+        taken = hypotheses.take(chosen & ~is_free)
+        self._search_window(shortlists, taken, self._rank_tags(taken, WINDOW_SHORTLIST))
+
+        free = hypotheses.take(chosen & is_free)
+        tags = self._rank_tags(free, THOROUGH.end_tag)
+        self._search_openly(shortlists, free, tags, QUICK)
+        chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
+        self._search_window(shortlists, free.take(chosen), _take(tags, chosen))
+        chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
+        self._search_openly(shortlists, free.take(chosen), _take(tags, chosen), THOROUGH)
+        return shortlists
+
+    def _rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
+        ions, tolerance = self.finder.ions, self.limits.fragment
+        return rank_tags(
+            ions, targets.precursors, self.space.chemistry.tags, self.tag_models, tolerance, count, count
+        )
+
+    def _search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
+        index, leaders = self.space.peptide_index, no_leaders(len(hypotheses.prior), KEPT_NEAR)
+        for part in self._slices(hypotheses):
+            scan_near_precursor(
+                leaders,
+                self.finder.ions,
+                hypotheses.precursors,
+                isotopes,
+                index.peptides,
+                part.rows,
+                self.limits,
+            )
+        self._explain(shortlists, leaders.rows, hypotheses, Scope.SHIFTS)
+
+    def _search_openly(
+        self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
+    ) -> None:
+        queries, peptides = (self.finder.ions, targets.precursors), self.space.peptide_index.peptides
+        survivors, leaders = (
+            no_survivors(len(targets.prior), effort),
+            no_leaders(len(targets.prior), KEPT_OPEN),
+        )
+        reach, tag_masses = self.shift_points.reach, self.space.chemistry.tag_masses
+        for part in self._slices(targets):
+            prefilter(
+                survivors, *queries, tags, effort, reach, tag_masses, peptides, part, self.limits.fragment
+            )
+        scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
+        self._explain(shortlists, leaders.rows, targets, Scope.SHIFTS)
+
+    def _search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
+        """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""
+        spectrum, charge, mass = targets.precursors
+        is_first = np.diff(spectrum, prepend=-1) > 0
+        tried = [(np.arange(len(charge)), charge)]
+        for other in NEIGHBOUR_CHARGES:
+            lacking = np.flatnonzero(is_first & ~np.isin(spectrum, spectrum[charge == other]))
+            tried.append((lacking, np.full(len(lacking), other)))
+        target, new_charge = map(np.concatenate, zip(*tried, strict=True))
+        precursors = Precursors(spectrum[target], new_charge, mass[target] / charge[target] * new_charge)
+        prior = OTHER_CHARGE_PRIOR * (new_charge != charge[target])
+        neighbours, tags = Hypotheses(precursors, prior, targets.is_target[target]), _take(tags, target)
+        peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(prior), KEPT_IN_WINDOW)
+        for part in self._slices(neighbours):
+            scan_window(leaders, self.finder.ions, precursors, tags, peptides, part, self.limits)
+        self._explain(shortlists, leaders.rows, neighbours, Scope.WIDE_ERRORS)
+
+    def _slices(self, hypotheses: Hypotheses) -> Iterable[IndexSlice]:
+        return self.space.peptide_index.each_slice() if len(hypotheses.prior) else ()
+
+    def _explain(self, shortlists: Records, rows: Int64s, hypotheses: Hypotheses, scope: Scope) -> None:
+        peptides, shifts = self.space.peptide_index.peptides, self.space.chemistry.shifts
+        tables = (
+            peptides.text,
+            peptides.marks,
+            self.space.chemistry.alphabet.table,
+            shifts.records,
+            self.space.chemistry.end_priors,
+        )
+        scope = scope if self.limits.is_open else Scope.ISOTOPES
+        explain(
+            shortlists,
+            rows,
+            hypotheses,
+            scope.value,
+            shifts.frequent,
+            Bench(new_ladder(), self.finder, *tables, self.limits),
+        )
+
+
+def _is_unsure(shortlists: Records, hypotheses: Hypotheses, least_evidence: float) -> Bools:
+    best, third = shortlists[:, 0], shortlists["score"][:, 2]
+    # Half a ladder scores well too, and a shift is just what would hide the other half.
+    is_whole = best["score"] - best["prior"] > least_evidence * (best["length"] - 1)
+    is_sure = is_whole & (best["score"] > SURE_SCORE) & (best["score"] > third + SURE_LEAD)
+    return ~is_sure[hypotheses.precursors.spectrum]
+
+
+def _take(tags: RankedTags, chosen: np.ndarray) -> RankedTags:
+    return RankedTags(*(field[chosen] for field in tags))

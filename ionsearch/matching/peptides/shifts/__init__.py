@@ -1,0 +1,1 @@
+"""Mass shifts: what may cause them, which explanation fits a spectrum, and what to call it."""

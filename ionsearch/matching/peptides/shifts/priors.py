@@ -1,0 +1,109 @@
+"""Learn from a study's confident matches which modifications it holds, and where it was cut.
+
+Every prior is learned once for each fold of peptides, from the other folds.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import log
+
+import numpy as np
+import polars as pl
+
+from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.chemistry.unimod import Position, Site
+from ionsearch.core.arrays import Floats
+from ionsearch.matching.peptides.shifts.table import KnownShift, MatchType, ShiftTable, tabulate_shifts
+from ionsearch.matching.peptides.shortlist import NO_ENTRY
+from ionsearch.predict.folds import FOLDS, fold_of
+
+DISCOUNT = 0.8  # of the first sighting, which may be a false match
+OTHER_SITE_SHARE = 0.05  # of a modification's sightings, credited to each of its other sites
+FREQUENT_SHARE, FREQUENT_COUNT = 0.02, 5  # of peptides, for a modification to combine with another shift
+MOST_FREQUENT = 6
+CLUSTER_GAP = 0.01  # daltons between unnamed shifts that are told apart
+CLUSTER_COUNT = 3
+END_DOUBT = 30  # peptides with no preference that are taken as seen
+
+
+def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
+    """A prior only ever rises: the sample is too small to show that something is absent."""
+    fold = fold_of(confident["peptide_hash"].to_numpy())
+    others = [confident.filter(fold != own) for own in range(FOLDS)]
+    tallies = [_Tally(seen, shifts) for seen in others]
+    sighted = {name for tally in tallies for name in tally.by_name}
+    entries = [
+        _with_sightings(entry, place, tallies) if entry.name in sighted else entry
+        for place, entry in enumerate(shifts.entries)
+    ]
+    clusters = [entry for own in range(FOLDS) for entry in _clusters(others[own], tallies[own], own)]
+    return tabulate_shifts(entries + clusters)
+
+
+def learn_end_priors(confident: pl.DataFrame, decoys: pl.DataFrame) -> Floats:
+    """For a sample with no named enzyme: the log odds of each residue before a peptide, and at its end."""
+
+    def counts(matches: pl.DataFrame) -> np.ndarray:
+        peptides = matches.unique("peptide_hash", keep="first")
+        last = [RESIDUES.index(peptide[-1]) for peptide in peptides["peptide"]]
+        ends = peptides["preceding"].to_numpy(), np.array(last, int)
+        return np.array([np.bincount(residues, minlength=len(RESIDUES) + 1) for residues in ends])
+
+    priors = []
+    for fold in range(FOLDS):
+        seen, by_chance = (
+            counts(some.filter(pl.col("peptide_hash") % FOLDS != fold)) for some in (confident, decoys)
+        )
+        chance = (by_chance + 5) / (by_chance + 5).sum(axis=1, keepdims=True)
+        priors.append(np.log((seen / chance + END_DOUBT) / (seen.sum(axis=1, keepdims=True) + END_DOUBT)))
+    return np.array(priors, np.float32)
+
+
+class _Tally:
+    """Counts of distinct peptides."""
+
+    def __init__(self, matches: pl.DataFrame, shifts: ShiftTable) -> None:
+        peptides = matches.unique("peptide_hash")["peptide"]
+        self.peptides, self.residues = len(peptides), Counter("".join(peptides))
+        named = matches.filter(pl.col("entry") != NO_ENTRY).unique(["peptide_hash", "entry"]).sort("entry")
+        self.by_entry = Counter(named["entry"])
+        self.by_name = Counter(shifts.entries[entry].name for entry in named["entry"])
+        least = max(FREQUENT_COUNT, FREQUENT_SHARE * self.peptides)
+        self.frequent = [
+            entry
+            for entry, count in self.by_entry.most_common()
+            if count >= least and shifts.entries[entry].match_type == MatchType.MODIFIED
+        ][:MOST_FREQUENT]
+
+    def log_chance(self, sightings: float, site: Site) -> float:
+        chances = self.residues[site.residue] if site.residue and site.position == Position.ANYWHERE else 0
+        return log(min(max(sightings, 1e-9) / max(chances, self.peptides, 1), 1.0))
+
+
+def _with_sightings(entry: KnownShift, place: int, tallies: list[_Tally]) -> KnownShift:
+    priors = []
+    for tally, prior in zip(tallies, entry.priors, strict=True):
+        shared = OTHER_SITE_SHARE * (tally.by_name[entry.name] - DISCOUNT)
+        priors.append(max(prior, tally.log_chance(max(tally.by_entry[place] - DISCOUNT, shared), entry.site)))
+    return entry._replace(
+        priors=tuple(priors), is_frequent=tuple(place in tally.frequent for tally in tallies)
+    )
+
+
+def _clusters(matches: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[KnownShift]:
+    """Unnamed shifts that several peptides share, on each residue that they were seen on."""
+    unnamed = matches.filter(pl.col("match_type") == MatchType.UNNAMED, pl.col("entry") == NO_ENTRY)
+    clustered = unnamed.sort("shift", "peptide_hash").with_columns(
+        cluster=(pl.col("shift").diff().fill_null(0) > CLUSTER_GAP).cum_sum(),
+        residue=pl.col("peptide").str.slice(pl.col("site"), 1),
+    )
+    for members in clustered.unique(
+        ["cluster", "peptide_hash"], keep="first", maintain_order=True
+    ).partition_by("cluster"):
+        if members.height >= CLUSTER_COUNT:
+            sightings = {"": OTHER_SITE_SHARE * members.height / 5} | Counter(members["residue"])
+            for residue, count in sightings.items():
+                prior = tally.log_chance(count - DISCOUNT * bool(residue), Site(residue))
+                priors = tuple(prior if other == fold else -np.inf for other in range(FOLDS))
+                mass = float(np.median(members["shift"].to_numpy()))
+                yield KnownShift(Site(residue), MatchType.UNNAMED, priors, None, unnamed_mass=mass)

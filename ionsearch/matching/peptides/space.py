@@ -1,0 +1,119 @@
+"""The search space: which peptides, which shifts, and how closely masses must agree."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.chemistry.alphabet import Alphabet
+from ionsearch.chemistry.labels import LABELS, Label
+from ionsearch.chemistry.masses import RESIDUES, Tolerance
+from ionsearch.chemistry.unimod import Rule, Unimod
+from ionsearch.core.arrays import Bytes, Doubles, Floats
+from ionsearch.database.digest import DigestRules
+from ionsearch.database.enzymes import Enzyme, find_enzyme
+from ionsearch.database.index import NO_TAG_LETTER, PeptideIndex
+from ionsearch.matching.peptides.shifts.table import ShiftTable, build_shift_table
+from ionsearch.predict.folds import FOLDS
+from ionsearch.predict.tags.ranking import TAG_LETTERS, TagSpace, tag_space
+from ionsearch.settings import SearchSettings
+
+
+class Limits(NamedTuple):
+    precursor: Tolerance
+    precursor_spread: Tolerance  # the scale of its errors
+    fragment: Tolerance
+    is_open: bool
+    min_shift: float
+    max_shift: float
+    min_length: int
+    specific_ends: int
+    cuts_after: bool  # the enzyme knows its sites by the last residue of a peptide
+    may_truncate: bool  # otherwise the index already holds the truncated peptides
+
+    def with_tolerances(self, precursor: Tolerance, fragment: Tolerance) -> "Limits":
+        """Until a run shows its errors, their spread is taken as a quarter of the tolerance."""
+        spread = Tolerance(precursor.ppm / 4, precursor.da / 4)
+        return self._replace(precursor=precursor, precursor_spread=spread, fragment=fragment)
+
+
+class Chemistry(NamedTuple):
+    """All of the search space that does not depend on the proteins."""
+
+    alphabet: Alphabet
+    label: Label | None
+    enzyme: Enzyme
+    rules: DigestRules
+    tags: TagSpace
+    tag_masses: Doubles  # of each tag letter
+    shifts: ShiftTable
+    end_priors: Floats  # [fold, end, residue]: for the residue before a peptide, and for its last
+
+
+class SearchSpace(NamedTuple):
+    chemistry: Chemistry
+    peptide_index: PeptideIndex
+
+
+def limits_of(settings: SearchSettings) -> Limits:
+    enzyme, ends = _digestion(settings)
+    return Limits(
+        precursor=Tolerance(),
+        precursor_spread=Tolerance(),
+        fragment=Tolerance(),
+        is_open=not settings.closed,
+        min_shift=float(settings.min_shift),
+        max_shift=float(settings.max_shift),
+        min_length=settings.min_length,
+        specific_ends=ends,
+        cuts_after=enzyme.last_residues != RESIDUES,
+        may_truncate=ends == 2,
+    ).with_tolerances(
+        *(Tolerance.parse(text or "20ppm") for text in (settings.precursor_tol, settings.fragment_tol))
+    )
+
+
+def alphabet_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Alphabet:
+    return Alphabet(unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods), annotated)
+
+
+def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Chemistry:
+    label, (enzyme, ends) = LABELS.get(settings.label.lower()), _digestion(settings)
+    alphabet = alphabet_of(unimod, settings, annotated)
+    tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
+    last_residues = enzyme.last_residues if ends == 2 else RESIDUES
+    last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"
+    lengths = settings.min_length, settings.max_length
+    return Chemistry(
+        alphabet=alphabet,
+        label=label,
+        enzyme=enzyme,
+        rules=DigestRules(settings.missed_cleavages, *lengths, settings.max_variable_mods, ends),
+        tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),
+        tag_masses=tag_masses,
+        shifts=build_shift_table(unimod, alphabet, settings.min_shift, settings.max_shift),
+        end_priors=np.zeros((FOLDS, 2, len(RESIDUES) + 1), np.float32),
+    )
+
+
+def _digestion(settings: SearchSettings) -> tuple[Enzyme, int]:
+    enzyme = find_enzyme(settings.enzyme)
+    return enzyme, enzyme.specific_ends(settings.semi_specific)
+
+
+def tag_digits(alphabet: Alphabet) -> Bytes:
+    """Tags spell the usual residues and oxidised M. A peptide with more is found by its other end."""
+    digits = np.full(256, NO_TAG_LETTER, np.uint8)
+    for code, letter in enumerate(alphabet.letters):
+        spelling = letter.residue.replace("I", "L")
+        if letter.variable_count:
+            is_oxidised = letter.side_chain and letter.side_chain.name == "Oxidation" and not letter.terminal
+            spelling = spelling.lower() if is_oxidised else "?"
+        if spelling in TAG_LETTERS:
+            digits[code] = TAG_LETTERS.index(spelling)
+    return digits
+
+
+def _tag_masses(alphabet: Alphabet, oxidation: float) -> Doubles:
+    plain = alphabet.table.mass[[RESIDUES.index(letter) for letter in TAG_LETTERS.upper()]]
+    return plain + oxidation * np.array([letter.islower() for letter in TAG_LETTERS])

@@ -1,0 +1,1 @@
+"""The scoring of fragments, which every kind of search shares."""

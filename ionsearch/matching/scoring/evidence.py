@@ -1,0 +1,80 @@
+"""What a spectrum's ions say for a cleavage: the one score that the scan bounds and the rest refine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.chemistry.masses import Tolerance
+from ionsearch.core.arrays import Int32s
+from ionsearch.core.kernels import device
+from ionsearch.spectra.ions import MAX_ION_MASS, Ions, width_at
+
+NO_ION = -1
+B_ION_DISCOUNT = 0.6  # true b ions are seen about half as often as true y ions
+SECOND_ION_SHARE = 0.45  # a b ion and its y ion often match together by the same accident
+MISSED_COST = 1.1
+FIRST_MISSED_COST = 0.2  # b1 hardly forms, and its y ion seldom
+ERROR_COST = 2.0  # of a match at the edge of the tolerance
+LOSS_COST = 1.0  # for the second chance of a match
+BUCKET_WIDTH = 2
+BUCKETS = MAX_ION_MASS // BUCKET_WIDTH + 1
+
+
+class Finder(NamedTuple):
+    """Looks up ions of one spectrum at a time. Those from mass b * BUCKET_WIDTH on start at first[b]."""
+
+    ions: Ions
+    tolerance: Tolerance
+    first: Int32s
+
+
+def new_finder(ions: Ions, tolerance: Tolerance) -> Finder:
+    return Finder(ions, tolerance, np.empty(BUCKETS + 1, np.int32))
+
+
+@device
+def turn_to(finder: Finder, spectrum: int) -> None:
+    ions, bucket = finder.ions, 0
+    end = ions.offsets[spectrum + 1]
+    for ion in range(ions.offsets[spectrum], end):
+        while bucket * BUCKET_WIDTH <= ions.mass[ion]:
+            finder.first[bucket] = ion
+            bucket += 1
+    for rest in range(bucket, BUCKETS + 1):
+        finder.first[rest] = end
+
+
+@device
+def find_ion(finder: Finder, mass: float) -> tuple[int, float]:
+    """The ion that best supports a singly charged fragment, and its weight; (NO_ION, 0) if none does."""
+    ions, width = finder.ions, width_at(finder.tolerance, mass)
+    best, best_weight = NO_ION, 0.0
+    if not width < mass < MAX_ION_MASS:
+        return best, best_weight
+    for ion in range(finder.first[int((mass - width) * (1 / BUCKET_WIDTH))], finder.first[BUCKETS]):
+        error = ions.mass[ion] - mass
+        if error > width:
+            break
+        if error >= -width:
+            weight = ions.weight[ion] - ERROR_COST * (error / width) ** 2
+            if weight > best_weight:
+                best, best_weight = ion, weight
+    return best, best_weight
+
+
+@device
+def find_with_loss(finder: Finder, mass: float, loss: float) -> tuple[int, float]:
+    """As `find_ion`, for a fragment that may also be seen less a neutral loss."""
+    ion, weight = find_ion(finder, mass)
+    if loss:
+        other, other_weight = find_ion(finder, mass - loss)
+        if other_weight - LOSS_COST > weight:
+            return other, other_weight - LOSS_COST
+    return ion, weight
+
+
+@device
+def cleavage_evidence(b_weight: float, y_weight: float, is_first: bool) -> float:
+    b_weight = max(b_weight - B_ION_DISCOUNT, 0.0)
+    seen = max(b_weight, y_weight) + SECOND_ION_SHARE * min(b_weight, y_weight)
+    return seen if seen > 0 else -FIRST_MISSED_COST if is_first else -MISSED_COST

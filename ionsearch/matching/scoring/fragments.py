@@ -1,0 +1,96 @@
+"""Name the peaks of matched spectra, for people to look at. No score depends on this."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.chemistry.masses import PROTON, RESIDUE_MASSES, WATER
+from ionsearch.chemistry.peptidoforms import Peptidoforms
+from ionsearch.core.arrays import Bools, Bytes, Doubles, Floats, Int64s, Records
+from ionsearch.predict.intensity.model import B_DOUBLE, B_SINGLE, Y_DOUBLE, Y_SINGLE
+from ionsearch.spectra.batch import MAX_MZ, Activation, PeakLists
+from ionsearch.spectra.ions import C_AS_B, Z_AS_Y
+
+NO_PEAK = -1
+SERIES = "ybzc"  # in the order in which they claim a peak; those of the N-terminus have odd places
+_OFFSETS = {"y": WATER, "b": 0.0, "z": WATER - Z_AS_Y, "c": -C_AS_B}
+_PREDICTED = {("b", 1): B_SINGLE, ("y", 1): Y_SINGLE, ("b", 2): B_DOUBLE, ("y", 2): Y_DOUBLE}
+
+FRAGMENT = np.dtype(
+    [
+        ("match", np.int64),
+        ("peak", np.int64),  # among all the peaks
+        ("mz", np.float64),
+        ("predicted", np.float32),  # intensity, as a share of the match's tallest
+        ("series", np.uint8),  # place in SERIES
+        ("number", np.uint8),
+        ("charge", np.uint8),
+        ("is_shifted", np.bool_),  # it holds an unexpected modification
+        ("has_loss", np.bool_),  # that modification's neutral loss
+    ]
+)
+
+
+class Matched(NamedTuple):
+    forms: Peptidoforms
+    charge: Int64s
+    activation: Bytes
+    is_unexpected: Bools  # for each residue: whether an unexpected modification sits on it
+    loss: Doubles  # for each residue: what its modification may lose, or 0
+
+
+class AnnotatedSpectra(NamedTuple):
+    peaks: PeakLists  # as measured, one list a match
+    fragments: Records  # those that are seen or predicted, in order of match
+    calibrated_mz: Doubles  # of each peak
+
+
+def list_fragments(matched: Matched, root_intensity: Floats | None) -> Records:
+    """Every fragment that the matches may give, in the order in which they claim a peak."""
+    forms, lengths = matched.forms, np.diff(matched.forms.offsets)
+    match = np.repeat(np.arange(len(lengths)), lengths)
+    charge, activation = matched.charge[match], matched.activation[match]
+
+    def sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of what follows each cleavage, and of what precedes it."""
+        running = np.r_[0, np.cumsum(values)]
+        return running[forms.offsets[1:]][match] - running[1:], running[1:] - running[forms.offsets[:-1]][
+            match
+        ]
+
+    mass, number = sums(RESIDUE_MASSES[forms.residue] + forms.shift), sums(np.ones(len(match), int))
+    shifted, losers, loss = sums(matched.is_unexpected), sums(matched.loss > 0), sums(matched.loss)
+    parts = []
+    for has_loss, z, (code, series) in product((False, True), (1, 2, 3), enumerate(SERIES)):
+        side = code % 2
+        is_formed = activation != (Activation.ETD if series in "by" else Activation.COLLISIONAL)
+        is_charged = charge >= z + (z == 3)
+        rows = np.flatnonzero(
+            is_formed & is_charged & (number[0] > 0) & ((losers[side] > 0) | (not has_loss))
+        )
+        part = np.zeros(len(rows), FRAGMENT)
+        lost = loss[side][rows] / losers[side][rows] if has_loss else 0.0
+        part["match"], part["mz"] = match[rows], (mass[side][rows] + _OFFSETS[series] - lost) / z + PROTON
+        part["series"], part["number"], part["charge"] = code, number[side][rows], z
+        part["is_shifted"], part["has_loss"], part["peak"] = shifted[side][rows] > 0, has_loss, NO_PEAK
+        if root_intensity is not None and not has_loss and (series, z) in _PREDICTED:
+            is_modelled = activation[rows] == Activation.COLLISIONAL
+            part["predicted"] = is_modelled * root_intensity[rows, _PREDICTED[series, z]] ** 2
+        parts.append(part)
+    fragments, tallest = np.concatenate(parts), np.full(len(lengths), 1e-9, np.float32)
+    np.maximum.at(tallest, fragments["match"], np.ascontiguousarray(fragments["predicted"]))
+    fragments["predicted"] /= tallest[fragments["match"]]
+    return fragments
+
+
+def assign_peaks(fragments: Records, peaks: PeakLists, width: Doubles, least_predicted: float) -> Records:
+    """Each takes the nearest peak within its `width`, unless one before it did. Faint, unseen ones go."""
+    keys = np.repeat(np.arange(len(peaks.offsets) - 1), np.diff(peaks.offsets)) * MAX_MZ + peaks.mz
+    wanted = fragments["match"] * MAX_MZ + fragments["mz"]
+    nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
+    near = np.flatnonzero(np.abs(keys[nearest] - wanted) <= width)
+    claimed, first = np.unique(nearest[near], return_index=True)
+    fragments["peak"][near[first]] = claimed
+    kept = fragments[(fragments["peak"] != NO_PEAK) | (fragments["predicted"] >= least_predicted)]
+    return kept[np.argsort(kept["match"], kind="stable")]

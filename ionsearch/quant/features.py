@@ -1,0 +1,121 @@
+"""Which peptidoforms speak for each protein and each modified site."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from ionsearch.core.frames import with_null_columns
+from ionsearch.settings import SearchSettings
+from ionsearch.tables.sites import SEQUENCE, placed_tags
+
+_PROTEIN_SITE = r"^(?<protein>.+?):(?<residue>[A-Z]|[NC]-term)(?<first>\d+)\[(?<tag>.+)\]$"
+
+
+class Level(NamedTuple):
+    features: pl.DataFrame  # `feature`, then the columns that describe it
+    members: pl.DataFrame  # feature, peptidoform
+
+
+class Levels(NamedTuple):
+    peptide: Level
+    protein: Level
+    site: Level
+    unmodified: Level  # each protein by its peptidoforms without a modification, to set its sites against
+
+
+def levels_of(
+    psms: pl.DataFrame, groups: pl.DataFrame | None, search: SearchSettings, min_site_probability: float
+) -> Levels:
+    """Without `groups`, each peptide belongs to the protein that its matches name first."""
+    optional = {
+        **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
+        **{"modification_site": pl.Int64, "protein_site": pl.String, "known_form": pl.String},
+    }
+    psms = with_null_columns(psms, optional).with_columns(
+        SEQUENCE, named_first=pl.col("proteins").str.split(";").list.first()
+    )
+    owners = _first_named(psms) if groups is None else _unshared(psms, groups)
+    psms = psms.join(owners, on="sequence", how="left", maintain_order="left")
+    forms = (
+        psms.group_by("peptidoform")
+        .agg(
+            pl.col("sequence", "protein").first(),
+            is_expected=pl.all_horizontal(pl.col("modification_mass", "known_form").is_null()).any(),
+        )
+        .sort("peptidoform")
+    )
+    tags = placed_tags(forms["peptidoform"], search)
+    owned = forms.drop_nulls("protein").with_columns(feature="protein")
+    # An unexpected or known form may change on its own, so it speaks for a protein only if nothing else does.
+    speaking = owned.filter(pl.col("is_expected") | ~pl.col("is_expected").any().over("protein"))
+    proteins = speaking.group_by("feature").agg(peptides=pl.col("sequence").n_unique()).sort("feature")
+    if groups is not None:
+        described = [name for name in ("proteins", "description", "is_contaminant") if name in groups]
+        proteins = proteins.join(
+            groups.select(*described, feature="protein"), on="feature", maintain_order="left"
+        )
+    sites = _sites(psms, tags, min_site_probability)
+    return Levels(
+        peptide=Level(
+            forms.select("protein", feature="peptidoform"), forms.with_columns(feature="peptidoform")
+        ),
+        protein=Level(proteins.with_columns(protein="feature"), speaking),
+        site=Level(
+            sites.unique("feature")
+            .select("feature", "protein", "position", "residue", modification="tag")
+            .sort("protein", "position", "feature"),
+            sites,
+        ),
+        unmodified=Level(proteins, owned.filter("is_expected").join(tags, on="peptidoform", how="anti")),
+    )
+
+
+def _first_named(psms: pl.DataFrame) -> pl.DataFrame:
+    return psms.group_by("sequence").agg(protein=pl.col("named_first").drop_nulls().mode().sort().first())
+
+
+def _unshared(psms: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    """The leading protein of each sequence that just one group holds."""
+    member = pl.col("proteins").str.split(";")
+    held = psms.select("sequence", member).unique().explode("proteins")
+    pairs = held.join(groups.select("protein", member).explode("proteins"), on="proteins")
+    return pairs.select("sequence", "protein").unique().filter(pl.col("sequence").is_unique())
+
+
+def _sites(psms: pl.DataFrame, tags: pl.DataFrame, min_probability: float) -> pl.DataFrame:
+    """A row for each peptidoform and each site that any of its matches is sure enough of."""
+    is_doubtful = (pl.col("modification_site") == pl.col("peptide_site")) & (
+        pl.col("site_probability") < min_probability
+    )
+    alike = ["peptidoform", "protein", "residue", "tag"]
+    first_positions = (
+        psms.select("peptidoform", pl.col("protein_site").str.split(";"))
+        .unique("peptidoform")
+        .explode("protein_site")
+        .select("peptidoform", pl.col("protein_site").str.extract_groups(_PROTEIN_SITE).struct.unnest())
+        .group_by(alike)
+        .agg(pl.col("first").cast(pl.Int64).min())
+    )
+    place = pl.col("peptide_site").clip(1)
+    start = pl.when(pl.col("named_first") == pl.col("protein")).then("protein_start").max().over("sequence")
+    position = pl.coalesce(pl.col("first") + place - place.min().over(alike), pl.col("start") + place - 1)
+    return (
+        psms.with_columns(pl.col("protein").fill_null(pl.col("named_first").min().over("sequence")))
+        .with_columns(start=start.cast(pl.Int64))
+        .join(tags, on="peptidoform")
+        .join(first_positions, on=alike, how="left")
+        .with_columns(position=position)
+        .filter(~is_doubtful.fill_null(False))
+        .with_columns(
+            # With no position in the protein, the place in the peptide stands in for it.
+            feature=pl.concat_str(
+                "protein",
+                pl.when(pl.col("position").is_null()).then("peptide"),
+                pl.format("{}{}[{}]", "residue", pl.coalesce("position", place), "tag"),
+                separator=":",
+                ignore_nulls=True,
+            )
+        )
+        .select("feature", "position", *alike)
+        .unique()
+    )

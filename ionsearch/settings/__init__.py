@@ -1,0 +1,246 @@
+"""Every setting, declared once. The flags, settings.toml and docs/settings.md follow from here.
+
+`ionsearch --help` reads this module, so it imports only the standard library until a value is checked.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ionsearch.core.errors import InputError
+from ionsearch.settings.declarations import Settings, nearest_spelling, setting
+
+
+def _check_tolerance(text: str) -> None:
+    from ionsearch.chemistry.masses import Tolerance
+
+    Tolerance.parse(text)
+
+
+def _check_label(name: str) -> None:
+    from ionsearch.chemistry.labels import LABELS
+
+    if name and name.lower() not in LABELS:
+        raise InputError(
+            f'there is no label "{name}"{nearest_spelling(name, LABELS)} (of {", ".join(LABELS)})'
+        )
+
+
+def parse_bytes(text: str) -> float:
+    """A bare number is gigabytes."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?b?)?", text.strip().lower())
+    if not found or not float(found[1]):
+        raise InputError(f'"{text}" is not a size; write a positive number and a unit, as 8GB or 500MB')
+    return float(found[1]) * 1000 ** " kmgt".index(found[2] or "g")
+
+
+def _check_rate(rate: float) -> None:
+    if not 0 < rate <= 1:
+        raise InputError(f"must be above 0 and at most 1, not {rate:g}; write 1% as 0.01")
+
+
+def _check_model(name: str) -> None:
+    if name not in ("svm", "xgboost", "forest"):
+        raise InputError(f'there is no learner "{name}"; choose from svm, xgboost, forest')
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConfidenceSettings(Settings):
+    """The settings of every command that gives matches their error rates; docs/settings.md lists them."""
+
+    decoy_prefix: str = setting("", "What marks the names of decoy proteins, if not a usual mark.")
+    fdr: float = setting(0.01, "False discovery rate at which to accept.", metavar="RATE", check=_check_rate)
+    keep_all: bool = setting(False, "Also write decoys and the rejected best match of every spectrum.")
+    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
+    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
+    model: str = setting(
+        "svm", "The learner of the score: svm, xgboost or forest.", metavar="NAME", check=_check_model
+    )
+    saved_model: Path | None = setting(
+        None, "Apply a score that `--export model` saved, and learn none.", metavar="FILE"
+    )
+    group_by: str = setting(
+        "match_type",
+        "The groups of group_q_value: match_type, modification, length or a feature.",
+        metavar="NAME",
+    )
+    contaminants: tuple[str, ...] = setting(
+        (), "Text in a protein's name that marks a contaminant, beside the usual.", flag="--contaminant"
+    )
+    export: tuple[str, ...] = setting(
+        (), "More to write: pin, model, parquet, ionbot, mzid, mztab, pepxml, library.", metavar="FORMAT"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings(ConfidenceSettings):
+    """The settings of `ionsearch search`; docs/settings.md lists them."""
+
+    closed: bool = setting(False, "Allow no unexpected mass shift but an isotope error.")
+    enzyme: str = setting(
+        "trypsin", "The protease, a rule, several joined by +, or nonspecific.", metavar="NAME"
+    )
+    semi_specific: bool = setting(False, "Require the enzyme's site at only one end of a peptide.")
+    missed_cleavages: int = setting(2, "Most uncut sites in a peptide.", low=0)
+    min_length: int = setting(7, "Fewest residues in a peptide.", low=4, high=50)
+    max_length: int = setting(30, "Most residues in a peptide, up to 50.", low=4, high=50)
+    fixed_mods: tuple[str, ...] = setting(
+        ("Carbamidomethyl@C",),
+        "A modification of every such site, by its Unimod name, formula or mass.",
+        flag="--fixed-mod",
+        metavar="NAME@SITE",
+    )
+    variable_mods: tuple[str, ...] = setting(
+        ("Oxidation@M",),
+        "A variable modification of some such sites, likewise.",
+        flag="--variable-mod",
+        metavar="NAME@SITE",
+    )
+    custom_mods: tuple[str, ...] = setting(
+        (),
+        "A modification that Unimod lacks, for the open search to name.",
+        flag="--custom-mod",
+        metavar="NAME=FORMULA@SITE",
+    )
+    label: str = setting(
+        "",
+        "An isobaric label on K and the N-terminus: tmt, tmtpro, itraq4 or itraq8.",
+        metavar="NAME",
+        check=_check_label,
+    )
+    max_variable_mods: int = setting(2, "Most variable modifications on a peptide.", low=0, high=10)
+    precursor_tol: str | None = setting(
+        None, "Precursor tolerance, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    fragment_tol: str | None = setting(
+        None, "Fragment tolerance, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    min_shift: float = setting(
+        -150.0, "Lowest unexpected mass shift; a truncation may lose more.", metavar="DA", low=-3000
+    )
+    max_shift: float = setting(500.0, "Highest unexpected mass shift.", metavar="DA", high=4000)
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    models: Path | None = setting(
+        None, "A folder of models to use in place of the packaged ones.", metavar="DIR"
+    )
+    max_rank: int = setting(3, "Most co-eluting peptides to report for a spectrum.", low=1, high=10)
+    max_memory: str | None = setting(
+        None,
+        "Memory to stay within, as 8GB; a larger index is searched in slices.",
+        metavar="SIZE",
+        check=parse_bytes,
+    )
+    index_folder: Path | None = setting(
+        None,
+        "Keep the peptide index in this folder, for later searches to share.",
+        flag="--index",
+        metavar="DIR",
+    )
+    scheduler: str = setting(
+        "", "Search the runs on a Dask cluster: local, or a scheduler's address.", metavar="ADDRESS"
+    )
+    predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
+    predict_retention: bool = setting(True, "Score with predicted retention times.")
+    adapt: bool = setting(True, "Learn priors and correct the models on confident matches.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for low, high in ("min_length", "max_length"), ("min_shift", "max_shift"):
+            if getattr(self, low) > getattr(self, high):
+                raise InputError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g})")
+
+    @property
+    def all_fixed_mods(self) -> tuple[str, ...]:
+        """With those of the label, unless they are given as variable."""
+        from ionsearch.chemistry.labels import LABELS
+
+        labelled = LABELS[self.label.lower()].fixed_mods if self.label else ()
+        variable = {text.lower() for text in self.variable_mods}
+        return (*self.fixed_mods, *(text for text in labelled if text.lower() not in variable))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateSettings(SearchSettings):
+    """The settings of `ionsearch validate`: those of a search, and two that docs/settings.md lists."""
+
+    entrapment: Path | None = setting(
+        None, "Proteins of an absent species, as traps in place of shuffled ones.", metavar="FASTA"
+    )
+    repeats: int = setting(1, "Sets of shuffled traps to search and pool.", low=1, high=100)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.entrapment and self.repeats > 1:
+            raise InputError("--repeats needs shuffled traps; those of --entrapment are the same every time")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenchmarkSettings(SearchSettings):
+    """The settings of `ionsearch benchmark`: those of a search, and one that docs/settings.md lists."""
+
+    warm_up: bool = setting(True, "Search one run first, untimed, so that the kernels are compiled.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CombineSettings(ConfidenceSettings):
+    """The settings of `ionsearch combine`; docs/settings.md lists them."""
+
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RescoreSettings(ConfidenceSettings):
+    """The settings of `ionsearch rescore`; docs/rescoring.md explains them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuantifySettings(Settings):
+    """The settings of `ionsearch quantify` and `check-ratios`; docs/settings.md lists them."""
+
+    label: str | None = setting(
+        None,
+        "The isobaric label, if not the search's: tmt, tmtpro, itraq4 or itraq8.",
+        metavar="NAME",
+        check=_check_label,
+    )
+    impurities: Path | None = setting(
+        None, "The isotope impurities of the label's lot, as a table.", metavar="FILE"
+    )
+    min_purity: float = setting(
+        0.5, "Least share of a labelled precursor in its isolation window.", low=0, high=1
+    )
+    reporter_tol: str | None = setting(
+        None, "Tolerance of reporter ions, as 20ppm or 0.003Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    ms1_tol: str = setting(
+        "10ppm", "Tolerance of label-free MS1 peaks.", metavar="WIDTH", check=_check_tolerance
+    )
+    match_between_runs: bool = setting(True, "Also measure a peptide in runs that did not identify it.")
+    transfer_fdr: float = setting(
+        0.05, "False discovery rate of those transfers.", metavar="RATE", check=_check_rate
+    )
+    normalise: bool = setting(True, "Even out the amounts loaded, as if most peptides do not change.")
+    min_site_probability: float = setting(
+        0.75, "Least probability of an unexpected modification's site.", low=0, high=1
+    )
+    fdr: float = setting(0.05, "False discovery rate of changes.", metavar="RATE", check=_check_rate)
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings(Settings):
+    """The settings of `ionsearch train`; docs/training.md lists them."""
+
+    precursor_tol: str = setting(
+        "50ppm", "How far a precursor may lie from its peptide.", metavar="WIDTH", check=_check_tolerance
+    )
+    fragment_tol: str | None = setting(
+        None, "Fragment tolerance of the tags, as 20ppm or 0.5Da.", metavar="WIDTH", check=_check_tolerance
+    )
+    max_spectra: int = setting(60_000, "Most spectra to sample, shared evenly by the libraries.", low=100)
+    max_tag_spectra: int = setting(12_000, "Most of those to train the tag models on.", low=1000)
+    from_scratch: bool = setting(False, "Do not start from the shipped intensity and retention weights.")
+    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    threads: int = setting(0, "Cores to use, or 0 for all.", low=0)
+    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)

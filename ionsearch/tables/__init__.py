@@ -1,0 +1,1 @@
+"""The tables that users see, and what looks wrong in them."""

@@ -1,0 +1,237 @@
+"""Several engines on the same spectra, with the same settings and traps."""
+
+import contextlib
+import dataclasses
+import os
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ionsearch import __version__
+from ionsearch.chemistry.unimod import Position, Unimod
+from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal
+from ionsearch.database.enzymes import find_enzyme
+from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteome import build_proteome
+from ionsearch.evaluation.benchmark_figures import assess_entrant, correlation_figures, overlap, with_company
+from ionsearch.evaluation.entrapment_sequences import disguise, shuffled_traps
+from ionsearch.formats.engines.launchers import msfragger as msfragger_launcher
+from ionsearch.formats.engines.launchers import ours
+from ionsearch.formats.engines.launchers import sage as sage_launcher
+from ionsearch.formats.engines.launchers.job import (
+    FASTA,
+    Job,
+    Launch,
+    scratch_folder,
+    stage_spectra,
+    staged_name,
+)
+from ionsearch.formats.engines.launchers.process import run_engine
+from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
+from ionsearch.formats.spectra.runs import Run, find_runs
+from ionsearch.formats.store.models import read_models
+from ionsearch.formats.store.results import OutputFolder
+from ionsearch.formats.unimod import unimod_of
+from ionsearch.matching.peptides.features import FEATURE_NAMES
+from ionsearch.matching.peptides.space import alphabet_of
+from ionsearch.report.benchmark import page
+from ionsearch.settings import BenchmarkSettings, SearchSettings
+from ionsearch.workflows.benchmark.intensity import correlations
+from ionsearch.workflows.benchmark.psms import Entrant, joined, list_spectra, read_entrant, read_finished
+from ionsearch.workflows.decoys import with_decoys
+from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
+from ionsearch.workflows.results.assess import check_settings
+
+FORMAT_VERSION = 1
+SUMMARY, PAGE, PSMS = FILES = ("benchmark.json", "benchmark.html", "benchmark_psms.tsv")
+USUAL_TOLERANCE, ION_TRAP_TOLERANCE = "20ppm", "0.5Da"
+
+_PSM_COLUMNS = (
+    *("engine", "run", "spectrum_id", "scan", "rank", "charge", "peptide", "peptidoform"),
+    *("score", "q_value", "is_trap", "company", "correlation"),
+)
+
+
+@dataclass(frozen=True)
+class BenchmarkResult:
+    """The contents of benchmark.json and benchmark_psms.tsv."""
+
+    summary: dict[str, Any]
+    psms: pl.DataFrame
+
+
+def benchmark(
+    spectra: FilePaths,
+    fasta: FilePaths,
+    settings: SearchSettings | None = None,
+    *,
+    out: FilePath,
+    msfragger: FilePath | None = None,
+    sage: FilePath | None = None,
+    results: FilePaths = (),
+    journal: Journal | None = None,
+) -> BenchmarkResult:
+    """Run ionsearch and the engines that are given, and compare them with each other and with `results`.
+
+    If an engine fails, its log and the others' figures are written before the InputError is raised.
+    """
+    settings, journal = settings or BenchmarkSettings(), journal or Journal()
+    check_settings(settings, FEATURE_NAMES)
+    sage_program = sage_launcher.find_program(Path(sage)) if sage else None
+    fragger_program = msfragger_launcher.find_program(Path(msfragger)) if msfragger else None
+    unimod, models = unimod_of(settings), read_models(settings.models, journal)
+    enzyme = find_enzyme(settings.enzyme)
+    with journal.stage("Reading the input"):
+        runs = find_runs(as_paths(spectra))
+        real = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
+        listed = list_spectra(runs, journal)
+        finished = [
+            read_finished(p, listed, unimod, journal, settings.decoy_prefix) for p in as_paths(results)
+        ]
+    job = _job(runs, listed, settings, unimod, journal)
+    launches = {"ionsearch": ours.launch(job)}
+    if sage_program:
+        launches["Sage"] = sage_launcher.launch(sage_program, job)
+    if fragger_program:
+        launches["MSFragger"] = msfragger_launcher.launch(fragger_program, job)
+
+    names = [*FILES, *map(_log_of, launches), *(launch.settings_file for launch in launches.values())]
+    with OutputFolder(out, names, keep_earlier=True) as folder:
+        with scratch_folder(folder.root) as scratch:
+            with journal.stage("Building traps"):
+                hidden, _ = disguise(
+                    real, shuffled_traps(real, enzyme, settings.seed).proteins, settings.seed, journal
+                )
+                write_fasta(scratch / FASTA, with_decoys(hidden, build_proteome(hidden, enzyme)))
+                stage_spectra(runs, scratch)
+            warm_up = not isinstance(settings, BenchmarkSettings) or settings.warm_up
+            if warm_up:
+                # A fault here comes again in the timed run, which reports it.
+                with journal.stage("Warming up"), contextlib.suppress(InputError):
+                    run_engine(ours.warm_up(job), scratch, scratch / "warm-up.log")
+            entrants, failures = _race(launches, scratch, folder, listed, unimod, journal)
+        entrants |= _named(joined(finished), listed, journal)
+        with journal.stage("Comparing"):
+            figures, psms = _compare(entrants, real, job)
+            if entrants:
+                psms = psms.with_columns(
+                    correlation=correlations(psms, runs, job.fragment, models.intensity, unimod)
+                )
+                for one in figures["engines"]:
+                    one["correlation"] = correlation_figures(psms.filter(engine=one["name"]))
+                psms = psms.join(listed, on="spectrum", maintain_order="left").select(_PSM_COLUMNS)
+        summary = _heading(job, listed, warm_up) | figures | {"failures": failures} | journal.summary()
+        folder.json(SUMMARY, summary)
+        folder.text(PAGE, page(summary))
+        folder.table(PSMS, psms)
+    if failures:
+        said = "; ".join(f"{one['name']} {one['cause']}; see {folder.root / one['log']}" for one in failures)
+        raise InputError(said + (f"; the other results are in {folder.root / PAGE}" if entrants else ""))
+    return BenchmarkResult(summary, psms)
+
+
+def _job(
+    runs: list[Run], listed: pl.DataFrame, settings: SearchSettings, unimod: Unimod, journal: Journal
+) -> Job:
+    """Nothing is left for an engine to choose, as each would choose differently."""
+    fragment_tol = ION_TRAP_TOLERANCE if listed["low_resolution"].any() else USUAL_TOLERANCE
+    if not settings.fragment_tol:
+        journal.notice(
+            f"Every engine gets a fragment tolerance of {fragment_tol}; --fragment-tol changes it."
+        )
+    values = {declared.name: getattr(settings, declared.name) for declared in SearchSettings.declared()}
+    common = dataclasses.replace(
+        SearchSettings(**values),
+        threads=settings.threads or os.cpu_count() or 1,
+        precursor_tol=settings.precursor_tol or USUAL_TOLERANCE,
+        fragment_tol=settings.fragment_tol or fragment_tol,
+    )
+    ends: dict[str | Position, str] = {Position.N_TERM: "n", Position.C_TERM: "c"}
+    fixed = {ends.get(at, str(at)): one.mass for at, one in alphabet_of(unimod, common).fixed.items()}
+    return Job([staged_name(run) for run in runs], common, fixed, unimod.rules(common.variable_mods))
+
+
+def _race(
+    launches: Mapping[str, Launch],
+    scratch: Path,
+    folder: OutputFolder,
+    listed: pl.DataFrame,
+    unimod: Unimod,
+    journal: Journal,
+) -> tuple[dict[str, Entrant], list[dict[str, str]]]:
+    """One engine at a time, so that each has the machine to itself."""
+    entrants, failures = {}, []
+    for name, launch in launches.items():
+        folder.text(launch.settings_file, launch.settings_text)
+        log = folder.path(_log_of(name))
+        try:
+            with journal.stage(f"Running {name}"):
+                cost = run_engine(launch, scratch, log)
+            entrants[name] = _read_back(launch, scratch, listed, unimod, journal)._replace(cost=cost)
+        except InputError as error:
+            failures.append({"name": name, "cause": str(error), "log": log.name})
+    return entrants, failures
+
+
+def _read_back(
+    launch: Launch, scratch: Path, listed: pl.DataFrame, unimod: Unimod, journal: Journal
+) -> Entrant:
+    try:
+        parts = [read_entrant(scratch / name, listed, unimod, journal) for name in launch.results]
+    except InputError as error:
+        cause = str(error).removeprefix(f"{scratch}{os.sep}")
+        raise InputError(f"left a result that cannot be used ({cause})") from None
+    matches = pl.concat(part.matches for part in parts)
+    return Entrant(parts[0].engine, matches, [], command=launch.command)
+
+
+def _log_of(engine: str) -> str:
+    return f"{engine.lower()}.log"
+
+
+def _named(finished: list[Entrant], listed: pl.DataFrame, journal: Journal) -> dict[str, Entrant]:
+    named: dict[str, Entrant] = {}
+    for entrant in finished:
+        more = f" and {len(entrant.files) - 1} more" if entrant.files[1:] else ""
+        name = base = f"{entrant.engine} ({entrant.files[0].absolute().name}{more})"
+        if name in named:
+            name = f"{base} {len(named) + 1}"
+        named[name] = entrant
+        if absent := set(listed["run"].unique()) - set(entrant.matches["run"].unique()):
+            journal.notice(f"{name} has no matches for these runs: {', '.join(sorted(absent))}.")
+    return named
+
+
+def _compare(
+    entrants: Mapping[str, Entrant], real: Proteins, job: Job
+) -> tuple[dict[str, Any], pl.DataFrame]:
+    proteome = build_proteome(real, find_enzyme(job.settings.enzyme))
+    engines, psms, peptides = [], {}, {}
+    for name, entrant in entrants.items():
+        figures, psms[name], peptides[name] = assess_entrant(entrant, proteome, job.settings.fdr)
+        engines.append({"name": name, **figures})
+    overlaps = {
+        "psms": overlap(
+            {name: found.filter(rank=1) for name, found in psms.items()}, ["spectrum", "sequence"]
+        ),
+        "peptides": overlap(peptides, ["sequence"]),
+    }
+    tables = [found.with_columns(engine=pl.lit(name)) for name, found in psms.items()]
+    accepted = with_company(pl.concat(tables)) if tables else pl.DataFrame(schema=list(_PSM_COLUMNS))
+    return {"engines": engines, "overlap": overlaps}, accepted
+
+
+def _heading(job: Job, listed: pl.DataFrame, warm_up: bool) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "ionsearch_version": __version__,
+        "machine": {"system": platform.system(), "processor": platform.machine(), "cores": os.cpu_count()},
+        "fdr": job.settings.fdr,
+        "settings": dataclasses.asdict(job.settings) | {"warm_up": warm_up},
+        "runs": listed.group_by("run", maintain_order=True).len("spectra").to_dicts(),
+    }

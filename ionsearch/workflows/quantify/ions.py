@@ -1,0 +1,193 @@
+"""From a result, ours or FragPipe's, to the intensity of each ion in each sample."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from ionsearch.chemistry.labels import LABELS
+from ionsearch.core.errors import InputError
+from ionsearch.core.frames import with_null_columns
+from ionsearch.core.journal import Journal
+from ionsearch.formats.engines.intensities import read_intensities
+from ionsearch.formats.quant.design import COLUMNS, read_design
+from ionsearch.formats.store.identified import PSMS, StoredSearch, read_search
+from ionsearch.formats.unimod import read_unimod
+from ionsearch.quant.tables import ION, normalised, with_samples
+from ionsearch.settings import QuantifySettings, SearchSettings
+from ionsearch.tables.psms import UNNAMED_GAP
+from ionsearch.workflows.quantify.isobaric import measure_reporters
+from ionsearch.workflows.quantify.label_free import measure_areas
+
+INTENSITY, COUNT = "intensity", "spectral count"
+_UNNAMED = r"\[([+-]\d+\.\d{4})\]"
+
+
+class Measured(NamedTuple):
+    psms: pl.DataFrame  # the accepted matches of the runs that are quantified
+    groups: pl.DataFrame | None  # the accepted rows of proteins.tsv
+    search: SearchSettings  # with the label that was used
+    design: pl.DataFrame
+    ions: pl.DataFrame
+    reporters: pl.DataFrame | None
+    quantity: str
+
+
+def measure(
+    paths: list[Path],
+    design_file: Path | None,
+    spectra: list[Path],
+    settings: QuantifySettings,
+    journal: Journal,
+) -> Measured:
+    with journal.stage("Reading matches"):
+        folder = result_folder(paths)
+        found = read_search(folder) if folder else _from_fragpipe(paths, settings, journal)
+        psms, groups = (
+            (found.accepted_psms(journal), found.accepted_proteins(journal)) if folder else (found.psms, None)
+        )
+    if psms.is_empty():
+        raise InputError("holds no accepted match, so there is nothing to quantify", paths[0])
+    if (psms["charge"].fill_null(0) < 1).any():
+        raise InputError("has matches without a charge of 1 or more", paths[0])
+    psms = _with_shifts_pooled(psms)
+    settings = replace(settings, unimod=settings.unimod or found.settings.unimod)
+    label = _label_of(psms, found.settings, settings, journal)
+    if label and not (folder or spectra):
+        raise InputError("is of a labelled sample; give --spectra, to read the reporter ions from", paths[0])
+    if settings.impurities and not label:
+        raise InputError(
+            "is for isobaric labels, and these runs have none; give --label", settings.impurities
+        )
+    channels = list(LABELS[label].reporters) if label else []
+    runs = list(dict.fromkeys([*found.runs, *psms["run"].unique(maintain_order=True)]))
+    planned = read_design(design_file, runs, channels, journal) if design_file else _unplanned(runs, channels)
+    planned = planned.with_columns(is_used=pl.col("condition").is_not_null() | (design_file is None))
+    design = planned.filter("is_used").drop("is_used")
+    psms = psms.filter(pl.col("run").is_in(design["run"].implode()))
+    if psms.is_empty():
+        raise InputError("leaves out every run that has an accepted match", design_file)
+
+    located = found.locate(design["run"].unique(maintain_order=True), spectra) if folder or spectra else {}
+    reporters, quantity = None, INTENSITY if located or psms["intensity"].count() else COUNT
+    if label:
+        ions, reporters = measure_reporters(psms, located, label, planned, settings, journal)
+        if not design_file:
+            design = design.filter(pl.col("channel").is_in(ions["channel"].implode()))
+    else:
+        ions = pl.concat(_label_free(psms, design, located, quantity, settings, journal))
+    if ions.is_empty():
+        raise InputError(f"no match has {'reporter ions' if label else 'a peak in MS1'} to measure", paths[0])
+    design = with_samples(design)
+    search = replace(found.settings, label=label, unimod=settings.unimod)
+    return Measured(psms, groups, search, design, _by_sample(ions, design), reporters, quantity)
+
+
+def _label_free(
+    psms: pl.DataFrame,
+    design: pl.DataFrame,
+    located: dict[str, Path],
+    quantity: str,
+    settings: QuantifySettings,
+    journal: Journal,
+) -> Iterator[pl.DataFrame]:
+    """Each fraction on its own, as they hold different peptides."""
+    for fraction in design.partition_by("fraction"):
+        if (own := psms.filter(pl.col("run").is_in(fraction["run"].implode()))).is_empty():
+            continue
+        if located:
+            yield measure_areas(own, {run: located[run] for run in fraction["run"]}, settings, journal)
+        else:
+            yield (
+                _spectral_counts(own, settings, journal)
+                if quantity == COUNT
+                else _stated_intensities(own, settings)
+            )
+
+
+def _with_shifts_pooled(psms: pl.DataFrame) -> pl.DataFrame:
+    """Each spectrum measures an unnamed shift anew. Those that agree, on one peptide and site, become one."""
+    shift, form = pl.col("shift"), pl.col("peptidoform")
+    forms = (
+        psms.select(form.unique())
+        .with_columns(
+            shift=form.str.extract(_UNNAMED).cast(pl.Float64), template=form.str.replace(_UNNAMED, "[]")
+        )
+        .drop_nulls()
+        .sort("template", "shift")
+        .with_columns(cluster=(shift.diff().fill_null(0).abs() > UNNAMED_GAP).cum_sum())
+        .with_columns(pooled=form.get(pl.len() // 2).over("template", "cluster"))
+    )
+    return psms.with_columns(form.replace(forms["peptidoform"], forms["pooled"]))
+
+
+def result_folder(paths: list[Path]) -> Path | None:
+    """None if the paths are FragPipe's."""
+    if not paths:
+        raise InputError("no result was given")
+    for path in paths:
+        if not path.exists():
+            raise InputError("no such file or folder", path)
+        folder = path.parent if path.name == PSMS else path
+        if (folder / PSMS).is_file():
+            if len(paths) > 1:
+                raise InputError(
+                    "is quantified alone; search all the runs together, and give that result", path
+                )
+            return folder
+    return None
+
+
+def _from_fragpipe(paths: list[Path], settings: QuantifySettings, journal: Journal) -> StoredSearch:
+    return StoredSearch(
+        paths[0], read_intensities(paths, read_unimod(settings.unimod), journal), SearchSettings(), {}, {}
+    )
+
+
+def _label_of(
+    psms: pl.DataFrame, search: SearchSettings, settings: QuantifySettings, journal: Journal
+) -> str:
+    """The one asked for, or else the search's, or else one that most matches carry. Empty if label-free."""
+    if settings.label is not None or search.label:
+        return (search.label if settings.label is None else settings.label).lower()
+    for name, label in LABELS.items():
+        if 2 * psms["peptidoform"].str.contains(f"[{label.modification}]", literal=True).sum() > len(psms):
+            journal.notice(f"Most matches carry {label.modification}, so the label is taken to be {name}.")
+            return name
+    return ""
+
+
+def _unplanned(runs: Sequence[str], channels: Sequence[str | None]) -> pl.DataFrame:
+    """Every run and channel, with no condition."""
+    rows = [(run, channel, None, None, None) for run in runs for channel in channels or [None]]
+    return pl.DataFrame(rows, dict.fromkeys(COLUMNS, pl.String), orient="row")
+
+
+def _stated_intensities(psms: pl.DataFrame, settings: QuantifySettings) -> pl.DataFrame:
+    """The matches of one ion repeat its peak, so the highest counts and not their sum."""
+    ions = (
+        psms.drop_nulls("intensity").group_by("run", *ION, maintain_order=True).agg(pl.col("intensity").max())
+    )
+    return normalised(ions) if settings.normalise else ions
+
+
+def _spectral_counts(psms: pl.DataFrame, settings: QuantifySettings, journal: Journal) -> pl.DataFrame:
+    journal.notice(
+        "FragPipe wrote no intensities, so the values are counts of spectra and the tests a rough guide. "
+        "Run it with MS1 quantification, or give --spectra."
+    )
+    count = pl.col("len").cast(pl.Float64)
+    scale = count.sum() / pl.col("run").n_unique() / count.sum().over("run") if settings.normalise else 1
+    return psms.group_by("run", *ION).len().with_columns(intensity=count * scale)
+
+
+def _by_sample(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
+    optional = {"channel": pl.String, "rt": pl.Float64, "transfer_q_value": pl.Float64}
+    return (
+        with_null_columns(ions, optional)
+        .join(design, on=["run", "channel"], nulls_equal=True)
+        .select("sample", *ION, "intensity", "rt", "transfer_q_value")
+        .sort(*ION, "sample")
+    )

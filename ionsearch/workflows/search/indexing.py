@@ -1,0 +1,66 @@
+"""Build the search space: in memory if it fits, and otherwise, or to share it, on disk."""
+
+from pathlib import Path
+
+import psutil
+
+from ionsearch.core.journal import Journal
+from ionsearch.core.kernels import available_cores
+from ionsearch.database.digest import Digest
+from ionsearch.database.index import PeptideIndex, index_slices
+from ionsearch.database.known_forms import KnownForms
+from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteome import Proteome, build_proteome
+from ionsearch.formats.store.saved_index import read_index, write_index
+from ionsearch.formats.store.work import fingerprint
+from ionsearch.matching.peptides.space import Chemistry, SearchSpace, tag_digits
+from ionsearch.settings import SearchSettings, parse_bytes
+
+DEFAULT_MEMORY_SHARE = 0.75  # of the machine's
+INDEX_SHARE = 0.5  # of that; the rest is for the proteins' text, the spectra and the candidates
+BYTES_A_ROW = {"closed": 8, "open": 52}  # at the peak of building
+
+
+def build_space(
+    proteins: Proteins,
+    known: KnownForms,
+    chemistry: Chemistry,
+    settings: SearchSettings,
+    work: Path,
+    journal: Journal,
+) -> tuple[SearchSpace, Proteome, Path | None]:
+    """The space, the proteins that it was cut from, and the folder of its index if it has one."""
+    plain = build_proteome(known.beside(proteins), chemistry.enzyme)
+    proteome = known.written_into(plain, chemistry.alphabet)
+    memory = parse_bytes(settings.max_memory) if settings.max_memory else _default_memory()
+    most_rows = int(INDEX_SHARE * memory / BYTES_A_ROW["closed" if settings.closed else "open"])
+    rows_a_slice = most_rows // (settings.threads or available_cores())
+
+    folder = index = None
+    if settings.index_folder or settings.scheduler:
+        folder = (settings.index_folder or work).absolute() / _name(proteome, chemistry, settings)
+        index = read_index(folder)
+    if index is None:
+        digest = Digest(proteome, chemistry.alphabet.table, chemistry.rules, most_rows, rows_a_slice)
+        digits = None if settings.closed else tag_digits(chemistry.alphabet)
+        slices = index_slices(digest, digits, settings.threads)
+        if folder is None and not digest.is_sliced:
+            index = PeptideIndex(digest.peptides, [next(slices).itself])
+        else:
+            folder = folder or work / _name(proteome, chemistry, settings)
+            index = write_index(folder, digest.peptides, slices)
+    if len(index.slices) > 1:
+        journal.notice(
+            f"The index is larger than max_memory allows, so it is searched from disk in {len(index.slices)} "
+            "slices. That is slower, and gives the same result."
+        )
+    return SearchSpace(chemistry, index), plain, folder
+
+
+def _default_memory() -> float:
+    return DEFAULT_MEMORY_SHARE * psutil.virtual_memory().total
+
+
+def _name(proteome: Proteome, chemistry: Chemistry, settings: SearchSettings) -> str:
+    described = proteome.text, proteome.marks, chemistry.alphabet.table, chemistry.rules
+    return f"index-{fingerprint(*described, settings.closed, settings.max_memory)}"

@@ -1,0 +1,144 @@
+"""Search runs, each on its own, and leave their candidates in the work folder."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ionsearch.chemistry.labels import LABELS
+from ionsearch.core.journal import Journal
+from ionsearch.core.kernels import map_in_threads
+from ionsearch.formats.spectra.runs import Run
+from ionsearch.formats.store.work import (
+    CANDIDATES,
+    PEAKS,
+    FinishedRun,
+    RunFolder,
+    file_digest,
+    fingerprint,
+    packed_peaks,
+)
+from ionsearch.matching.peptides.calibrate import RunSetup, calibrate
+from ionsearch.matching.peptides.matcher import Matcher
+from ionsearch.matching.peptides.retention import with_retention
+from ionsearch.settings import SearchSettings
+from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.spectra.reporters import shown_label
+from ionsearch.workflows.search.sampling import SampledRun, sample_run
+
+PART_SIZE = 25_000  # spectra whose candidates are in memory at once, and share a fit of retention
+
+
+class Study(NamedTuple):
+    """What all runs share."""
+
+    matcher: Matcher  # with what the pilot learned, but not yet set up for a run
+    settings: SearchSettings
+    work: Path
+    fingerprint: str
+
+    def folder_of(self, file: Run) -> RunFolder:
+        return RunFolder(self.work / fingerprint(self.fingerprint, file.name, file_digest(file.path)))
+
+
+class Prepared(NamedTuple):
+    run: SampledRun
+    setup: RunSetup | None  # None if the run has nothing to search
+
+
+class Outcome(NamedTuple):
+    folder: RunFolder
+    run: FinishedRun
+    is_resumed: bool
+
+
+def prepare(run: SampledRun, matcher: Matcher, settings: SearchSettings) -> Prepared:
+    if run.sample is None:
+        return Prepared(run, None)
+    setup = calibrate(matcher, run.sample, settings)
+    shown, fixed = shown_label(run.sample.peaks), matcher.space.chemistry.alphabet.fixed.values()
+    if shown and LABELS[shown].modification not in {modification.name for modification in fixed}:
+        run.journal.notice(
+            f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}."
+        )
+    if setup.limits.fragment.da and not settings.fragment_tol:
+        run.journal.notice(
+            "Some spectra are of low resolution, as from an ion trap; their fragment tolerance is chosen in "
+            "daltons, and summary.json gives it. Open search finds less in them."
+        )
+    return Prepared(run, setup)
+
+
+def search_runs(
+    study: Study, files: Iterable[Run], ready: dict[Run, Prepared], threads: int, journal: Journal
+) -> dict[Run, Outcome]:
+    """One stream of batches feeds the threads, so the next run is read while the last is still searched."""
+    outcomes: dict[Run, Outcome] = {}
+
+    def tasks() -> Iterator[_Task]:
+        for file in files:
+            prepared, folder = ready.pop(file, None), study.folder_of(file)
+            if finished := folder.finished():
+                outcomes[file] = Outcome(folder, finished, is_resumed=True)
+                journal.advance(finished.spectra)
+                continue
+            prepared = prepared or prepare(sample_run(file), study.matcher, study.settings)
+            if prepared.setup is None:
+                outcomes[file] = Outcome(folder, _record(prepared, {}, 0), is_resumed=False)
+                continue
+            matcher, first = replace(study.matcher, **prepared.setup._asdict()), 0
+            for batch in prepared.run.batches():
+                yield _Task(prepared, folder, matcher, batch, first)
+                first += batch.size
+
+    for folder, results in groupby(map_in_threads(_match, tasks(), threads), lambda result: result[0].folder):
+        parts: dict[str, int] = {}
+        count = 0
+        for number, in_part in groupby(results, lambda result: result[0].part):
+            frames, peaks = [], []
+            for task, candidates, packed in in_part:
+                frames.append(candidates)
+                peaks.append(packed)
+                journal.advance(task.batch.size)
+            part = with_retention(pl.concat(frames), study.settings.adapt, task.prepared.run.journal)
+            parts |= folder.write_part(CANDIDATES, number, part) | folder.write_part(
+                PEAKS, number, pl.concat(peaks)
+            )
+            count += part.height
+            if task.first + task.batch.size == task.prepared.run.size:
+                finished = folder.finish(_record(task.prepared, parts, count))
+                outcomes[task.prepared.run.file] = Outcome(folder, finished, is_resumed=False)
+    return outcomes
+
+
+class _Task(NamedTuple):
+    prepared: Prepared
+    folder: RunFolder
+    matcher: Matcher
+    batch: SpectrumBatch
+    first: int  # the number of its first spectrum in the run
+
+    @property
+    def part(self) -> int:
+        """The parts of a run are about equal."""
+        size = self.prepared.run.size
+        return self.first * -(-size // PART_SIZE) // size
+
+
+def _match(task: _Task) -> tuple[_Task, pl.DataFrame, pl.DataFrame]:
+    candidates = task.matcher.match(task.batch)
+    return (
+        task,
+        candidates.with_columns(pl.col("spectrum").cast(pl.Int64) + task.first),
+        packed_peaks(task.batch),
+    )
+
+
+def _record(prepared: Prepared, parts: dict[str, int], candidates: int) -> FinishedRun:
+    journal = prepared.run.journal
+    facts: dict[str, Any] = prepared.setup.summary() if prepared.setup else {}
+    skipped = [(source, reason, count) for (source, reason), count in journal.skipped.items()]
+    return FinishedRun(prepared.run.size, parts, candidates, facts, journal.notices, skipped)

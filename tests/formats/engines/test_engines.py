@@ -1,0 +1,186 @@
+"""The readers of other engines' results, and `combine` on the output of the real programs."""
+
+import gzip
+import os
+import re
+
+import other_engines
+import polars as pl
+import pytest
+import system_packages
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ionsearch
+from ionsearch import InputError
+from ionsearch.chemistry.proforma import parse_peptide, proforma_of
+from ionsearch.cli import main
+from ionsearch.core.journal import Journal
+from ionsearch.formats.engines import read_engine_result
+from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
+from ionsearch.formats.tables import read_table
+from ionsearch.formats.unimod import read_unimod
+
+UNIMOD = read_unimod(None)
+PEPXML = """<?xml version="1.0"?><msms_pipeline_analysis><msms_run_summary base_name="C:\\data\\a">
+<search_summary search_engine="Comet"/>
+<spectrum_query spectrum="a.7.7.2" start_scan="7" assumed_charge="2" precursor_neutral_mass="998">
+<search_hit hit_rank="1" peptide="SMCK" massdiff="0.01" protein="DECOY_x"><alternative_protein protein="y z"/>
+<modification_info mod_nterm_mass="43.0184"><mod_aminoacid_mass position="2" mass="147.0354"/>
+<mod_aminoacid_mass position="3" mass="160.030649"/></modification_info>
+<search_score name="expect" value="1e-3"/></search_hit>
+<search_hit hit_rank="2" peptide="SCMK" massdiff="1" protein="odd_x"><search_score name="expect" value="10"/>
+</search_hit></spectrum_query></msms_run_summary></msms_pipeline_analysis>"""
+TANDEM = """<?xml version="1.0"?><bioml xmlns:GAML="g" label="models from 'a.mgf'">
+<group id="1" mh="999.007276" z="2" rt="PT6.5S" type="model">
+<protein label="y..."><note label="description">y z</note><peptide>
+<domain start="11" expect="1e-3" delta="0.01" hyperscore="20" seq="SMCK">
+<aa at="11" modified="42.01057"/><aa at="12" modified="15.99492"/><aa at="13" modified="57.02147"/>
+</domain></peptide></protein>
+<group type="support"><note label="Description">a.7.7.2 RTINSECONDS=6.5 </note></group></group></bioml>"""
+SAGE = (
+    "peptide\tproteins\tfilename\tscannr\trank\tlabel\texpmass\tcalcmass\tcharge\thyperscore\trt\t"
+    "sage_discriminant_score\tspectrum_q\n"
+    "[+42.010567]-SM[+15.9949]C[+57.0215]K\ty\ta.mzML.gz\tcontrollerNumber=1 scan=7\t"
+    "1\t1\t998\t997.99\t2\t20\t1\t3\t0.1\n"
+)
+FRAGPIPE = (
+    "Spectrum\tPeptide\tCharge\tRetention\tObserved M/Z\tDelta Mass\tExpectation\tAssigned Modifications\t"
+    "Protein\tProtein Description\tMapped Proteins\n"
+    'a.00007.00007.2\tSMCK\t2\t6\t500.0073\t0.01\t0.001\t2M(15.9949), 3C(57.0214), N-term(42.0106)\ty\t"5\t\n'
+)
+
+
+def read(path, decoy_prefix=""):
+    return read_engine_result(path, UNIMOD, Journal(), decoy_prefix)
+
+
+@pytest.mark.parametrize(
+    ("text", "engine"), [(PEPXML, "Comet"), (TANDEM, "X!Tandem"), (SAGE, "Sage"), (FRAGPIPE, "MSFragger")]
+)
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_one_match_has_one_spelling(tmp_path, text, engine, pack):
+    (tmp_path / "result").write_bytes(pack(text.encode()))
+    result = read(tmp_path / "result")
+    match = result.matches.row(0, named=True)
+    expected = {"run": "a", "scan": 7, "charge": 2, "rank": 1, "peptide": "SMCK", "proteins": "y"}
+    assert result.engine == engine
+    assert {name: match[name] for name in expected} == expected
+    assert match["peptidoform"] == "[Acetyl]-SM[Oxidation]C[Carbamidomethyl]K"
+    assert not match["is_decoy"]
+    numbers = [match[name] for name in ("score", "mass_shift", "precursor_mz")]
+    assert numbers == pytest.approx([3, 0.01, 500.0073], abs=1e-4)
+
+
+def test_an_unusual_decoy_prefix(tmp_path):
+    (tmp_path / "a").write_text(PEPXML)
+    assert read(tmp_path / "a").matches["is_decoy"].to_list() == [False, False]
+    assert read(tmp_path / "a", "odd_").matches["is_decoy"].to_list() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (PEPXML[:-60], "cut short"),
+        (PEPXML.replace(' peptide="SCMK"', ""), "line 8: <search_hit> lacks 'peptide'"),
+        (PEPXML.replace('position="3"', 'position="0"'), "outside the peptide"),
+        (PEPXML.replace('value="10"', 'value="ten"'), "score is missing"),
+        (re.sub("<note label=.D.*?</note>", "", TANDEM), "output, spectra"),
+        (SAGE.replace("998", "998,0"), "cannot be read"),
+        (SAGE.replace("\t1\t998", "\t7\t998") + "\n \n", "label is '7'"),
+        (SAGE.splitlines()[0] + "\n", "no matches"),
+        (FRAGPIPE.replace("3C", "9C"), "no modification of SMCK"),
+        (">protein\nPEPTIDE\n", "not a search result"),
+    ],
+)
+def test_bad_results_are_refused(tmp_path, text, cause):
+    (tmp_path / "bad").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path / "bad")
+
+
+@given(
+    st.sampled_from(["", "[+42.0106]-", "[+229.1629]-"]),
+    st.lists(
+        st.sampled_from(["A", "K[+229.1629]", "M[+15.9949]", "Q[-17.0265]", "G[+987.6543]"]), min_size=1
+    ),
+)
+def test_respelling_keeps_the_masses_where_they_are(terminus, residues):
+    form = parse_peptide(terminus + "".join(residues), UNIMOD)
+    again = parse_peptide(proforma_of(form), UNIMOD)
+    assert again.shifts == pytest.approx(form.shifts, abs=0.002)
+    assert proforma_of(again) == proforma_of(form)
+
+
+def test_msfraggers_pepxml_and_pin_agree(shared):
+    xml, pin = (read(shared / "data/engines/msfragger" / name) for name in ("search.pepXML.gz", "search.pin"))
+    both = xml.matches.join(pin.matches, on=["run", "scan", "charge", "peptidoform", "is_decoy"])
+    assert (xml.engine, pin.engine) == ("MSFragger", "MSFragger")
+    assert both.height == xml.matches.height == 708
+    assert (both["score"] - both["score_right"]).abs().max() < 1e-3
+
+
+def test_pepxml_agrees_with_pyteomics(shared, monkeypatch):
+    monkeypatch.setattr("socket.getaddrinfo", lambda *_, **__: pytest.fail("the network was asked"))
+    from pyteomics import pepxml
+
+    path = shared / "data/engines/msfragger/search.pepXML.gz"
+    with gzip.open(path) as stream:
+        queries = pepxml.PepXML(stream, read_schema=False, use_index=False)
+        hits = [(query["start_scan"], hit) for query in queries for hit in query["search_hit"]]
+    ours = read(path).matches
+    assert ours.select("scan", "peptide").rows() == [(scan, hit["peptide"]) for scan, hit in hits]
+    masses = [parse_peptide(text, UNIMOD).mass for text in ours["peptidoform"]]
+    assert masses == pytest.approx([hit["calc_neutral_pep_mass"] for _, hit in hits], abs=0.003)
+
+
+def test_fragpipes_table(shared):
+    matches = read(shared / "data/engines/fragpipe_lfq/A1_psm.tsv.gz").matches
+    assert (matches.height, matches["is_decoy"].sum()) == (3125, 60)
+
+
+@pytest.fixture(scope="module")
+def real(shared, tmp_path_factory):
+    """A run of HeLa, searched by three engines against a small part of the human proteins."""
+    if absent := system_packages.absent(other_engines.PROGRAMS):
+        reason = f"Debian's {' and '.join(absent)} must be installed, which `make test` does as root"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    folder, spectra = tmp_path_factory.mktemp("engines"), shared / "data/runs/hela_low/hela_K13.mzML"
+    human = read_proteins([shared / "data/fasta/human.fasta.gz"], Journal())
+    abundant = re.compile(r"\|(R[LS]\d|HS[P79]|TB[AB]|ACT|H[1-4]|EF|HNR|ENO|G3P|K[12]C|IF|TCP|ANX|PRDX|LDH)")
+    entries = zip(human.names, human.sequences, strict=True)
+    write_fasta(folder / "targets.fasta", (entry for entry in entries if abundant.search(entry[0])))
+    assert main(["decoys", str(folder / "targets.fasta"), "--out", str(folder / "both.fasta")]) == 0
+    settings = ionsearch.SearchSettings(closed=True, keep_all=True, threads=1)
+    ionsearch.search(spectra, folder / "both.fasta", settings, out=folder / "ours")
+    mgf = other_engines.as_mgf(spectra, folder)
+    return [
+        folder / "ours",
+        other_engines.comet(mgf, folder / "both.fasta", folder),
+        other_engines.tandem(mgf, folder / "both.fasta", folder),
+    ]
+
+
+def test_real_engines_spell_their_sure_matches_alike(real):
+    ours, *others = (read(path).matches.filter(rank=1) for path in real)
+    sure = ours.filter(match_type="exact").top_k(20, by="score")
+    for other in others:
+        both = sure.join(other, on=["run", "spectrum_id", "scan", "charge", "peptidoform", "is_decoy"])
+        assert both.height >= 17
+        # Ours is calibrated, and this run reads 5 ppm low.
+        assert (both["mass_shift"] - both["mass_shift_right"]).abs().max() < 0.015
+
+
+def test_real_engines_combine(real, tmp_path):
+    assert main(["combine", *map(str, real), "--out", str(tmp_path), "--fdr", "0.05", "--threads", "1"]) == 0
+    psms, ours = read_table(tmp_path / "psms.tsv"), read_table(real[0] / "psms.tsv")
+    assert psms.height >= 0.9 * ours.filter(~pl.col("is_decoy"), pl.col("q_value") <= 0.05).height > 20
+    assert psms["engines"].mode().to_list() == ["Comet;X!Tandem;ionsearch"]
+
+
+def test_comets_own_decoys_are_told_from_ours(real, tmp_path):
+    folder = real[0].parent
+    own = other_engines.comet(folder / "hela_K13.mgf", folder / "targets.fasta", tmp_path, decoy_search=1)
+    pin = real[1].with_name("hela_K13.pin")
+    sharing = ionsearch.combine([own, pin, real[2]]).summary["shared_decoys"]
+    assert sharing["with_missed_cleavage"] == [["Comet"], ["Comet 2", "X!Tandem"]]

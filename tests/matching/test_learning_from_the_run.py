@@ -1,0 +1,130 @@
+"""Calibration, tolerances and priors that a search takes from its own matches."""
+
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+from ideal import fragments, mgf_entry, search_text, unimod
+
+from ionsearch.chemistry.alphabet import Alphabet
+from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.evaluation.simulation import Plant, compare, simulate
+from ionsearch.matching.peptides.shifts.priors import learn_end_priors, learn_priors
+from ionsearch.matching.peptides.shifts.table import MatchType, build_shift_table
+from ionsearch.spectra.calibration import fit_drift
+
+
+def with_errors(mgf, precursor, fragment):
+    mgf = re.sub(r"(?<=PEPMASS=)[\d.]+", lambda found: f"{precursor(float(found[0])):.5f}", mgf)
+    return re.sub(r"(?m)^[\d.]+(?= )", lambda found: f"{fragment(float(found[0])):.5f}", mgf)
+
+
+def test_drift_follows_mz_and_time_and_ignores_wild_errors():
+    rng = np.random.default_rng(0)
+    mz, time = rng.uniform(400, 1200, 2000), rng.uniform(0, 3600, 2000)
+    true = 3 + (mz - 800) / 100 + 4 * np.sin(time / 1000)
+    seen = np.where(rng.random(2000) < 0.05, rng.uniform(-20, 20, 2000), true + rng.normal(0, 1, 2000))
+    assert np.median(np.abs(fit_drift(mz, time, seen, 40).ppm(mz, time) - true)) < 0.4
+    assert fit_drift(mz, time * np.nan, seen, 40).ppm(mz, time * np.nan).mean() == pytest.approx(
+        true.mean(), abs=1
+    )
+
+
+def test_a_badly_calibrated_run_is_corrected_unless_the_user_sets_the_tolerances(tmp_path):
+    sample = simulate([Plant("plain", 300)])
+    mgf = with_errors(sample.mgf, lambda mz: mz * (1 + 35e-6), lambda mz: mz * (1 - 30e-6))
+    result = search_text(tmp_path, mgf, sample.fasta)
+    assert result.summary["match_types"]["exact"] > 290
+    assert result.psms["mass_shift"].abs().median() < 0.004
+    assert float(result.summary["runs"][0]["precursor_tol"].removesuffix("ppm")) < 30
+
+    [run] = search_text(tmp_path, mgf, sample.fasta, precursor_tol="50ppm", fragment_tol="45ppm").summary[
+        "runs"
+    ]
+    assert (run["precursor_tol"], run["fragment_tol"]) == ("50ppm", "45ppm")
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_ion_trap_fragments_get_a_tolerance_in_daltons_and_a_notice(tmp_path, closed):
+    rng, sample = np.random.default_rng(0), simulate([Plant("plain", 300)])
+    mgf = with_errors(sample.mgf, lambda mz: mz, lambda mz: mz + rng.normal(0.05, 0.1))
+    result = search_text(tmp_path, mgf, sample.fasta, closed=closed)
+    assert result.summary["runs"][0]["fragment_tol"].endswith("Da")
+    assert any("ion trap" in notice for notice in result.summary["notices"])
+    assert compare(sample.truth, result.psms)["right_peptide"].sum() > 280
+
+
+def test_a_prior_is_raised_only_for_the_folds_that_did_not_show_it():
+    shifts = build_shift_table(unimod(), Alphabet([], []), -150, 500)
+
+    def nitro(table):
+        return next(
+            place for place, one in enumerate(table.entries) if (one.name, one.site.residue) == ("Nitro", "Y")
+        )
+
+    hashes = np.arange(300)
+    is_seen = (hashes % 3 == 0) & (hashes < 90)
+    confident = pl.DataFrame(
+        {"peptide_hash": hashes, "entry": np.where(is_seen, nitro(shifts), -1)}
+    ).with_columns(peptide=pl.lit("PEPTYDEK"), match_type=MatchType.EXACT.value, shift=0.0, site=4)
+    learned = learn_priors(shifts, confident)
+    before, after = shifts.entries[nitro(shifts)], learned.entries[nitro(learned)]
+    assert after.priors[0] == before.priors[0]
+    assert np.exp(after.priors[1:]) == pytest.approx(29.2 / 200)
+    assert after.is_frequent == (False, True, True)
+
+
+def test_a_frequent_modification_combines_with_another_shift(tmp_path):
+    both = "LVN[Deamidated]EGWSTFAY[Nitro]DGR"
+    for deamidated, is_found in (80, True), (0, False):
+        sample = simulate([Plant("plain", 220), Plant("Deamidated", deamidated, "modified", 0.984016, "N")])
+        result = search_text(tmp_path, sample.mgf + mgf_entry(both), f"{sample.fasta}>P\nKLVNEGWSTFAYDGR\n")
+        match = result.psms.filter(spectrum_id="only").row(0, named=True)
+        assert (match["peptidoform"] == both) == is_found
+        if is_found:
+            assert (match["modification"], match["second_modification"]) == ("Nitro", "Deamidated@3")
+            assert match["mass_shift"] == pytest.approx(45.969, abs=0.01)
+
+
+def test_a_frequent_unnamed_shift_is_listed_with_its_residue(tmp_path):
+    sample = simulate([Plant("plain", 200), Plant("probe", 60, "unnamed", 271.83, "H")])
+    top = search_text(tmp_path, sample.mgf, sample.fasta).modifications.row(0, named=True)
+    assert (top["modification"], top["modification_mass"]) == (None, pytest.approx(271.83, abs=0.003))
+    assert int(re.match(r"H:(\d+)", top["residues"])[1]) >= 57
+
+
+def test_neutral_losses_place_a_phosphate(tmp_path):
+    peptidoform = "LVNEGWS[Phospho]AFTDGR"
+    b, y = fragments(peptidoform)
+    spectrum = mgf_entry(peptidoform)
+    for mz in (*b[6:], *y[:6]):
+        spectrum = spectrum.replace(f"{mz:.5f}", f"{mz - 97.976896:.5f}")
+    [match] = search_text(tmp_path, spectrum, ">P\nKLVNEGWSAFTDGR\n").psms.iter_rows(named=True)
+    assert match["peptidoform"] == peptidoform and match["site_probability"] > 0.95
+
+
+def test_a_diagnostic_ion_decides_between_names(tmp_path):
+    """No fragment parts K from the N-terminus, where acetyl is far likelier without the ion."""
+    spectrum, fasta = mgf_entry("[Acetyl]-KVNEGWSAFTDGR"), ">P\nGGRKVNEGWSAFTDGR\n"
+    with_marker = spectrum.replace("END IONS", "126.09134 900\nEND IONS")
+    sites = [
+        search_text(tmp_path, one, fasta).psms["modification_site"][0] for one in (spectrum, with_marker)
+    ]
+    assert sites == [0, 1]
+
+
+def test_with_no_enzyme_the_ends_that_a_sample_prefers_are_learned():
+    def matches(lasts):
+        count = len(lasts)
+        return pl.DataFrame(
+            {
+                "peptide": [f"PEPTID{last}" for last in lasts],
+                "peptide_hash": np.arange(count) - 7,
+                "preceding": np.arange(count) % 20,
+            }
+        )
+
+    before, last = learn_end_priors(matches("L" * 300), matches("ACDEFGHIKLMNPQRSTVWY" * 30)).mean(axis=0)
+    assert last[RESIDUES.index("L")] > 2 and last[RESIDUES.index("K")] < -2
+    assert np.abs(before[:20]).max() < 0.2

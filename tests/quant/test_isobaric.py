@@ -1,0 +1,188 @@
+import gzip
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+from pyteomics import mzml
+
+import ionsearch
+from ionsearch import InputError, QuantifySettings
+from ionsearch.chemistry.labels import LABELS
+from ionsearch.cli import main
+from ionsearch.formats.quant.impurities import read_impurities
+from ionsearch.quant.reporters import precursor_purity
+
+TMT6 = {
+    "126": 126.127726,
+    "127N": 127.124761,
+    "128C": 128.134436,
+    "129N": 129.131471,
+    "130C": 130.141145,
+    "131N": 131.138180,
+}
+TMT11 = TMT6 | {
+    "127C": 127.131081,
+    "128N": 128.128116,
+    "129C": 129.137790,
+    "130N": 130.134825,
+    "131C": 131.144499,
+}
+ITRAQ = [114.1107, 115.1077, 116.1111, 117.1144]
+DESIGN = "channel,condition\n" + "".join(f"TMT{name[:3]},{'AB'[at // 3]}\n" for at, name in enumerate(TMT6))
+
+
+def peptide(number):
+    return "PEPT" + "".join("ADEFGHMNQS"[int(digit)] for digit in str(number)) + "K"
+
+
+def write_result(folder, ids, run="run", peptides=None, proteins=None):
+    folder.mkdir(exist_ok=True)
+    forms = peptides or [peptide(number) for number in range(len(ids))]
+    table = {"run": run, "spectrum_id": ids, "peptidoform": forms, "charge": 2, "proteins": proteins or "P"}
+    pl.DataFrame(table).write_csv(folder / "psms.tsv", separator="\t")
+    return folder
+
+
+def write_run(folder, mz, heights):
+    entries = (
+        f"BEGIN IONS\nTITLE=s{number}\nPEPMASS=500\n"
+        + "".join(f"{x} {y}\n" for x, y in zip(mz, row, strict=True))
+        + "300 1\nEND IONS\n"
+        for number, row in enumerate(heights)
+    )
+    (folder / "run.mgf").write_text("".join(entries))
+    return [f"s{number}" for number in range(len(heights))]
+
+
+@pytest.mark.parametrize(("name", "level"), [("tmt_ms2", 2), ("tmt11_ms3", 3)])
+def test_reporters_are_the_raw_peaks(shared, tmp_path, name, level):
+    with gzip.open(path := shared / f"data/runs/tmt/{name}.mzML.gz") as stream:
+        scans = [scan for scan in mzml.MzML(stream, use_index=False) if scan["ms level"] == level]
+    ids = [
+        scan["id"] if level == 2 else scan["precursorList"]["precursor"][0]["spectrumRef"] for scan in scans
+    ]
+    settings = QuantifySettings(label="tmt", normalise=False, min_purity=0)
+    result = ionsearch.quantify(write_result(tmp_path, ids, name), settings, spectra=path)
+    for channel, mz in TMT11.items():
+        raw = [
+            scan["intensity array"][np.abs(scan["m/z array"] - mz) < 0.003].max(initial=0) for scan in scans
+        ]
+        assert result.reporters[channel].fill_null(0).to_list() == pytest.approx(raw, rel=1e-6)
+    both = result.reporters.join(result.peptides, on="peptidoform")
+    assert both.height > 20 and both["126"].to_list() == pytest.approx(both["126_right"].to_list())
+    pure = ionsearch.quantify(tmp_path, QuantifySettings(label="tmt", min_purity=0.9), spectra=path)
+    assert 0 < pure.peptides.height == both.filter(pl.col("purity").fill_null(1) >= 0.9).height < both.height
+
+    # Without the references, the filter lines tell which MS2 an MS3 scan belongs to.
+    (tmp_path / f"{name}.mzML").write_bytes(
+        re.sub(rb' spectrumRef=".*?"', b"", gzip.decompress(path.read_bytes()))
+    )
+    assert ionsearch.quantify(tmp_path, settings).reporters[list(TMT11)].equals(result.reporters[list(TMT11)])
+
+
+def test_purity_counts_the_precursors_isotopes_in_the_window():
+    mz, heights = np.array([498, 499.7, 500, 500.5017, 500.8]), np.array([50, 1, 4, 2, 1])
+    assert precursor_purity(mz, heights, (499, 501), 500, 2) == 0.75
+
+
+def test_impurities_are_taken_out_and_missing_stays_missing(tmp_path):
+    (tmp_path / "lot.csv").write_text(
+        "Reporter;-2;-1;1;2\n114;0;1;6;0,2\n115;0;2;5%;\n116;0;3;4;0\n117;0,1;4;3;0\n"
+    )
+    shares = np.array([[92.8, 6, 0.2, 0], [2, 93, 5, 0], [0, 3, 93, 4], [0, 0.1, 4, 92.9]]) / 100
+    true = np.array([[1000, 100, 500, 50], [1000, 0, 0, 0]])
+    write_result(tmp_path, write_run(tmp_path, ITRAQ, true @ shares))
+    settings = QuantifySettings(label="itraq4", impurities=tmp_path / "lot.csv", normalise=False)
+    found = ionsearch.quantify(tmp_path, settings).peptides
+    assert found.drop("peptidoform").fill_null(0).to_numpy() == pytest.approx(true, abs=1e-3)
+    assert found["117"][1] is None
+
+
+def test_a_step_of_carbon_and_one_of_nitrogen_reach_other_channels(tmp_path):
+    (tmp_path / "lot.tsv").write_text(
+        "tag\t-13C\t-15N\tmonoisotopic\t+13C\n126\t\t\t100\t25\n127N\t\t25\t100\n127C\t25\t\t100\n"
+    )
+    _, shares = read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["126", "127N", "127C"])
+    assert shares.tolist() == [[0.8, 0, 0.2], [0.2, 0.8, 0], [0.2, 0, 0.8]]
+    with pytest.raises(InputError, match="no row for 128N"):
+        read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["128N"])
+
+
+def test_a_labelled_study_finds_its_changes_despite_uneven_loading(tmp_path):
+    rng, protein = np.random.default_rng(0), np.arange(600) // 3
+    heights = rng.lognormal(10, 1, (600, 1)) * rng.lognormal(0, 0.1, (600, 6)) * [1, 2, 1, 3, 1, 2]
+    heights[protein < 20, 3:] *= 4
+    write_result(tmp_path, write_run(tmp_path, TMT6.values(), heights), proteins=[f"P{n}" for n in protein])
+    (tmp_path / "design.csv").write_text(DESIGN)
+    result = ionsearch.quantify(tmp_path, QuantifySettings(label="tmt"), design=tmp_path / "design.csv")
+    changed = result.differential.filter(pl.col("q_value") < 0.001, level="protein")
+    assert set(changed["feature"]) == {f"P{number}" for number in range(20)}
+    assert changed["log2_fold_change"].median() == pytest.approx(2, abs=0.1)
+    assert result.peptides.columns == ["peptidoform", *TMT6]
+    assert result.msstats.height == 600 * 6 and set(result.msstats["Channel"]) == set(TMT6)
+
+
+def test_check_ratios_tells_wrong_matches_from_right_ones(tmp_path, capsys):
+    """The last 200 spectra are human, and the second result calls them bacterial."""
+    rng, amounts = np.random.default_rng(0), np.array([1, 2, 4, 8, 4, 1])
+    heights = rng.lognormal(10, 1, (800, 1)) * rng.lognormal(0, 0.2, (800, 6))
+    heights[:600] *= amounts / 3
+    ids = write_run(tmp_path, TMT6.values(), heights)
+    for name, own in {"good": range(400, 600), "bad": range(600, 800)}.items():
+        rows = [*range(400), *own]
+        write_result(
+            tmp_path / name, [ids[n] for n in rows], peptides=[*map(peptide, rows)], proteins="X_ECOLI"
+        )
+    (tmp_path / "mix.csv").write_text(f"proteins,{','.join(TMT6)}\n_ECOLI,1,2,4,8,4,1\n*,1,1,1,1,1,1\n")
+    paths = [str(tmp_path / name) for name in ("good", "bad", "mix.csv", "out")]
+    assert main(["check-ratios", *paths[:2], "--ratios", paths[2], "--out", paths[3], "--label", "tmt"]) == 0
+    tests = pl.read_csv(
+        tmp_path / "out/ratio_check.tsv", separator="\t", schema_overrides={"sample": pl.String}
+    )
+    good, bad = (tests.filter(only_in=path) for path in paths[:2])
+    assert good.height == bad.height == 20 and bad["q_value"].max() < 1e-4
+    assert (good["q_value"] < 0.05).sum() <= 1
+    assert good["median_log2"].to_list() == pytest.approx(good["expected_log2"].to_list(), abs=0.25)
+    assert "ratio_check.tsv" in capsys.readouterr().out
+
+
+def test_a_carrier_that_is_left_out_is_still_corrected_for(tmp_path):
+    (tmp_path / "lot.csv").write_text("channel,+1\n114,7\n115,7\n116,7\n")
+    (tmp_path / "d.csv").write_text("channel,condition\n114,empty\n115,A\n116,B\n")
+    write_result(tmp_path, write_run(tmp_path, ITRAQ[:3], [[1860, 140 + 93, 7 + 93]]))
+    settings = QuantifySettings(label="itraq4", impurities=tmp_path / "lot.csv")
+    result = ionsearch.quantify(tmp_path, settings, design=tmp_path / "d.csv")
+    assert result.peptides.drop("peptidoform").to_dicts() == [pytest.approx({"115": 100, "116": 100})]
+
+
+def test_a_plex_run_again_with_swapped_labels_adds_no_replicates_and_no_change(tmp_path):
+    """The second run is ten times weaker, and lacks the reporters of B for some peptides."""
+    rng = np.random.default_rng(0)
+    heights = rng.lognormal(10, 1, (200, 1)) * rng.lognormal(0, 0.1, (200, 6))
+    again = heights[:, ::-1] / 10
+    again[:20, :3] = 0
+    tables, rows = [], []
+    for run, values, order in ("one", heights, 1), ("two", again, -1):
+        ids = write_run(tmp_path, TMT6.values(), values)
+        (tmp_path / "run.mgf").rename(tmp_path / f"{run}.mgf")
+        tables.append(pl.read_csv(write_result(tmp_path, ids, run) / "psms.tsv", separator="\t"))
+        rows += [f"{run},{name},{'AB'[at // 3]},{at % 3}\n" for at, name in enumerate(list(TMT6)[::order])]
+    pl.concat(tables).write_csv(tmp_path / "psms.tsv", separator="\t")
+    (tmp_path / "d.csv").write_text("run,channel,condition,replicate\n" + "".join(rows))
+    result = ionsearch.quantify(tmp_path, QuantifySettings(label="tmt"), design=tmp_path / "d.csv")
+    assert result.summary["replicates"] == {"A": 3, "B": 3}
+    assert result.differential.filter(level="peptide")["log2_fold_change"].abs().max() < 0.45
+
+
+def test_an_unnamed_shift_is_one_peptidoform_and_a_known_form_does_not_speak_for_its_protein(tmp_path):
+    forms = ["PEPTIDEK", "PEV[-73.0152]K", "PEV[-73.0162]K", "PES[Phospho]K"]
+    write_result(
+        tmp_path, write_run(tmp_path, ITRAQ[:2], [[10, 10], [1, 8], [1, 8], [5, 40]]), peptides=forms
+    )
+    pl.read_csv(tmp_path / "psms.tsv", separator="\t").with_columns(
+        modification_mass=pl.Series([None, -73.0152, -73.0162, None]),
+        known_form=pl.Series([None, None, None, "modification"]),
+    ).write_csv(tmp_path / "psms.tsv", separator="\t")
+    result = ionsearch.quantify(tmp_path, QuantifySettings(label="itraq4"))
+    assert result.peptides.height == 3 and result.proteins["114", "115"].row(0) == pytest.approx((10, 10))
