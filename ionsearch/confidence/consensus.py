@@ -11,7 +11,7 @@ import polars as pl
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.confidence.levels import best_rows
-from ionsearch.confidence.shared_decoys import MISSED_CLEAVAGE, decoy_families
+from ionsearch.confidence.shared_decoys import MISSED_CUT, decoy_families
 
 START = "consensus"
 SUPPORT = 0.15  # engines see the same peaks, so each one after the best adds little that is new
@@ -43,7 +43,7 @@ def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> 
     # A decoy that spells another engine's target is no wrong example.
     hits = hits.filter(~pl.col("is_decoy") | pl.col("is_decoy").all().over("peptide_hash"))
     families = decoy_families(hits)
-    hits = _in_passes(hits.join(families, on=["engine", "missed_cleavage"], maintain_order="left"))
+    hits = _in_passes(hits.join(families, on=["engine", "missed_cut"], maintain_order="left"))
 
     evidence = pl.col("evidence")
     candidates = (
@@ -51,7 +51,7 @@ def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> 
         .group_by(_CANDIDATE, maintain_order=True)
         .agg(
             pl.col(
-                "search_pass", "is_decoy", "missed_cleavage", *(name for name in details if name in hits)
+                "search_pass", "is_decoy", "missed_cut", *(name for name in details if name in hits)
             ).first(),
             (evidence.max() + SUPPORT * (evidence.sum() - evidence.max())).log1p().alias(START),
             agreeing=pl.len(),
@@ -60,7 +60,7 @@ def build_consensus(opinions: Mapping[str, Opinion], details: Sequence[str]) -> 
         .pipe(_with_second_peptides)
         .with_columns(length=pl.col("peptide").str.len_chars(), co_eluting=pl.col("search_pass") > 0)
     )
-    features = [START, "agreeing", "length", "missed_cleavage", "co_eluting"]
+    features = [START, "agreeing", "length", "missed_cut", "co_eluting"]
     for engine in opinions:
         own = hits.filter(engine=engine)
         names = [name for name in own.columns if name.startswith(f"{engine}:")]
@@ -85,7 +85,7 @@ def _hits(engine: str, opinion: Opinion, details: Sequence[str]) -> pl.DataFrame
     )
     standing, search_pass = pl.col("standing"), ["spectrum", "search_pass"]
     hits = hits.with_columns(standing=_standing(hits)).with_columns(
-        MISSED_CLEAVAGE,
+        MISSED_CUT,
         evidence=standing.clip(0) + (-standing.abs()).exp().log1p(),  # bends smoothly to 0
         first=standing == standing.max().over(search_pass),
         # Rows are in order of score, so the best rival is the first row or, for that row, the second.
@@ -99,7 +99,7 @@ def _hits(engine: str, opinion: Opinion, details: Sequence[str]) -> pl.DataFrame
         features["isotope"] = isotope != 0
     named = {f"{engine}:{name}": value.cast(pl.Float64).fill_nan(None) for name, value in features.items()}
     return hits.select(
-        *(*_MATCH, "search_pass", "is_decoy", "missed_cleavage", "standing", "evidence", "first"),
+        *(*_MATCH, "search_pass", "is_decoy", "missed_cut", "standing", "evidence", "first"),
         *(name for name in details if name in hits),
         engine=pl.lit(engine),
         is_ours=opinion.is_ours,

@@ -15,22 +15,22 @@ SIGNIFICANCE = 0.01
 
 # Reversing whole peptides, as Sage does, and reversing the pieces between cuts, as we do, give
 # the same decoy unless a cut was missed. So each kind of peptide has families of its own.
-MISSED_CLEAVAGE = pl.col("peptide").str.contains("[KR].").alias("missed_cleavage")
+MISSED_CUT = pl.col("peptide").str.contains("[KR].").alias("missed_cut")
 
 
 def decoy_families(hits: pl.DataFrame) -> pl.DataFrame:
-    """The `family` of each `engine`, with and without a `missed_cleavage`. In doubt, engines stay apart."""
+    """The `family` of each `engine`, with and without a `missed_cut`. In doubt, engines stay apart."""
     rows = []
-    for missed_cleavage in False, True:
-        kind = hits.filter(pl.col("missed_cleavage") == missed_cleavage)
+    for missed_cut in False, True:
+        kind = hits.filter(pl.col("missed_cut") == missed_cut)
         engines = kind["engine"].unique(maintain_order=True).to_list()
         family = {engine: number for number, engine in enumerate(engines)}
         for pair in combinations(engines, 2):
             if _agree_on_decoys(*(kind.filter(engine=engine) for engine in pair)):
                 kept, merged = sorted(family[engine] for engine in pair)
                 family = {engine: kept if old == merged else old for engine, old in family.items()}
-        rows += [(engine, missed_cleavage, number) for engine, number in family.items()]
-    return pl.DataFrame(rows, ["engine", "missed_cleavage", "family"], orient="row")
+        rows += [(engine, missed_cut, number) for engine, number in family.items()]
+    return pl.DataFrame(rows, ["engine", "missed_cut", "family"], orient="row")
 
 
 def _agree_on_decoys(one: pl.DataFrame, other: pl.DataFrame) -> bool:

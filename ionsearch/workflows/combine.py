@@ -72,8 +72,8 @@ def _naming_engines(assessment: Assessment) -> Assessment:
 
 
 def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[list[str]]]:
-    members = families.group_by("missed_cleavage", "family", maintain_order=True).agg("engine")
-    whole, uncut = (members.filter(missed_cleavage=kind)["engine"].to_list() for kind in (False, True))
+    members = families.group_by("missed_cut", "family", maintain_order=True).agg("engine")
+    whole, uncut = (members.filter(missed_cut=kind)["engine"].to_list() for kind in (False, True))
     cases = {"": whole} if whole == uncut else {" without a missed cut": whole, " with a missed cut": uncut}
     for kind, groups in cases.items():
         if len(groups) > 1:
@@ -82,7 +82,7 @@ def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[l
                 f"them is not counted: {' | '.join(map(', '.join, groups))}. If they made their own, give "
                 "them the FASTA that `ionsearch decoys` writes; if they had it, too few decoys show it."
             )
-    return {"without_missed_cleavage": whole, "with_missed_cleavage": uncut}
+    return {"without_missed_cut": whole, "with_missed_cut": uncut}
 
 
 def _runs(candidates: pl.DataFrame, searches: Mapping[str, Search]) -> dict[str, Searched]:

@@ -68,7 +68,7 @@ def test_agreement_finds_more_at_the_same_error_rate(tmp_path):
     result = combined(tmp_path, *engines, fdr=0.05)
     ranked = engines[0].sort("score", descending=True)["is_decoy"]
     alone = (~ranked).cum_sum().filter((ranked.cum_sum() + 1) <= 0.05 * (~ranked).cum_sum()).max()
-    assert result.summary["shared_decoys"]["without_missed_cleavage"] == [["Sage", "Sage 2", "Sage 3"]]
+    assert result.summary["shared_decoys"]["without_missed_cut"] == [["Sage", "Sage 2", "Sage 3"]]
     assert result.psms.height > 1.05 * alone
     assert 0.03 < false_share(result.psms) < 0.07
     assert result.psms["engines"].mode().to_list() == ["Sage;Sage 2;Sage 3"]
@@ -87,7 +87,7 @@ def test_different_decoys_do_not_hide_errors(tmp_path, monkeypatch):
 
 def test_a_few_shared_decoys_are_not_enough(tmp_path):
     partly = pl.concat([engine(1)[:400], engine(1, decoys=1)[400:]])
-    assert combined(tmp_path, engine(0), partly).summary["shared_decoys"]["without_missed_cleavage"] == [
+    assert combined(tmp_path, engine(0), partly).summary["shared_decoys"]["without_missed_cut"] == [
         ["Sage"],
         ["Sage 2"],
     ]

@@ -183,4 +183,4 @@ def test_comets_own_decoys_are_told_from_ours(real, tmp_path):
     own = other_engines.comet(folder / "hela_K13.mgf", folder / "targets.fasta", tmp_path, decoy_search=1)
     pin = real[1].with_name("hela_K13.pin")
     sharing = ionsearch.combine([own, pin, real[2]]).summary["shared_decoys"]
-    assert sharing["with_missed_cleavage"] == [["Comet"], ["Comet 2", "X!Tandem"]]
+    assert sharing["with_missed_cut"] == [["Comet"], ["Comet 2", "X!Tandem"]]
