@@ -1,4 +1,4 @@
-"""The residues of a search: each amino acid with its fixed modification, and each form that is expected."""
+"""The residues of a search: each amino acid with its fixed modification, and each variable form."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -17,7 +17,7 @@ MAX_LETTERS = 250  # a letter is one byte, and a few values mark other things
 class Letter(NamedTuple):
     residue: str
     side_chain: Modification | None = None
-    terminal: Modification | None = None  # an expected one, which replaces a fixed one of that end
+    terminal: Modification | None = None  # a variable one, which replaces a fixed one of that end
     position: Position = Position.ANYWHERE
     variable_count: int = 0
 
@@ -44,7 +44,7 @@ class Alphabet:
         self.n_term = self.fixed.get(Position.N_TERM)
         self.c_term = self.fixed.get(Position.C_TERM)
         self.letters = [Letter(residue, self.fixed.get(residue)) for residue in RESIDUES]
-        self.letters += [form for plain in self.letters for form in self._expected_forms(plain, variable)]
+        self.letters += [form for plain in self.letters for form in self._variable_forms(plain, variable)]
         everywhere = len(self.letters)
         self.annotated = {
             (entry.name, site): code for code, (entry, site) in enumerate(annotated, everywhere)
@@ -75,7 +75,7 @@ class Alphabet:
             return Letter(residue, entry, variable_count=1)
         return Letter(residue, self.fixed.get(residue), entry, position, variable_count=1)
 
-    def _expected_forms(self, plain: Letter, variable: Sequence[Rule]) -> list[Letter]:
+    def _variable_forms(self, plain: Letter, variable: Sequence[Rule]) -> list[Letter]:
         rules = [rule for rule in variable if rule.site.residue in ("", plain.residue)]
         sides = [rule for rule in rules if rule.site.position == Position.ANYWHERE]
         ends = [rule for rule in rules if rule.site.position != Position.ANYWHERE]

@@ -11,7 +11,7 @@ from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.core.errors import InputError
 
 SAME_MASS = 0.001  # daltons; no search tells such shifts apart
-HEAVIEST = 4000.0
+HEAVIEST = 4000.0  # daltons; a guess
 SUBSTITUTION = "AA substitution"
 NICKNAMES = {
     "ox": "Oxidation", "ac": "Acetyl", "ph": "Phospho", "de": "Deamidated", "deamidation": "Deamidated",
@@ -78,7 +78,7 @@ class Modification(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """A modification that the user expects, and where."""
+    """A fixed or variable modification, and its site."""
 
     modification: Modification
     site: Site

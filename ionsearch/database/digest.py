@@ -25,6 +25,7 @@ from ionsearch.database.rows import (
 )
 
 PLAIN_LETTERS = len(RESIDUES)
+# Both are guesses, and bear on speed and memory only.
 PREFETCH_AHEAD = 12
 MOST_SLICES = 200
 

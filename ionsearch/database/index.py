@@ -14,7 +14,7 @@ from ionsearch.database.rows import BIN_SHIFT, row_length, row_of_mass, row_star
 TAG_BASE = 20
 NO_TAG_LETTER = TAG_BASE
 PREFIX_LENGTH, SUFFIX_LENGTH = 3, 4
-INNER_LENGTH = 4
+INNER_LENGTH = 4  # a guess, as is FAR_LENGTH
 FARTHEST_INNER = 2**16 - 1
 FAR_LENGTH = 3
 NO_FAR_TAG = TAG_BASE**FAR_LENGTH

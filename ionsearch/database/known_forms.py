@@ -24,7 +24,7 @@ from ionsearch.database.proteome import Mark, Proteome, with_decoy
 from ionsearch.settings import SearchSettings
 
 _LETTERS = re.compile("[A-Z*]*")
-PAIRED_NEIGHBOURS = 3  # each modified site is also tried together with so many of the next ones
+PAIRED_NEIGHBOURS = 3  # each modified site is also tried together with so many of the next ones; a guess
 
 
 class Window(NamedTuple):

@@ -8,7 +8,7 @@ from ionsearch.core.arrays import Bytes, Int64s, offsets_of, take_ranges
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import ISOLEUCINE, LEUCINE, Proteome, encode
 
-SEED_LENGTH = 7
+SEED_LENGTH = 7  # the default --min-length; it bears on speed only
 BITS_PER_RESIDUE = 5
 
 

@@ -1,10 +1,10 @@
-"""What is learned from a search's own matches must never score a peptide that it was learned from."""
+"""What is learned from a search's own PSMs must never score a peptide that it was learned from."""
 
 import numpy as np
 
 from ionsearch.core.arrays import Int64s
 
-FOLDS = 3
+FOLDS = 3  # as in Percolator; not tuned
 
 
 def fold_of(peptide_hash: Int64s) -> Int64s:

@@ -39,6 +39,7 @@ def ions_of(spectra: Sequence[Annotated], tolerance: Tolerance) -> tuple[Ions, P
 
 def roughen(spectrum: Annotated, other: Annotated, random: np.random.Generator) -> Annotated:
     """With some of the faults that searched spectra have and libraries lack; `other` may be mixed in."""
+    # The chances here, and the sizes of the faults below, are guesses.
     if random.random() < 0.25:
         spectrum = modify(spectrum, random)
     if random.random() < 0.35:

@@ -10,6 +10,7 @@ from ionsearch.chemistry.masses import AMMONIA, PROTON, WATER, Tolerance, formul
 from ionsearch.core.arrays import Doubles
 from ionsearch.predict.library import Annotated, residue_masses
 
+# The widths, counts and shares in this file are guesses.
 FINE, COARSE = Tolerance(ppm=20.0), Tolerance(da=0.4)
 SAME_MASS = 0.01
 _SPECTRA_LOOKED_AT = 300

@@ -7,7 +7,7 @@ import numpy as np
 from ionsearch.core.arrays import Floats, Int32s, Int64s
 from ionsearch.core.kernels import device, kernel
 
-# Constants, so that the loops over them are unrolled.
+# Constants, so that the loops over them are unrolled. The sizes are guesses.
 WIDTH = 128
 HIDDEN = 64
 ALWAYS = 0  # the feature that every row has, which makes its embedding the first layer's bias

@@ -14,6 +14,7 @@ Progress = Callable[[int], None]
 Teacher = Callable[[Int64s], tuple[Rows, Callable[[Floats], Floats]]]
 
 PROGRESS_STEPS = 100  # what one fit reports in all
+# The warm-up, Adam's two memories and the starting weights are guesses.
 _WARM_UP = 0.05
 _SLOPE_MEMORY, _SQUARE_MEMORY = 0.9, 0.995
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ionsearch.core.arrays import Bools, Bytes, Doubles, Floats, Int32s, Int64s, offsets_of, take_ranges
 
-BATCH_SIZE = 500  # fixed, so that no result depends on how the work is shared out
+BATCH_SIZE = 500  # a guess; fixed, so that no result depends on how the work is shared out
 MAX_CHARGE = 30
 MAX_MZ = 1e6  # anything higher is a damaged number
 MAX_HEIGHT = 1e30  # so that sums stay finite in single precision

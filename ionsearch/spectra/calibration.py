@@ -9,6 +9,7 @@ from ionsearch.core.arrays import Doubles
 from ionsearch.core.curves import Curve, median_curve, t_scale
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
+# Both are guesses.
 MOST_KNOTS = 12
 LEAST_GAIN = 0.02  # in spread, for a trend to be believed
 
@@ -56,7 +57,7 @@ class Calibration(NamedTuple):
 
 
 def fit_drift(mz: Doubles, time: Doubles, ppm: Doubles, per_knot: int) -> Drift:
-    """Medians of `per_knot` errors or more, so that no one match can pull the curve towards itself."""
+    """Medians of `per_knot` errors or more, so that no one PSM can pull the curve towards itself."""
 
     def trend(x: Doubles, errors: Doubles) -> Curve:
         known = np.isfinite(x)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 SAMPLE_SIZE = 1000  # spectra; three cycles of the narrowest windows in use
+# These limits, and those on the steps between windows, are guesses.
 _MIN_WINDOWS = 4
 _WIDE = 8.0  # m/z; more than DDA usually isolates
 _ALL_IONS = 100.0

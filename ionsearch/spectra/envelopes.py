@@ -10,6 +10,7 @@ from ionsearch.core.arrays import Doubles, Floats, Int64s, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
+# But for the average peptide's, these values and the factors in the kernels are guesses.
 MOST_ENVELOPES = 4
 TOP_CHARGE = 6
 ISOTOPES = 6

@@ -10,6 +10,7 @@ from ionsearch.core.arrays import Bytes, Doubles, Floats, Int32s, Int64s, offset
 from ionsearch.core.kernels import device, kernel
 from ionsearch.spectra.batch import Activation, PeakLists, Precursors
 
+# These values, the costs in READINGS and the factors in the kernels are guesses.
 MAX_ION_MASS = 8000  # heavier ions are dropped, so that tables by mass have a bound
 MAX_FRAGMENT_CHARGE = 4
 MAX_ISOTOPES = 6

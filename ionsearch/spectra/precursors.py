@@ -8,6 +8,7 @@ from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.core.arrays import Bools, Doubles, Records
 from ionsearch.spectra.batch import MAX_CHARGE, Precursors, SpectrumBatch
 
+# These values are guesses.
 USUAL_CHARGES = 1 << 2 | 1 << 3 | 1 << 4
 SAME_PEAK_PPM = 15.0
 MOST_ISOTOPES_OFF = 4

@@ -7,7 +7,7 @@ from ionsearch.core.arrays import Bools, Doubles, offsets_of
 from ionsearch.spectra.batch import PeakLists
 
 REPORTER_WIDTH = 0.004  # m/z; the nearest common peptide ions are 0.02 away
-LABELLED_SHARE = 0.3  # of spectra with several reporters
+LABELLED_SHARE = 0.3  # of spectra with several reporters; a guess
 
 
 def without_reporters(peaks: PeakLists, label: Label, width: float) -> PeakLists:

@@ -1,4 +1,4 @@
-"""Correct the intensity model on a search's own confident matches."""
+"""Correct the intensity model on a search's own confident PSMs."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,13 @@ from ionsearch.predict.folds import FOLDS
 from ionsearch.predict.intensity.model import IntensityModel, pearson, predict_intensity
 from ionsearch.predict.intensity.training import adapt_intensity
 
-FEWEST_MATCHES = 60
+# Both limits are guesses.
+FEWEST_PSMS = 60
 LEAST_GAIN = 0.005  # in mean correlation; it must also be three times its standard error
 
 
 class Labelled(NamedTuple):
-    """Confident matches, one for each peptidoform and charge."""
+    """Confident PSMs, one for each peptidoform and charge."""
 
     forms: Peptidoforms
     charge: Int64s
@@ -47,7 +48,7 @@ class FoldedIntensity(NamedTuple):
 
 
 class Adaptation(NamedTuple):
-    """The mean correlation of held-out matches with their predictions, before and after."""
+    """The mean correlation of held-out PSMs with their predictions, before and after."""
 
     matches: int
     before: float | None = None
@@ -57,7 +58,7 @@ class Adaptation(NamedTuple):
 
 def adapt(model: IntensityModel, labelled: Labelled) -> tuple[FoldedIntensity, Adaptation]:
     unchanged, count = FoldedIntensity((model,)), len(labelled.fold)
-    if count < FEWEST_MATCHES:
+    if count < FEWEST_PSMS:
         return unchanged, Adaptation(count)
     others = (labelled.take(np.flatnonzero(labelled.fold != fold)) for fold in range(FOLDS))
     adapted = FoldedIntensity(

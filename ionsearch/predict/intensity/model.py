@@ -28,9 +28,10 @@ _OWN_LETTER = np.array([len(RESIDUES) + "".join(_OWN_LETTERS).find(one) for one 
 _OWN_SHIFT = np.array(
     [formula_mass(_OWN_LETTERS[one]) if one in _OWN_LETTERS else np.inf for one in RESIDUES]
 )
-_SAME_MASS = 0.02
+_SAME_MASS = 0.02  # a guess
 _LYSINE = RESIDUES.index("K")
 
+# These sizes, and the scales of the features in _describe, are guesses.
 _REACH = 4  # residues seen on each side of a cleavage
 _FARTHEST = 14  # from a terminus; cleavages beyond it look alike
 _KNOTS = 12

@@ -1,4 +1,4 @@
-"""Train the intensity model on a library, or correct it on a search's own matches."""
+"""Train the intensity model on a library, or correct it on a search's own PSMs."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from ionsearch.predict.network_training import (
     with_features,
 )
 
+# But for EPOCHS, these values are guesses.
 BATCH = 32
 EPOCHS = 4  # more only fit the training peptides better
 FEWEST_STEPS, MOST_STEPS = 1500, 24_000
@@ -84,7 +85,7 @@ def train_intensity(
 def adapt_intensity(
     model: IntensityModel, forms: Peptidoforms, charge: Int64s, observed: Floats
 ) -> IntensityModel:
-    """A few steps of training, which take the same short time for any number of matches."""
+    """A few steps of training, which take the same short time for any number of PSMs."""
     if not len(charge):
         return model
     examples = Examples(forms, charge, observed, np.zeros(len(charge), np.int64))

@@ -1,6 +1,6 @@
-"""Fit predicted retention to one run, and weigh how well each match agrees with it.
+"""Fit predicted retention to one run, and weigh how well each PSM agrees with it.
 
-Errors are taken on the model's scale: a match's prediction less what is usual at its time. That also
+Errors are taken on the model's scale: a PSM's prediction less what is usual at its time. That also
 works for a short slice of a run, where time hardly varies.
 """
 
@@ -12,12 +12,13 @@ from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s
 from ionsearch.core.curves import median_curve, t_scale
 from ionsearch.predict.folds import FOLDS
 
+# These values are guesses.
 FEWEST_ANCHORS = 30
 FEWEST_TO_CORRECT = 300
 ANCHORS_PER_KNOT, MOST_KNOTS = 40, 40
 RIDGE = 30.0
 LEAST_GAIN = 0.03
-OUTLIER_SHARE = 0.1  # of right matches, whose time says nothing: in-source fragments, carry-over
+OUTLIER_SHARE = 0.1  # of right PSMs, whose time says nothing: in-source fragments, carry-over
 
 
 class Eluted(NamedTuple):
@@ -26,14 +27,14 @@ class Eluted(NamedTuple):
     time: Doubles
     predicted: Doubles
     fold: Int64s
-    is_anchor: Bools  # a confident match, one for each peptidoform
+    is_anchor: Bools  # a confident PSM, one for each peptidoform
     is_decoy: Bools
     composition: Floats  # [candidate, count]; the correction is linear in these
 
 
 class RetentionFit(NamedTuple):
     error: Doubles  # in spreads of the anchors
-    contrast: float  # how many of those a wrong match is typically off
+    contrast: float  # how many of those a wrong PSM is typically off
     is_corrected: bool
 
 
@@ -44,14 +45,14 @@ def fit_retention(eluted: Eluted, may_correct: bool) -> RetentionFit | None:
         return None
     fit = _cross_fit(eluted, training, correct=False)
     if may_correct and eluted.is_anchor.sum() >= FEWEST_TO_CORRECT:
-        # Smaller errors are no gain in themselves: a correction can shrink those of wrong matches too.
+        # Smaller errors are no gain in themselves: a correction can shrink those of wrong PSMs too.
         corrected = _cross_fit(eluted, training, correct=True)
         return corrected if corrected.contrast > fit.contrast * (1 + LEAST_GAIN) else fit
     return fit
 
 
 def retention_evidence(error: Doubles, contrast: float) -> Doubles:
-    """Log odds of the error: heavy-tailed and narrow for right matches, `contrast` times wider for wrong."""
+    """Log odds of the error: heavy-tailed and narrow for right PSMs, `contrast` times wider for wrong."""
     right, wrong = (1 + error**2 / 3) ** -2, (1 + (error / contrast) ** 2 / 3) ** -2 / contrast
     return np.log(OUTLIER_SHARE + (1 - OUTLIER_SHARE) * right / wrong)
 

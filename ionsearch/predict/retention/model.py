@@ -17,6 +17,7 @@ _CARBON = ATOMS.index("C")
 # On a first residue, added carbon is taken to cap the N-terminus unless the side chain is its usual site.
 _TAKES_SIDE_CHAIN = np.array([letter in "CK" for letter in _PLAIN])
 
+# But for _HEAVIEST, these values and the scales of the features in _describe are guesses.
 _END = 5  # residues whose place counts from a terminus
 _ZONES = 4
 _KNOTS = 16

@@ -19,6 +19,7 @@ from ionsearch.predict.network_training import (
 )
 from ionsearch.predict.retention.model import FEATURES, RetentionModel, describe, predict_retention
 
+# These values are guesses.
 BATCH = 256
 EPOCHS, FEWEST_STEPS, MOST_STEPS = 15, 300, 10_000
 TUNING_EPOCHS = 10

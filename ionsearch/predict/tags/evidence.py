@@ -11,6 +11,7 @@ from ionsearch.core.arrays import Doubles, Records
 from ionsearch.core.kernels import device
 from ionsearch.spectra.ions import Ions, width_at
 
+# The fading, the widths and the cost are guesses.
 LADDER_FADING = 0.6  # each further rung of a ladder counts this much of the one before
 BINS_PER_WIDTH = 1.25  # of a match to a light ion
 FINEST_WIDTH = 0.003

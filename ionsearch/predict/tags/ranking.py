@@ -20,7 +20,7 @@ from ionsearch.spectra.ions import Ions
 
 __all__ = ["TAG_LETTERS", "RankedTags", "TagModels", "TagSpace", "rank_tags", "tag_id", "tag_space"]
 
-SHORTLIST = 128
+SHORTLIST = 128  # a guess
 PREFIX, SUFFIX = range(2)
 
 

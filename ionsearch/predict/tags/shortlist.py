@@ -21,6 +21,7 @@ from ionsearch.predict.tags.evidence import (
 )
 from ionsearch.predict.tags.space import LETTERS, SLOTS_PER_DA, TagEnd
 
+# The steps and the faintest ladder are guesses.
 SCORE_STEPS = 512  # scores are told apart this finely when the best are picked
 FAINTEST_LADDER = 2.0  # fainter ones are not followed back to a tag
 LOWEST = np.float32(-1e30)

@@ -19,7 +19,7 @@ TAG_LETTERS = "ACDEFGHKLMNPQRSTVWYm"  # I is read as L, and m is oxidised M
 LETTERS = len(TAG_LETTERS)
 PREFIX_LENGTH = 3
 SUFFIX_LENGTH = 4
-SLOTS_PER_DA = 64
+SLOTS_PER_DA = 64  # a guess, which bears on speed only
 PLAIN_LETTER_MASSES = np.array(
     [
         RESIDUE_MASSES[RESIDUES.index(letter.upper())] + ELEMENTS["O"] * (letter == "m")

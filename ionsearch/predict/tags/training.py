@@ -45,6 +45,7 @@ from ionsearch.predict.tags.trees import DEPTH
 from ionsearch.spectra.batch import BATCH_SIZE, Precursors
 from ionsearch.spectra.ions import Ions
 
+# The counts of rows, the defaults of TagTraining and the settings of both fits are guesses.
 LEADING_ROWS = 8  # of each shortlist, all kept
 SAMPLED_ROWS = 12  # drawn from the rest, and weighted to stand for it
 STEPS = 7

@@ -7,7 +7,7 @@ import numpy as np
 from ionsearch.core.arrays import Floats, Int32s
 from ionsearch.core.kernels import device
 
-DEPTH = 4
+DEPTH = 4  # a guess; add_trees is written out for this depth
 SPLITS = 2**DEPTH - 1
 
 
