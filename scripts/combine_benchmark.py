@@ -1,4 +1,4 @@
-"""Measure `ionsearch combine` against each engine alone, by the yardstick's traps and judge.
+"""Measure `ionsearch combine` against each engine alone, by the yardstick's entrapment and judge.
 
     python scripts/combine_benchmark.py [--seeds 3] [--keep-search] [-- COMBINE FLAGS]
 
@@ -63,8 +63,8 @@ def comet_at_once(runs: list[Path], fasta: Path, folder: Path) -> None:
 
 
 def alone(results: list[Path], table: Path) -> Path:
-    """An engine's best match of each spectrum, for the judge to hold the competition on its own score."""
-    found = pl.concat(read_engine_result(path, read_unimod(None), Journal()).matches for path in results)
+    """An engine's best PSM of each spectrum, for the judge to hold the competition on its own score."""
+    found = pl.concat(read_engine_result(path, read_unimod(None), Journal()).psms for path in results)
     found = with_hashes(found).with_columns(spectrum=pl.struct("run", "spectrum_id").rank("dense"))
     write_table(best_rows(found, "spectrum").with_columns(rank=1), table)
     return table
@@ -95,7 +95,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("flags", nargs="*", help="for combine, after --")
     parser.add_argument("--sets", default="hek293,hela_low")
-    parser.add_argument("--seeds", type=int, default=1, help="sets of traps")
+    parser.add_argument("--seeds", type=int, default=1, help="sets of entrapment sequences")
     parser.add_argument("--keep-search", action="store_true", help="do not repeat our own search")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")
     parser.add_argument("--python", type=Path, help="of an environment that has the yardstick's needs")
@@ -103,7 +103,9 @@ def main() -> None:
     if missing := system_packages.install(other_engines.PROGRAMS):
         sys.exit(f"error: install Debian's {' and '.join(missing)}")
     bench = Bench(args.work, args.python)
-    print("| set | seed | engine | net matches | net peptides | traps | fdr_holds | all traps : decoys |")
+    print(
+        "| set | seed | engine | net PSMs | net peptides | entrapment | fdr_holds | all entrapment : decoys |"
+    )
     print("| --- " * 8 + "|")
     for name in args.sets.split(","):
         for seed in range(1, args.seeds + 1):

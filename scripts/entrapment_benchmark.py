@@ -35,7 +35,7 @@ def main() -> None:
 
 
 def print_levels(results: dict[str, ionsearch.ValidateResult]) -> None:
-    print("| sample | level | accepted | traps | combined | paired | verdict |\n" + "| --- " * 7 + "|")
+    print("| sample | level | accepted | entrapment | combined | paired | verdict |\n" + "| --- " * 7 + "|")
     for sample, result in results.items():
         for level in ("psm", "peptide", "protein"):
             row = "| {accepted:,} | {traps} | {combined:.2%} | {paired:.2%} | {verdict} |"
@@ -44,13 +44,15 @@ def print_levels(results: dict[str, ionsearch.ValidateResult]) -> None:
 
 def print_calibration(psms: pl.DataFrame) -> None:
     psms = psms.with_columns(cluster=pl.format("{} {} {}", "sample", "repeat", "peptide"))
-    print("\n| q-value | matches | traps | combined | 95% interval | summed PEP over twice the traps |")
+    print(
+        "\n| q-value | PSMs | entrapment | combined | 95% interval | summed PEP over twice the entrapment |"
+    )
     print("| --- " * 6 + "|")
     for threshold in THRESHOLDS:
         found = estimate(psms, threshold, Design(ratio=1, is_paired=False))
         rate, low, high, _ = found.combined
         expected = psms.filter(pl.col("q_value") <= threshold)["pep"].sum()
-        calibration = f"{expected / (2 * found.traps):.2f}" if found.traps else "no traps"
+        calibration = f"{expected / (2 * found.traps):.2f}" if found.traps else "no entrapment hits"
         print(
             f"| {threshold:.0%} | {found.accepted:,} | {found.traps:,} | {rate:.2%} "
             f"| {100 * low:.2f} to {high:.2%} | {calibration} |"

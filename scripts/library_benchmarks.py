@@ -45,7 +45,7 @@ def mgf_entry(title: int, first: Annotated, others: list[Annotated]) -> str:
 
 
 def search(runs: dict[str, list[str]], known: list[Annotated]) -> pl.DataFrame:
-    """The accepted matches that have their spectrum's own peptide."""
+    """The accepted PSMs that have their spectrum's own peptide."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for run, entries in runs.items():

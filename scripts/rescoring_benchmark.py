@@ -79,7 +79,7 @@ class Bench:
         ]
 
     def accepted(self, tool: str, pin: Path, seed: int) -> list[pl.Series]:
-        """The SpecIds of the accepted matches, and of the accepted peptides."""
+        """The SpecIds of the accepted PSMs, and of the accepted peptides."""
         run(self.command(tool, pin, seed))
         file, name, q = ("{}.tsv", "spectrum_id", "q_value")
         if tool == "mokapot":
@@ -94,13 +94,13 @@ def matches(bench: Bench, name: str, tool: str, seeds: range) -> str:
         *(map(len, bench.accepted(tool, bench.plain(name), seed)) for seed in seeds), strict=True
     )
     spread = (max(psms) - min(psms)) / median(psms)
-    return f"{median(psms):,.0f} matches, {median(peptides):,.0f} peptides, spread {spread:.1%}"
+    return f"{median(psms):,.0f} PSMs, {median(peptides):,.0f} peptides, spread {spread:.1%}"
 
 
 def errors(bench: Bench, name: str, tool: str, seeds: range) -> str:
     found = [bench.accepted(tool, bench.relabelled(name, seed), seed) for seed in seeds]
     psms, peptides = (pl.concat(level).str.starts_with(RELABELLED) for level in zip(*found, strict=True))
-    return f"relabelled: {psms.mean():.2%} of {len(psms):,} matches, {peptides.mean():.2%} of the peptides"
+    return f"relabelled: {psms.mean():.2%} of {len(psms):,} PSMs, {peptides.mean():.2%} of the peptides"
 
 
 def speed(bench: Bench, name: str, tool: str, seeds: range) -> str:

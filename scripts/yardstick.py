@@ -100,8 +100,8 @@ def measure(command: Command) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def count_matches(bench: Bench, engine: str, sets: list[str], seeds: int, flags: list[str]) -> None:
-    print("| set | seed | net first matches | net peptides | traps, first and all | fdr_holds | planted |")
+def count_psms(bench: Bench, engine: str, sets: list[str], seeds: int, flags: list[str]) -> None:
+    print("| set | seed | net first PSMs | net peptides | entrapment, first and all | fdr_holds | planted |")
     print("| --- " * 7 + "|")
     pooled: Counter[tuple[str, str]] = Counter()
     for name in sets:
@@ -155,8 +155,8 @@ def main() -> None:
     parser.add_argument("what", choices=["matches", "speed"])
     parser.add_argument("flags", nargs="*", help="for the search, after --")
     parser.add_argument("--sets", default=",".join(["planted", *REAL_SETS]), help="or tmt")
-    parser.add_argument("--seeds", type=int, default=1, help="sets of traps")
-    parser.add_argument("--sage", action="store_true", help="count Sage's matches, not ours")
+    parser.add_argument("--seeds", type=int, default=1, help="sets of entrapment sequences")
+    parser.add_argument("--sage", action="store_true", help="count Sage's PSMs, not ours")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")
     parser.add_argument(
         "--python", type=Path, help="of an environment that already has the yardstick's needs"
@@ -166,9 +166,7 @@ def main() -> None:
     if args.what == "speed":
         time_engines(bench)
     else:
-        count_matches(
-            bench, "sage" if args.sage else "ionsearch", args.sets.split(","), args.seeds, args.flags
-        )
+        count_psms(bench, "sage" if args.sage else "ionsearch", args.sets.split(","), args.seeds, args.flags)
 
 
 if __name__ == "__main__":

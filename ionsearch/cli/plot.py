@@ -8,7 +8,7 @@ from ionsearch.cli.options import spectra_option
 from ionsearch.cli.text import printable
 
 
-@click.command(short_help="Draw one spectrum with its matches.")
+@click.command(short_help="Draw one spectrum with its PSMs.")
 @click.argument("result", type=Path, metavar="DIR")
 @click.argument("spectrum_id")
 @click.option("--run", metavar="NAME", help="Its run, if several have such a spectrum.")

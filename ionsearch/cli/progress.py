@@ -15,7 +15,7 @@ from ionsearch.cli.text import printable
 from ionsearch.core.journal import Journal, log
 
 COMPILING = "Compiling kernels for this machine. This happens once and takes at most a minute."
-SECONDS_BETWEEN_LINES = 10.0
+SECONDS_BETWEEN_LINES = 10.0  # a guess
 
 
 def plain_console(*, stderr: bool = False) -> Console:

@@ -19,7 +19,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     _say(f"Searched {_yield(summary)}")
     kinds = sorted(summary["match_types"].items(), key=lambda kind: -kind[1])
     if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):
-        _say(f"Matches by type: {listed}.")
+        _say(f"PSMs by type: {listed}.")
     for kind, count in summary["known_forms"].items():
         _say(f"{counted(count, 'match holds', 'matches hold')} a known {kind}; see their known_q_value.")
     _show_skipped(summary)
@@ -31,7 +31,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
                 Column("Commonest modifications"),
                 _right("Mass"),
                 "Residues",
-                _right("Matches"),
+                _right("PSMs"),
                 _right("Peptides"),
             ],
             map(_modification_cells, modifications.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
@@ -71,7 +71,7 @@ def show_combining(summary: Mapping[str, Any], psms: pl.DataFrame, out: Path) ->
         for engine in summary["engines"]
         for name in [engine["engine"]]
     ]
-    _show_table(["Engine", *map(_right, ["Spectra", "Accepted matches it ranked first", "It alone"])], rows)
+    _show_table(["Engine", *map(_right, ["Spectra", "Accepted PSMs it ranked first", "It alone"])], rows)
     _show_where(out)
 
 
@@ -110,9 +110,9 @@ def show_ratio_check(tests: pl.DataFrame, fdr: float, table: Path) -> None:
         tested=pl.col("p_value").count(), differing=(pl.col("q_value") <= fdr).sum()
     )
     _show_table(
-        ["Matches only in", _right("Tests"), _right(f"Differing at {100 * fdr:g}% FDR")], counts.iter_rows()
+        ["PSMs only in", _right("Tests"), _right(f"Differing at {100 * fdr:g}% FDR")], counts.iter_rows()
     )
-    _say("Where many tests differ, those matches are likely to be worse than the shared ones.")
+    _say("Where many tests differ, those PSMs are likely to be worse than the shared ones.")
     _say(f"Each test is in {table}")
 
 
@@ -130,7 +130,7 @@ def show_validation(summary: Mapping[str, Any], out: Path) -> None:
     _show_skipped(summary)
     _show_table([FIGURE_HEADINGS[0], *map(_right, FIGURE_HEADINGS[1:])], figure_rows(summary))
     if summary["repeats"] > 1:
-        _say(f"Counts are summed over {summary['repeats']} sets of traps.")
+        _say(f"Counts are summed over {summary['repeats']} sets of entrapment sequences.")
     _say(summary["explanation"])
     _say(f"The plot and the figures are in {out}")
 

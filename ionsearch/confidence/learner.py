@@ -1,8 +1,8 @@
-"""Learn a score from the search's own matches, with decoys as the wrong examples.
+"""Learn a score from the search's own PSMs, with decoys as the wrong examples.
 
 Peptides are split into folds, and a candidate is scored only by models that never saw the label of
 its peptide. Several splits are averaged, and the less there is to learn from, the more of the
-starting score is kept.
+initial score is kept.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +17,7 @@ from ionsearch.confidence.trees import Trees
 from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s
 from ionsearch.core.journal import Journal
 
+# Three folds are Percolator's. The other numbers in this module are guesses, with no sweep of them on record.
 FOLDS = 3
 ROUNDS = 3
 RICH_ROUNDS = 6  # these pay only with many examples; with few, they fit the noise
@@ -26,7 +27,7 @@ SAMPLE_ROWS = 100_000  # candidates that training looks at
 SPLIT_SPECTRA = 30_000  # splits times spectra: a small search needs more splits, and can afford them
 CLASS_ROWS = 2_500  # right examples in one fit, and wrong ones
 TRAINING_FDR = 0.02
-TREE_FDR = 0.1  # trees are to sort out the doubtful matches, so they must see some
+TREE_FDR = 0.1  # trees are to sort out the doubtful PSMs, so they must see some
 FEWEST_PEPTIDES = 20  # right ones, and decoys, to train a fold
 EVEN_TRUST_PEPTIDES = 200  # with this many right peptides, the model and the start count alike
 JUDGED_FDRS = np.linspace(0.005, 0.05, 10)
@@ -149,11 +150,12 @@ def learn_score(
     """
     sample = examples.take(_sample_spectra(examples.spectrum, seed))
     first = Start(start) if start else _best_feature(sample)
-    first_name = start.replace("_", " ") if start else f"feature {first.feature}"
+    method = start.replace("_", " ") if start else f"feature {first.feature}"  # a value of summary.json
+    first_name = "initial score" if start else method
     sample_start = first.score(sample)
     feature_scale = Scale.of(sample.features)
     start_scale = Scale.of(sample_start[sample.winners(sample_start)])
-    unlearned = Scorer(examples.names, feature_scale, first, start_scale, [], first_name)
+    unlearned = Scorer(examples.names, feature_scale, first, start_scale, [], method)
     sample = sample._replace(features=feature_scale.standardise(sample.features))
     classifier = classifier or LinearSvm()
 
@@ -165,12 +167,12 @@ def learn_score(
         if trees:
             models = list(pool.map(lambda fitted: _with_trees(sample, fitted, trees), models))
     if not models:
-        journal.notice(f"Too few confident matches or decoys to learn from; ranking by the {first_name}.")
+        journal.notice(f"Too few confident PSMs or decoys to learn from; ranking by the {first_name}.")
         return unlearned
 
     scorer = unlearned._replace(models=models, method=(trees or classifier).name)
     if _merit(examples, scorer.score(examples)) < CLEARLY_WORSE * _merit(examples, first.score(examples)):
-        journal.notice(f"Learning did not improve on the {first_name}, which ranks the matches instead.")
+        journal.notice(f"Learning did not improve on the {first_name}, which ranks the PSMs instead.")
         return unlearned
     return scorer
 
@@ -260,7 +262,7 @@ def _held_out_score(examples: Examples, feature_scale: Scale, models: list[FoldM
 
 
 def _merit(examples: Examples, score: Doubles) -> float:
-    """Accepted matches, averaged over several error rates so that no lucky decoy decides."""
+    """Accepted PSMs, averaged over several error rates so that no lucky decoy decides."""
     winners = examples.winners(score)
     is_decoy = examples.is_decoy[winners]
     q = np.sort(q_values(score[winners], is_decoy)[~is_decoy])

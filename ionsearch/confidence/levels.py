@@ -1,4 +1,4 @@
-"""Error rates for a table of matches, and for the peptides that they name."""
+"""Error rates for a table of PSMs, and for the peptides that they name."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,7 @@ from ionsearch.confidence.qvalues import accepted, best_of_each, group_q_values,
 from ionsearch.core.arrays import Bools, Doubles
 from ionsearch.core.journal import Journal
 
-LEARNING_FDR = 0.02
+LEARNING_FDR = 0.02  # a guess
 
 
 def best_rows(table: pl.DataFrame, group: str) -> pl.DataFrame:
@@ -28,7 +28,7 @@ def ranked_winners(candidates: pl.DataFrame) -> pl.DataFrame:
 
 
 def is_confident(candidates: pl.DataFrame, fdr: float = LEARNING_FDR) -> Bools:
-    """Which candidates are safe to learn from: targets that win their spectrum by the fixed score."""
+    """Which candidates are safe to learn from: targets that win their spectrum by the initial score."""
     spectrum, score, tiebreak, is_decoy = (
         candidates[name].to_numpy() for name in ("spectrum", "fixed_score", "peptide_hash", "is_decoy")
     )
@@ -65,14 +65,14 @@ def with_confidence(
     return winners.with_columns(q_value=q, group_q_value=group_q, pep=pep, pep_q_value=pep_q, accepted=passes)
 
 
-def with_run_confidence(matches: pl.DataFrame, fdr: float) -> pl.DataFrame:
-    """Add `run_q_value`: the q-value of a match if its run were the only one."""
-    score, is_decoy, rank = (matches[name].to_numpy() for name in ("score", "is_decoy", "rank"))
-    q = np.ones(matches.height)
-    for run in matches.select("run").with_row_index().partition_by("run"):
+def with_run_confidence(psms: pl.DataFrame, fdr: float) -> pl.DataFrame:
+    """Add `run_q_value`: the q-value of a PSM if its run were the only one."""
+    score, is_decoy, rank = (psms[name].to_numpy() for name in ("score", "is_decoy", "rank"))
+    q = np.ones(psms.height)
+    for run in psms.select("run").with_row_index().partition_by("run"):
         rows = run["index"].to_numpy()
         q[rows] = ranked_q_values(score[rows], is_decoy[rows], rank[rows] > 1, fdr)
-    return matches.with_columns(run_q_value=q)
+    return psms.with_columns(run_q_value=q)
 
 
 def with_known_confidence(winners: pl.DataFrame) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 from ionsearch.core.arrays import Bools, Doubles, Floats
 from ionsearch.core.errors import InputError
 
-SUREST = 1e-6  # how near a probability may come to 0 or 1
+SUREST = 1e-6  # how near a probability may come to 0 or 1 (a guess)
 
 
 class Model(Protocol):
@@ -16,7 +16,7 @@ class Model(Protocol):
         """How much each feature counts."""
 
     def score(self, features: Floats) -> Doubles:
-        """Higher for a likelier match, on any scale."""
+        """Higher for a likelier PSM, on any scale."""
 
 
 class Classifier(Protocol):
@@ -36,6 +36,7 @@ class LinearModel(NamedTuple):
 
 
 class LinearSvm(NamedTuple):
+    # Both numbers are guesses.
     cost: float = 0.03
     decoy_weight: float = 3.0  # a decoy is surely wrong, while an accepted target is only likely right
     name: str = "linear SVM"

@@ -1,4 +1,4 @@
-"""The posterior error probability (PEP): the chance that one match, given its score, is wrong.
+"""The posterior error probability (PEP): the chance that one PSM, given its score, is wrong.
 
 Wrong targets are as common as decoys at every score, so the PEP is the local odds of a decoy.
 Its logarithm is fitted as a falling, gently bending line by penalised logistic regression.
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ionsearch.core.arrays import Bools, Doubles
 
+# These are guesses; the tests check on simulated scores that the PEPs which they give are calibrated.
 BINS_PER_SPREAD = 200
 STIFFNESS = 0.3  # the cost of a bend
 FLATNESS = 0.02  # the cost of a slope, which keeps it finite when no target lies among the decoys

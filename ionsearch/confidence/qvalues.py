@@ -22,12 +22,12 @@ def best_of_each(group: np.ndarray, score: NDArray[np.floating], tiebreak: np.nd
     opens = np.r_[True, grouped[1:] != grouped[:-1]]
     member_of = np.cumsum(opens) - 1
     ranked = _nan_last(score)[order]
-    leads = ranked == np.maximum.reduceat(ranked, np.flatnonzero(opens))[member_of]
-    leaders, member_of = order[leads], member_of[leads]
-    if len(leaders) == member_of[-1] + 1:  # no ties
-        return leaders
-    leaders = leaders[np.lexsort((-leaders, tiebreak[leaders], member_of))]
-    return leaders[np.r_[member_of[1:] != member_of[:-1], True]]
+    is_best = ranked == np.maximum.reduceat(ranked, np.flatnonzero(opens))[member_of]
+    best, member_of = order[is_best], member_of[is_best]
+    if len(best) == member_of[-1] + 1:  # no ties
+        return best
+    best = best[np.lexsort((-best, tiebreak[best], member_of))]
+    return best[np.r_[member_of[1:] != member_of[:-1], True]]
 
 
 def q_values(score: NDArray[np.floating], is_decoy: Bools, unseen: int = 1) -> Doubles:

@@ -5,12 +5,12 @@ import polars as pl
 
 from ionsearch.core.arrays import Doubles
 
-DECISIVE_PEP = 0.05  # a rival whose PEP is this much above the winner's is out
+DECISIVE_PEP = 0.05  # a rival whose PEP is this much above the winner's is out (as in MetaMorpheus)
 
 
-def tied_rivals(candidates: pl.DataFrame, matches: pl.DataFrame, engine_score: str) -> pl.DataFrame:
+def tied_rivals(candidates: pl.DataFrame, psms: pl.DataFrame, engine_score: str) -> pl.DataFrame:
     """Other peptides with the same `engine_score` as the winner of their competition."""
-    winners = matches.select("competition", winner="peptide_hash", winner_score=engine_score)
+    winners = psms.select("competition", winner="peptide_hash", winner_score=engine_score)
     tied = (
         candidates.select("competition", "peptide_hash", own_score=engine_score)
         .with_row_index("row")
@@ -20,16 +20,16 @@ def tied_rivals(candidates: pl.DataFrame, matches: pl.DataFrame, engine_score: s
     return candidates[tied["row"]]
 
 
-def with_ties(matches: pl.DataFrame, rivals: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, int]]:
-    """Add `tied_with`, the rivals that still stand; and count the ties of accepted matches."""
+def with_ties(psms: pl.DataFrame, rivals: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, int]]:
+    """Add `tied_with`, the rivals that still stand; and count the ties of accepted PSMs."""
     if rivals.is_empty():
-        return matches.with_columns(tied_with=pl.lit(None, pl.String)), {"found": 0, "resolved": 0}
-    curve = matches.filter(pl.col("rank") == 1).sort("score")
+        return psms.with_columns(tied_with=pl.lit(None, pl.String)), {"found": 0, "resolved": 0}
+    curve = psms.filter(pl.col("rank") == 1).sort("score")
 
     def pep_of(rows: pl.DataFrame) -> Doubles:
         return np.interp(rows["score"].to_numpy(), curve["score"].to_numpy(), curve["pep"].to_numpy())
 
-    winners = matches.select("competition", winner_pep=pep_of(matches))
+    winners = psms.select("competition", winner_pep=pep_of(psms))
     name = pl.when("is_decoy").then("decoy:" + pl.col("peptidoform")).otherwise("peptidoform")
     standing = (
         rivals.with_columns(own_pep=pep_of(rivals))
@@ -38,6 +38,6 @@ def with_ties(matches: pl.DataFrame, rivals: pl.DataFrame) -> tuple[pl.DataFrame
         .group_by("competition")
         .agg(tied_with=name.unique().sort().str.join("|"))
     )
-    matches = matches.join(standing, on="competition", how="left", maintain_order="left")
-    tied = matches.filter("accepted").join(rivals, on="competition", how="semi")
-    return matches, {"found": tied.height, "resolved": tied["tied_with"].null_count()}
+    psms = psms.join(standing, on="competition", how="left", maintain_order="left")
+    tied = psms.filter("accepted").join(rivals, on="competition", how="semi")
+    return psms, {"found": tied.height, "resolved": tied["tied_with"].null_count()}

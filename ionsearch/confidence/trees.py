@@ -1,6 +1,6 @@
 """Trees that correct a linear score, which they see as one more feature.
 
-Trees alone find fewer matches than the SVM: they must spend their splits on what is a straight line.
+Trees alone find fewer PSMs than the SVM: they must spend their splits on what is a straight line.
 XGBoost grows both boosted trees and forests, so that one format saves either.
 """
 
@@ -58,6 +58,8 @@ class Trees(NamedTuple):
         return TreeModel(linear, xgboost.train({**common, **self.parameters}, rows, self.rounds), self.say)
 
 
+# The design was chosen on the two PIN files of docs/benchmarks.md.
+# The numbers, here and in `Trees.fit`, are guesses.
 TREES = {
     "xgboost": Trees(
         "boosted trees", 100, 0.25, {"objective": "binary:logistic", "eta": 0.1, "max_depth": 4}

@@ -12,6 +12,7 @@ from typing import TextIO
 
 from ionsearch.core.errors import InputError
 
+# These sizes are guesses.
 BLOCK_SIZE = 1 << 20  # characters
 MAX_LINE = 1 << 26
 _SAMPLE_SIZE = 1024

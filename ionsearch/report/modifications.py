@@ -6,6 +6,7 @@ import polars as pl
 from ionsearch.report.page import BLUE, GREEN, ORANGE, SKY, Section, chart, label
 from ionsearch.settings import ConfidenceSettings
 
+# Guesses at what keeps a chart legible and the page small.
 BIN_WIDTH = 0.02  # daltons
 MOST_BINS = 3000
 NAMED_PEAKS = 14
@@ -44,8 +45,9 @@ def mass_shifts(accepted: pl.DataFrame) -> Section | None:
     )
     return Section(
         "Mass shifts",
-        f"The {shifted.height:,} matches with an unexpected modification, by how far their precursor is from "
-        f"the expected peptide. Point at a peak for its name; drag to zoom.{left_out}",
+        f"The {shifted.height:,} PSMs with an unexpected modification, by how far their precursor is from "
+        f"the peptide with its fixed and variable modifications. "
+        f"Point at a peak for its name; drag to zoom.{left_out}",
         [
             chart(
                 traces,
@@ -94,7 +96,7 @@ def by_residue(accepted: pl.DataFrame) -> Section | None:
     axis = {"type": "category", "showgrid": False, "dtick": 1}
     return Section(
         "Modifications by residue",
-        f"Matches of the commonest {len(names)} of {len(kinds):,} kinds; modifications.tsv has all. "
+        f"PSMs of the commonest {len(names)} of {len(kinds):,} kinds; modifications.tsv has all. "
         "N-t and C-t are the termini, and ? is not placed.",
         [chart([heatmap], axis | {"tickangle": 0}, axis | {"autorange": "reversed"})],
     )
@@ -117,10 +119,10 @@ def by_type(accepted: pl.DataFrame, settings: ConfidenceSettings) -> Section | N
         bar | {"x": counts["sure"], "name": "also within its own group", "marker": {"color": BLUE}},
     ]
     return Section(
-        "Matches by type",
-        "The FDR holds for all matches together, and errors gather in the rare types. Trust most what also "
+        "PSMs by type",
+        "The FDR holds for all PSMs together, and errors gather in the rare types. Trust most what also "
         f"passes within its own group, by {settings.group_by}.",
-        [chart(traces, "matches", "", barmode="overlay", margin={"l": 55, "r": 45, "t": 30, "b": 45})],
+        [chart(traces, "PSMs", "", barmode="overlay", margin={"l": 55, "r": 45, "t": 30, "b": 45})],
     )
 
 
@@ -147,12 +149,12 @@ def _stems(bins: pl.DataFrame, name: str, colour: str) -> dict:
             "width": 0,
             "color": colour,
         },
-        "hovertemplate": "%{text}<br>%{x:+.4f} Da: %{y:,} matches<extra></extra>",
+        "hovertemplate": "%{text}<br>%{x:+.4f} Da: %{y:,} PSMs<extra></extra>",
     }
 
 
 def _room_for_names(bins: pl.DataFrame) -> dict:
-    return {"title": "matches", "range": [0, 1.55 * bins["count"][0]]}
+    return {"title": "PSMs", "range": [0, 1.55 * bins["count"][0]]}
 
 
 def _names(bins: pl.DataFrame) -> list[dict]:

@@ -11,6 +11,7 @@ from ionsearch.matching.scoring.fragments import NO_PEAK, AnnotatedSpectra
 from ionsearch.report.page import BLUE, COLOURS, GREY, Section, Table, cell, chart, label, shortened
 from ionsearch.report.scores import histogram
 
+# Guesses at what keeps a chart legible and the page small.
 MOST_POINTS = 3000
 MOST_RUNS = 200
 POINTS_PER_KNOT = 40
@@ -37,7 +38,7 @@ def mass_errors(accepted: pl.DataFrame, spectra: AnnotatedSpectra | None) -> Sec
             samples = {"before calibration": before, "after": after}
             charts.append(histogram(samples, [GREY, BLUE], f"{kind} error, ppm", f"{kind}s"))
             medians.append(f"from {np.median(before):+.1f} to {np.median(after):+.1f} ppm for {kind}s")
-    text = "Precursors of exact matches, and fragments of those in the table. Calibration moves the median"
+    text = "Precursors of exact PSMs, and fragments of those in the table. Calibration moves the median"
     return Section("Mass error", f"{text} {' and '.join(medians)}.", charts, is_wide=True)
 
 
@@ -46,7 +47,7 @@ def retention(accepted: pl.DataFrame) -> Section | None:
         return None
     timed = accepted.select("run", "rt", "predicted_rt").filter(accepted.select(_IS_TIMED).to_series())
     if timed.is_empty():
-        return Section("Retention", "No exact match has both a measured and a predicted time.")
+        return Section("Retention", "No exact PSM has both a measured and a predicted time.")
     runs = timed["run"].unique(maintain_order=True)
     traces = []
     for run, colour in zip(runs, COLOURS, strict=False):
@@ -66,7 +67,7 @@ def retention(accepted: pl.DataFrame) -> Section | None:
     some = f" Only the first {len(COLOURS)} runs are drawn." * (len(runs) > len(COLOURS))
     return Section(
         "Retention",
-        f"Up to {MOST_POINTS:,} exact matches, with a running median. Over a whole gradient they should "
+        f"Up to {MOST_POINTS:,} exact PSMs, with a running median. Over a whole gradient they should "
         f"form one rising band.{some}",
         [chart(traces, "observed, minutes", "predicted, on the model's scale")],
     )
@@ -116,6 +117,6 @@ def runs(accepted: pl.DataFrame, searched: Sequence[Mapping[str, Any]]) -> Secti
         [chart([bars], names, {"title": "spectra identified", "tickformat": ".0%"}, height=220)]
         if len(shown) > 1
         else [],
-        Table(["Run", "Spectra", "Identified", "Matches", *measures, *headings], rows),
+        Table(["Run", "Spectra", "Identified", "PSMs", *measures, *headings], rows),
         is_wide=True,
     )

@@ -33,7 +33,7 @@ async function drawCharts() {
   }
 }
 
-// Spectra come as columns of numbers in base64, in which match i owns offsets[i] to offsets[i + 1].
+// Spectra come as columns of numbers in base64, in which PSM i owns offsets[i] to offsets[i + 1].
 function decode(columns) {
   const kinds = { float32: Float32Array, uint8: Uint8Array, int16: Int16Array, uint32: Uint32Array };
   const decoded = {};
@@ -46,10 +46,10 @@ function decode(columns) {
   return decoded;
 }
 
-function itemsOf(columns, match) {
+function itemsOf(columns, psm) {
   const { offsets, ...fields } = columns;
   const items = [];
-  for (let place = offsets[match]; place < offsets[match + 1]; place++) {
+  for (let place = offsets[psm]; place < offsets[psm + 1]; place++) {
     items.push(Object.fromEntries(Object.entries(fields).map(([name, values]) => [name, values[place]])));
   }
   return items;
@@ -119,7 +119,7 @@ function drawLadder(row, ions) {
   });
 }
 
-function showMatch(row, spectra) {
+function showPsm(row, spectra) {
   const peaks = itemsOf(spectra.peaks, row.number);
   const ions = itemsOf(spectra.fragments, row.number).map((ion) => {
     const series = spectra.series[ion.series];
@@ -134,7 +134,7 @@ function showMatch(row, spectra) {
   drawSpectrum(peaks, ions);
 }
 
-function listMatches({ fields, columns, rows: cells, spectra: packed }) {
+function listPsms({ fields, columns, rows: cells, spectra: packed }) {
   const rows = cells.map((values, number) => ({
     ...Object.fromEntries(fields.map((field, place) => [field, values[place]])),
     number,
@@ -148,7 +148,7 @@ function listMatches({ fields, columns, rows: cells, spectra: packed }) {
 
   function choose(row, line) {
     for (const other of body.children) other.classList.toggle("chosen", other === line);
-    if (spectra) showMatch(row, spectra);
+    if (spectra) showPsm(row, spectra);
   }
 
   function turnTo(start) {
@@ -165,7 +165,7 @@ function listMatches({ fields, columns, rows: cells, spectra: packed }) {
       line.onkeydown = (event) => event.key === "Enter" && line.click();
     }
     const last = first + body.children.length;
-    byId("count").textContent = last ? `${first + 1} to ${last} of ${found.length.toLocaleString("en")}` : "no match";
+    byId("count").textContent = last ? `${first + 1} to ${last} of ${found.length.toLocaleString("en")}` : "none found";
     byId("earlier").disabled = first === 0;
     byId("later").disabled = last === found.length;
   }
@@ -194,5 +194,5 @@ function listMatches({ fields, columns, rows: cells, spectra: packed }) {
 }
 
 linkHeadings();
-if (byId("match-data")) listMatches(JSON.parse(byId("match-data").textContent));
+if (byId("psm-data")) listPsms(JSON.parse(byId("psm-data").textContent));
 drawCharts().then(() => (document.body.dataset.ready = "true"));

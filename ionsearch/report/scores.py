@@ -9,6 +9,7 @@ import polars as pl
 from ionsearch.matching.peptides.features import FEATURE_MEANINGS
 from ionsearch.report.page import BLUE, GREY, ORANGE, Chart, Section, chart, label
 
+# Guesses at what keeps a chart legible and the page small.
 BINS = 60
 MOST_FEATURES = 15
 
@@ -30,10 +31,8 @@ def upright(x: float) -> dict[str, Any]:
     return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
 
 
-def targets_and_decoys(matches: pl.DataFrame) -> Section | None:
-    first = matches.select("rank", "score", "is_decoy", "accepted").filter(
-        pl.col("score").is_finite(), rank=1
-    )
+def targets_and_decoys(psms: pl.DataFrame) -> Section | None:
+    first = psms.select("rank", "score", "is_decoy", "accepted").filter(pl.col("score").is_finite(), rank=1)
     if first.is_empty():
         return None
     score, is_decoy, is_accepted = (first[name].to_numpy() for name in ("score", "is_decoy", "accepted"))
@@ -41,14 +40,14 @@ def targets_and_decoys(matches: pl.DataFrame) -> Section | None:
     lines = [upright(float(score[is_accepted].min()))] if is_accepted.any() else []
     return Section(
         "Targets and decoys",
-        "Each spectrum's best match. At low scores the two should agree. The line marks the lowest accepted.",
+        "Each spectrum's best PSM. At low scores the two should agree. The line marks the lowest accepted.",
         [histogram(samples, [BLUE, ORANGE], "score", "spectra", shapes=lines)],
     )
 
 
-def yields(matches: pl.DataFrame, peptides: pl.DataFrame, fdr: float) -> Section:
+def yields(psms: pl.DataFrame, peptides: pl.DataFrame, fdr: float) -> Section:
     grid, traces = np.linspace(0, max(0.05, min(2 * fdr, 1)), 201), []
-    for name, level in ("matches", matches), ("peptides", peptides):
+    for name, level in ("PSMs", psms), ("peptides", peptides):
         q = level["q_value"].filter(~level["is_decoy"]).sort().to_numpy()
         traces.append({"x": grid, "y": np.searchsorted(q, grid, "right"), "name": name, "mode": "lines"})
     x, y = (
@@ -57,7 +56,7 @@ def yields(matches: pl.DataFrame, peptides: pl.DataFrame, fdr: float) -> Section
     )
     return Section(
         "Yield",
-        "What each q-value would accept. If a curve is steep at the line, many matches are borderline.",
+        "What each q-value would accept. If a curve is steep at the line, many PSMs are borderline.",
         [chart(traces, x, y, shapes=[upright(fdr)])],
     )
 

@@ -1,4 +1,4 @@
-"""report.html for a search, or for the matches of other engines."""
+"""report.html for a search, or for the PSMs of other engines."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,8 +10,8 @@ from ionsearch.formats.exports import Exportable
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report import modifications, quality, scores
-from ionsearch.report.matches import match_data, what_is_left_out
 from ionsearch.report.page import report
+from ionsearch.report.psms import psm_data, what_is_left_out
 from ionsearch.settings import SearchSettings
 
 _NAMES_LISTED = 4
@@ -23,21 +23,21 @@ _USED = (  # a million rows of every column would be much to copy
 
 
 def search_report(found: Exportable, shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> str:
-    """A section that the matches have no data for is left out."""
+    """A section that the PSMs have no data for is left out."""
     summary, settings = found.summary, found.settings
-    accepted = found.matches.select(name for name in _USED if name in found.matches).filter("accepted")
+    accepted = found.psms.select(name for name in _USED if name in found.psms).filter("accepted")
     sections = [
         modifications.mass_shifts(accepted),
         modifications.by_residue(accepted),
         modifications.by_type(accepted, settings),
-        scores.targets_and_decoys(found.matches),
-        scores.yields(found.matches, found.peptides, settings.fdr),
+        scores.targets_and_decoys(found.psms),
+        scores.yields(found.psms, found.peptides, settings.fdr),
         quality.mass_errors(accepted, spectra),
         quality.retention(accepted),
         scores.weights(summary["score"], isinstance(settings, SearchSettings)),
         quality.runs(accepted, summary["runs"]),
     ]
-    kind = "Combined engines" if "engines" in summary else "Rescored matches"
+    kind = "Combined engines" if "engines" in summary else "Rescored PSMs"
     if isinstance(settings, SearchSettings):
         kind = "Closed search" if settings.closed else "Open search"
     return report(
@@ -48,7 +48,7 @@ def search_report(found: Exportable, shown: pl.DataFrame, spectra: AnnotatedSpec
             "summary": summary,
             "sections": [section for section in sections if section],
             "left_out": what_is_left_out(shown.height, accepted.height, spectra is not None),
-            "matches": match_data(shown, spectra),
+            "psms": psm_data(shown, spectra),
             "settings": settings_text(settings),
         }
     )
@@ -72,11 +72,11 @@ def _tiles(summary: Mapping[str, Any], accepted: pl.DataFrame) -> list[tuple[str
         (f"{identified / max(summary['spectra'], 1):.0%}", f"of {summary['spectra']:,} spectra identified"),
         (
             f"{summary['psms']:,}",
-            "matches" + f", {summary['lower_rank_psms']:,} co-eluting" * bool(summary["lower_rank_psms"]),
+            "PSMs" + f", {summary['lower_rank_psms']:,} co-eluting" * bool(summary["lower_rank_psms"]),
         ),
         (f"{summary['peptides']:,}", "peptides"),
         (f"{summary['proteins']:,}", "protein groups"),
     ]
     if modified := accepted["modification_mass"].count():
-        tiles.append((f"{modified / accepted.height:.0%}", "of matches unexpectedly modified"))
+        tiles.append((f"{modified / accepted.height:.0%}", "of PSMs unexpectedly modified"))
     return tiles

@@ -1,4 +1,4 @@
-"""One spectrum as a picture, with a panel for each of its matches."""
+"""One spectrum as a picture, with a panel for each of its PSMs."""
 
 import io
 import warnings
@@ -38,7 +38,7 @@ def picture(
             axes.set(
                 xlabel=f"m/z\n{_KEY}" if spectra else "m/z", ylabel="relative intensity, %", ylim=(0, 120)
             )
-            axes.set_title(_heading(psms.row(number, named=True)) if spectra else "No match is listed")
+            axes.set_title(_heading(psms.row(number, named=True)) if spectra else "No PSM is listed")
             if spectra:
                 own = spectra.fragments[spectra.fragments["match"] == number]
                 _draw_fragments(axes, own, np.tile(peaks.mz, panels), np.tile(heights, panels))
@@ -46,9 +46,9 @@ def picture(
     return file.getvalue()
 
 
-def _heading(match: dict[str, Any]) -> str:
-    facts = f"{match['match_type']}, q-value {match['q_value']:.2g}" + ", DECOY" * match["is_decoy"]
-    return f"{match['peptidoform']} {match['charge']}+ ({facts})"
+def _heading(psm: dict[str, Any]) -> str:
+    facts = f"{psm['match_type']}, q-value {psm['q_value']:.2g}" + ", DECOY" * psm["is_decoy"]
+    return f"{psm['peptidoform']} {psm['charge']}+ ({facts})"
 
 
 def _draw_fragments(axes: Axes, fragments: Records, mz: np.ndarray, heights: np.ndarray) -> None:

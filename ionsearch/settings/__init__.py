@@ -1,6 +1,7 @@
 """Every setting, declared once. The flags, settings.toml and docs/settings.md follow from here.
 
 `ionsearch --help` reads this module, so it imports only the standard library until a value is checked.
+The defaults are the field's customary values or else guesses; no sweep of them is on record.
 """
 
 import re
@@ -46,11 +47,11 @@ def _check_model(name: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ConfidenceSettings(Settings):
-    """The settings of every command that gives matches their error rates; docs/settings.md lists them."""
+    """The settings of every command that gives PSMs their error rates; docs/settings.md lists them."""
 
     decoy_prefix: str = setting("", "What marks the names of decoy proteins, if not a usual mark.")
     fdr: float = setting(0.01, "False discovery rate at which to accept.", metavar="RATE", check=_check_rate)
-    keep_all: bool = setting(False, "Also write decoys and the rejected best match of every spectrum.")
+    keep_all: bool = setting(False, "Also write decoys and the rejected best PSM of every spectrum.")
     threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
     seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
     model: str = setting(
@@ -74,25 +75,56 @@ class ConfidenceSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings(ConfidenceSettings):
-    """The settings of `ionsearch search`; docs/settings.md lists them."""
+    """The settings of `ionsearch.search`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    closed, min_shift, max_shift
+        Whether a peptide may carry an unexpected mass shift, and the range of those in daltons.
+    enzyme, semi_specific, missed_cleavages, min_length, max_length
+        How the proteins are digested.
+    fixed_mods, variable_mods, max_variable_mods, custom_mods, label, unimod
+        The modifications, each written as "Phospho@STY", and any isobaric label.
+    precursor_tol, fragment_tol
+        Tolerances, such as "20ppm" or "0.5Da". By default they are chosen from the data.
+    max_rank
+        The most co-eluting peptides to report for a spectrum.
+    models, predict_intensity, predict_retention, adapt
+        Which predictions enter the score, and whether they are adapted to the sample.
+    fdr, group_by, model, saved_model, decoy_prefix, contaminants, seed
+        How the score is learned and the error rates are estimated.
+    keep_all, export
+        What to write beside the accepted targets.
+    threads, max_memory, index_folder, scheduler
+        The cores, memory, disk and cluster to use.
+
+    Examples
+    --------
+    >>> settings = ionsearch.SearchSettings(variable_mods=["Oxidation@M", "Phospho@STY"], enzyme="lys-c")
+    >>> settings.variable_mods
+    ('Oxidation@M', 'Phospho@STY')
+    """
 
     closed: bool = setting(False, "Allow no unexpected mass shift but an isotope error.")
     enzyme: str = setting(
         "trypsin", "The protease, a rule, several joined by +, or nonspecific.", metavar="NAME"
     )
     semi_specific: bool = setting(False, "Require the enzyme's site at only one end of a peptide.")
-    missed_cleavages: int = setting(2, "Most uncut sites in a peptide.", low=0)
+    missed_cleavages: int = setting(2, "Most missed cleavages in a peptide.", low=0)
     min_length: int = setting(7, "Fewest residues in a peptide.", low=4, high=50)
     max_length: int = setting(30, "Most residues in a peptide, up to 50.", low=4, high=50)
     fixed_mods: tuple[str, ...] = setting(
         ("Carbamidomethyl@C",),
-        "A modification of every such site, by its Unimod name, formula or mass.",
+        "A fixed modification, by its Unimod name, formula or mass.",
         flag="--fixed-mod",
         metavar="NAME@SITE",
     )
     variable_mods: tuple[str, ...] = setting(
         ("Oxidation@M",),
-        "A variable modification of some such sites, likewise.",
+        "A variable modification, such as Phospho@STY.",
         flag="--variable-mod",
         metavar="NAME@SITE",
     )
@@ -141,7 +173,7 @@ class SearchSettings(ConfidenceSettings):
     )
     predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
     predict_retention: bool = setting(True, "Score with predicted retention times.")
-    adapt: bool = setting(True, "Learn priors and correct the models on confident matches.")
+    adapt: bool = setting(True, "Learn priors and correct the models on confident PSMs.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -161,41 +193,134 @@ class SearchSettings(ConfidenceSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class ValidateSettings(SearchSettings):
-    """The settings of `ionsearch validate`: those of a search, and two that docs/settings.md lists."""
+    """The settings of `ionsearch.validate`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    entrapment : path, optional
+        The proteins of an absent species. By default the entrapment sequences are shuffled targets.
+    repeats : int
+        How many sets of shuffled entrapment sequences to search and pool.
+    **settings
+        Any keyword of `SearchSettings`.
+
+    Examples
+    --------
+    >>> settings = ionsearch.ValidateSettings(repeats=3, closed=True)
+    """
 
     entrapment: Path | None = setting(
-        None, "Proteins of an absent species, as traps in place of shuffled ones.", metavar="FASTA"
+        None, "Proteins of an absent species, in place of shuffled entrapment sequences.", metavar="FASTA"
     )
-    repeats: int = setting(1, "Sets of shuffled traps to search and pool.", low=1, high=100)
+    repeats: int = setting(1, "Sets of shuffled entrapment sequences to search and pool.", low=1, high=100)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.entrapment and self.repeats > 1:
-            raise InputError("--repeats needs shuffled traps; those of --entrapment are the same every time")
+            raise InputError(
+                "--repeats needs shuffled entrapment sequences; those of --entrapment are the same every time"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
 class BenchmarkSettings(SearchSettings):
-    """The settings of `ionsearch benchmark`: those of a search, and one that docs/settings.md lists."""
+    """The settings of `ionsearch.benchmark`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    warm_up : bool
+        Whether to search one run first, untimed, so that the kernels are compiled.
+    **settings
+        Any keyword of `SearchSettings`.
+
+    Examples
+    --------
+    >>> settings = ionsearch.BenchmarkSettings(threads=8, warm_up=False)
+    """
 
     warm_up: bool = setting(True, "Search one run first, untimed, so that the kernels are compiled.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class CombineSettings(ConfidenceSettings):
-    """The settings of `ionsearch combine`; docs/settings.md lists them."""
+    """The settings of `ionsearch.combine`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    unimod : path, optional
+        A unimod.xml to use in place of the packaged table.
+    **settings
+        Any keyword of `RescoreSettings`.
+
+    Examples
+    --------
+    >>> settings = ionsearch.CombineSettings(fdr=0.05, decoy_prefix="DECOY_")
+    """
 
     unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RescoreSettings(ConfidenceSettings):
-    """The settings of `ionsearch rescore`; docs/rescoring.md explains them."""
+    """The settings of `ionsearch.rescore`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    fdr, group_by
+        The false discovery rate at which to accept, and the groups of `group_q_value`.
+    model, saved_model, seed
+        The learner ("svm", "xgboost" or "forest") or a saved score, and the seed of every random choice.
+    decoy_prefix, contaminants
+        What marks decoys and contaminants in the names of proteins, beside the usual marks.
+    keep_all, export
+        What to write beside the accepted targets.
+    threads
+        The cores to use, or 0 for all.
+
+    Examples
+    --------
+    >>> settings = ionsearch.RescoreSettings(model="xgboost", export=["model"])
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class QuantifySettings(Settings):
-    """The settings of `ionsearch quantify` and `check-ratios`; docs/settings.md lists them."""
+    """The settings of `ionsearch.quantify` and `ionsearch.check_ratios`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    label, impurities, min_purity, reporter_tol
+        For isobaric labels: the label, its lot's impurities, the least precursor purity and the tolerance.
+    ms1_tol, match_between_runs, transfer_fdr
+        For label-free runs: the tolerance, and whether and at what FDR identifications are transferred.
+    normalise
+        Whether to even out the amounts loaded.
+    min_site_probability
+        The least probability of an unexpected modification's site.
+    fdr
+        The false discovery rate of changes between conditions.
+    unimod, threads
+        As in `SearchSettings`.
+
+    Examples
+    --------
+    >>> settings = ionsearch.QuantifySettings(ms1_tol="5ppm", match_between_runs=False)
+    """
 
     label: str | None = setting(
         None,
@@ -230,7 +355,26 @@ class QuantifySettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings(Settings):
-    """The settings of `ionsearch train`; docs/training.md lists them."""
+    """The settings of `ionsearch.train`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    precursor_tol, fragment_tol
+        How far a library's precursor may lie from its peptide, and the fragment tolerance of the tags.
+    max_spectra, max_tag_spectra
+        The most spectra to sample, and the most of those to train the tag models on.
+    from_scratch
+        Whether to start from random weights, and not from the shipped intensity and retention models.
+    unimod, threads, seed
+        As in `SearchSettings`.
+
+    Examples
+    --------
+    >>> settings = ionsearch.TrainSettings(max_spectra=20_000, from_scratch=True)
+    """
 
     precursor_tol: str = setting(
         "50ppm", "How far a precursor may lie from its peptide.", metavar="WIDTH", check=_check_tolerance

@@ -23,7 +23,30 @@ def decoys(
     decoy_prefix: str = "",
     journal: Journal | None = None,
 ) -> int:
-    """Write the proteins and then their decoys to a new file. Returns the number of target proteins."""
+    """Write the proteins and then their decoys as FASTA, so that another engine can search the same ones.
+
+    Parameters
+    ----------
+    fasta : path or list of paths
+        The target proteins.
+    out : path
+        The file to write, which must not exist yet.
+    enzyme : str, default "trypsin"
+        The enzyme of the search. A decoy keeps its target's cleavage sites.
+    decoy_prefix : str, optional
+        What marks any decoys that `fasta` already holds, if not a usual mark. Those are left out.
+    journal : Journal, optional
+        Receives the progress and the notices. By default, notices go to the logger `ionsearch`.
+
+    Returns
+    -------
+    int
+        The number of target proteins.
+
+    Examples
+    --------
+    >>> targets = ionsearch.decoys("human.fasta", out="human_with_decoys.fasta")
+    """
     cutter = find_enzyme(enzyme)
     proteins = read_proteins(as_paths(fasta), journal or Journal(), decoy_prefix)
     write_fasta(Path(out), with_decoys(proteins, build_proteome(proteins, cutter)))

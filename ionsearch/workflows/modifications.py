@@ -16,11 +16,30 @@ _COLUMNS = {
     "mass": pl.Float64,
     **dict.fromkeys(["formula", "sites", "description"], pl.String),
 }
-_WIDTH = 0.01  # daltons, unless the mass is given to fewer decimals
+_WIDTH = 0.01  # daltons, unless the mass is given to fewer decimals (a guess)
 
 
 def modifications(query: str | float, *, unimod: FilePath | None = None) -> pl.DataFrame:
-    """The entries near a mass in daltons, or with a word in their name or description; likeliest first."""
+    """Look up modifications in Unimod, by mass or by name.
+
+    Parameters
+    ----------
+    query : str or float
+        A mass in daltons, or a word of a name or description. If no entry has the word, those that are
+        spelled most like it are returned.
+    unimod : path, optional
+        A unimod.xml to use in place of the packaged table.
+
+    Returns
+    -------
+    polars.DataFrame
+        The `name`, `accession`, `mass`, `formula`, `sites` and `description` of each entry, likeliest first.
+
+    Examples
+    --------
+    >>> ionsearch.modifications(79.966)["name"][0]
+    'Phospho'
+    """
     table, text = read_unimod(None if unimod is None else Path(unimod)), str(query).strip()
     if mass := re.fullmatch(r"([+-]?\d+(?:[.,](\d*))?) ?(?:Da)?", text.replace("\u2212", "-"), re.I):
         width = max(0.5 * 0.1 ** len(mass[2] or ""), _WIDTH)

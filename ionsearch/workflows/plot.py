@@ -17,7 +17,7 @@ from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.exhibits import annotated
 
 _KINDS = ("png", "svg")
-_SAME_TIME = 0.01  # seconds
+_SAME_TIME = 0.01  # seconds (a guess)
 
 
 def plot(
@@ -28,7 +28,30 @@ def plot(
     spectra: FilePaths = (),
     out: FilePath | None = None,
 ) -> Path:
-    """Save the spectrum of that id or scan number, with its matches, as PNG or SVG. Returns the file."""
+    """Save a picture of one spectrum, with an annotated panel for each of its PSMs.
+
+    Parameters
+    ----------
+    result : path
+        The folder that a search wrote.
+    spectrum_id : str or int
+        The `spectrum_id` in psms.tsv, or a scan number.
+    run : str, optional
+        The spectrum's run. It is needed if several runs have such a spectrum.
+    spectra : path or list of paths, optional
+        Where the runs are now, if they have moved since the search.
+    out : path, optional
+        A .png or .svg file. The default is RUN_SCAN.png in the working folder.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> picture = ionsearch.plot("results", 1204, out="spectrum.svg")
+    """
     kind = Path(out).suffix.lower().lstrip(".") if out else _KINDS[0]
     if kind not in _KINDS:
         raise InputError("cannot be drawn; end the name with .png or .svg", out)
@@ -39,11 +62,11 @@ def plot(
         )
     if run is not None and run not in search.runs:
         raise InputError(f"has no run {excerpt(run)}; its runs are {', '.join([*search.runs][:10])}", result)
-    psms = _matches_of(search.psms if run is None else search.psms.filter(run=run), name, Path(result) / PSMS)
+    psms = _psms_of(search.psms if run is None else search.psms.filter(run=run), name, Path(result) / PSMS)
     if psms.height:
         run, name = psms.select("run", "spectrum_id").row(0)
     elif run is None and len(search.runs) > 1:
-        raise InputError(f"lists no spectrum {excerpt(name)}; give --run to draw it with no match", result)
+        raise InputError(f"lists no spectrum {excerpt(name)}; give --run to draw it with no PSM", result)
     run = run or next(iter(search.runs))
     path = search.locate([run], as_paths(spectra))[run]
     batch = fetch_spectra(
@@ -70,7 +93,7 @@ def plot(
     return file
 
 
-def _matches_of(psms: pl.DataFrame, name: str, path: Path) -> pl.DataFrame:
+def _psms_of(psms: pl.DataFrame, name: str, path: Path) -> pl.DataFrame:
     own = psms.filter(spectrum_id=name)
     own = own if own.height else psms.filter(pl.col("scan").cast(pl.String) == name)
     if len(runs := own["run"].unique(maintain_order=True)) > 1:

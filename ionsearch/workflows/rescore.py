@@ -1,23 +1,15 @@
-"""Rescore the matches of another engine."""
+"""Rescore the PSMs of another engine."""
 
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteome import build_proteome
-from ionsearch.formats.engines.candidates import (
-    CHARGE_FLAG,
-    Candidates,
-    read_candidates,
-    with_hashes,
-    with_peptidoforms,
-)
+from ionsearch.formats.engines.candidates import with_peptidoforms
+from ionsearch.formats.engines.pooled import read_pooled
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.settings import RescoreSettings
@@ -42,14 +34,37 @@ def rescore(
     journal: Journal | None = None,
     classifier: Any = None,
 ) -> SearchResult:
-    """Learn one score for the matches of PIN or pepXML files. With `out`, also write the result there.
+    """Learn a better score for another engine's PSMs, and give them error rates.
 
-    A scikit-learn `classifier` takes the place of `settings.model`.
+    Parameters
+    ----------
+    results : path or list of paths
+        PIN or pepXML files with targets and decoys, gzipped or not. They share one model.
+    settings : RescoreSettings, optional
+        The FDR, the learner and what to export.
+    fasta : path or list of paths, optional
+        The proteins that were searched, which add the coverage of proteins and the positions of sites.
+    out : path, optional
+        A folder for the tables and the report. Without it, nothing is written.
+    journal : Journal, optional
+        Receives the progress and the notices. By default, notices go to the logger `ionsearch`.
+    classifier : scikit-learn classifier, optional
+        Takes the place of `settings.model`. It needs `decision_function` or `predict_proba`.
+
+    Returns
+    -------
+    SearchResult
+        The same tables and summary as those of a search.
+
+    Examples
+    --------
+    >>> result = ionsearch.rescore(["run1.pin", "run2.pin"], ionsearch.RescoreSettings(model="xgboost"))
+    >>> best = result.psms.sort("score", descending=True).head(10)
     """
     settings, journal = settings or RescoreSettings(), journal or Journal()
 
     def work() -> Assessment:
-        with journal.stage("Reading matches"):
+        with journal.stage("Reading PSMs"):
             source = _read(as_paths(results), read_unimod(), settings.decoy_prefix, journal)
             if files := as_paths(fasta):
                 proteins = read_proteins(files, journal, settings.decoy_prefix)
@@ -60,62 +75,7 @@ def rescore(
 
 
 def _read(paths: list[Path], unimod: Unimod, decoy_prefix: str, journal: Journal) -> Source:
-    files = {path.resolve(): path for path in paths}.values()
-    if not files:
-        raise InputError("no file of matches was given")
-    found = {path: read_candidates(path, unimod, journal, decoy_prefix) for path in files}
-    rows, runs = _in_runs(found)
-    extras = _joint_extras(found)
-    taken = {*rows.columns, *WORKING_COLUMNS}
-    extras = extras.rename({name: f"engine:{name}" for name in extras.columns if name in taken})
-    features = _usable_features(extras, journal)
-    if not features:
-        raise InputError("has no feature that differs between matches", paths[0])
+    candidates, features, runs = read_pooled(paths, unimod, journal, decoy_prefix, WORKING_COLUMNS)
+    searched = {name: Searched(*run) for name, run in runs.items()}
     describe = partial(with_peptidoforms, unimod=unimod)
-    return Source(
-        with_hashes(rows).hstack(extras), features, runs, peptide_level="spelling", describe=describe
-    )
-
-
-def _in_runs(found: dict[Path, Candidates]) -> tuple[pl.DataFrame, dict[str, Searched]]:
-    """All rows, with spectra numbered across the files. Runs of one name in two files stay apart."""
-    frames, spectra = [], 0
-    runs: dict[str, Searched] = {}
-    for path, (rows, _) in found.items():
-        names = {}
-        counts = rows.group_by("run", maintain_order=True).agg(pl.col("spectrum_key").n_unique())
-        for run, count in counts.iter_rows():
-            choices = (run if number == 1 else f"{run}_{number}" for number in range(1, len(runs) + 2))
-            names[run] = next(name for name in choices if name not in runs)
-            runs[names[run]] = Searched(path, count)
-        spectrum = pl.struct("run", "spectrum_key").rank("dense").cast(pl.Int64) + spectra
-        frames.append(rows.with_columns(pl.col("run").replace_strict(names), spectrum=spectrum))
-        spectra += int(counts["spectrum_key"].sum())
-    return pl.concat(frames, how="diagonal_relaxed"), runs
-
-
-def _joint_extras(found: dict[Path, Candidates]) -> pl.DataFrame:
-    """One model needs the same features of every file, but an engine omits charges that it never met."""
-    schema = {name: kind for _, extras in found.values() for name, kind in extras.schema.items()}
-    frames = []
-    for path, (_, extras) in found.items():
-        unmet = [name for name in schema if name not in extras.columns and CHARGE_FLAG.fullmatch(name)]
-        frames.append(extras.with_columns(pl.lit(0.0).alias(name) for name in unmet))
-        if lacking := [name for name, kind in schema.items() if frames[-1].schema.get(name) != kind]:
-            raise InputError(
-                f"lacks features that another file has ({', '.join(lacking[:5])}); "
-                "rescore the files apart, or join different engines with `ionsearch combine`",
-                path,
-            )
-    return pl.concat(frames, how="diagonal")
-
-
-def _usable_features(extras: pl.DataFrame, journal: Journal) -> list[str]:
-    """Constant ones stay, with no weight, because a saved model may ask for them."""
-    values = {column.name: column.cast(pl.Float32) for column in extras if column.dtype.is_float()}
-    known = {name: column.filter(column.is_finite()) for name, column in values.items()}
-    if gapped := [name for name in known if 0 < len(known[name]) < extras.height]:
-        journal.notice(f"Missing or infinite values count as the feature's mean in: {', '.join(gapped)}.")
-    if constant := [name for name in known if known[name].min() == known[name].max()]:
-        journal.notice(f"These features are constant or empty, and tell nothing: {', '.join(constant)}.")
-    return list(known) if len(constant) < len(known) else []
+    return Source(candidates, features, searched, peptide_level="spelling", describe=describe)

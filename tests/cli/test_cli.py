@@ -75,7 +75,7 @@ def test_the_summary_prints_names_as_they_are(engine, capsys):
     assert main(SEARCH) == 0
     printed = capsys.readouterr().out
     assert engine.settings == SearchSettings()
-    assert "1,200 spectra: 800 matches, 1 peptide and 2 proteins," in printed
+    assert "1,200 spectra: 800 PSMs, 1 peptide and 2 proteins," in printed
     for text in (
         "795 exact, 5 unnamed",
         "[/b] :smile:.mgf: 2 spectra",

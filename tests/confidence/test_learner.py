@@ -90,7 +90,7 @@ def test_threads_change_nothing_and_the_seed_does():
 
 
 @pytest.mark.parametrize("spectra", [0, 1, 30])
-def test_too_few_matches_keep_the_start(spectra):
+def test_too_few_psms_keep_the_start(spectra):
     examples, _ = simulate(spectra)
     journal = Journal()
     assert learn_score(examples, journal).method.startswith("feature")

@@ -70,7 +70,7 @@ def test_small_groups_are_pooled_but_never_with_the_largest(sizes, pools):
 
 
 @pytest.mark.parametrize(("clear", "passing"), [(60, 60), (5, 0)])
-def test_a_few_true_matches_above_much_noise_are_shown_unless_luck_could_give_them(clear, passing):
+def test_a_few_true_psms_above_much_noise_are_shown_unless_luck_could_give_them(clear, passing):
     is_decoy = np.r_[np.zeros(clear, bool), np.arange(1000) % 2 == 0]
     score = -np.arange(len(is_decoy), dtype=float)
     assert accepted(q_values(score, is_decoy), score, is_decoy, 0.01).sum() == passing

@@ -76,10 +76,8 @@ def test_a_tie_is_resolved_by_a_clearly_lower_pep():
             "score": [10.0, 9.9, 5, 9.9, 5, 0],
         }
     ).with_columns(is_decoy=False)
-    matches = candidates[[0, 4]].with_columns(rank=1, accepted=True, pep=pl.Series([0.0, 0.5]))
-    matches = pl.concat(
-        [matches, matches[1].with_columns(competition=pl.lit(2, pl.Int64), score=0.0, pep=1.0)]
-    )
-    settled, counts = with_ties(matches, tied_rivals(candidates, matches, "engine"))
+    psms = candidates[[0, 4]].with_columns(rank=1, accepted=True, pep=pl.Series([0.0, 0.5]))
+    psms = pl.concat([psms, psms[1].with_columns(competition=pl.lit(2, pl.Int64), score=0.0, pep=1.0)])
+    settled, counts = with_ties(psms, tied_rivals(candidates, psms, "engine"))
     assert settled["tied_with"].to_list() == ["NEAR", None, None]
     assert counts == {"found": 2, "resolved": 1}

@@ -76,7 +76,7 @@ def settings(path, journal):
         chemistry_of(unimod(), chosen)
 
 
-def matches(path, journal):
+def psms(path, journal):
     with suppress(InputError):
         read_candidates(path, unimod(), journal, "")
     read_engine_result(path, unimod(), journal)
@@ -92,8 +92,8 @@ SAMPLES = {
     "a.xml": (test_known_forms.XML, proteins),
     "a.toml": (settings_text(SearchSettings(custom_mods="Mine=C2H(3)@K")), settings),
     "a.params": (test_own_settings.PARAMS, settings),
-    "a.pin": (PIN, matches),
-    "a.pep.xml": (PEPXML, matches),
+    "a.pin": (PIN, psms),
+    "a.pep.xml": (PEPXML, psms),
     "library.mgf": (mgf_entry("PEPTIDEK").replace("CHARGE", "SEQ=PEPTIDEK\nCHARGE"), read_library),
     "a.msp": (
         f"Name: PEMTIDEK/2\nComment: Parent=489.72 Mods=1(2,M,Oxidation)\nNum peaks: 12\n{PEAKS}",

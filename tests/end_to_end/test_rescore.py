@@ -96,7 +96,7 @@ def test_values_are_read_exactly(tmp_path_factory, rows):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        (HEADER, "no matches"),
+        (HEADER, "no PSMs"),
         (SMALL.replace("\t", ","), "not a tab-separated PIN"),
         (SMALL.replace("\t-1\t", "\t1\t"), "no decoys"),
         (SMALL.replace("a\t1", "a\t-1"), "only decoys"),
@@ -193,7 +193,7 @@ def test_runs_never_mix_and_each_has_its_own_confidence(tmp_path, large):
 def test_the_command_exports_a_pin_file_that_rescores_the_same(tmp_path, large, capsys):
     assert main(["rescore", str(large), "--out", str(tmp_path), "--export", "pin,model"]) == 0
     psms = json.loads((tmp_path / "summary.json").read_text())["psms"]
-    assert f"{psms:,} matches" in capsys.readouterr().out
+    assert f"{psms:,} PSMs" in capsys.readouterr().out
     assert rescore(tmp_path / "psms.pin").summary["psms"] == psms
     assert main(["rescore", str(large), "--out", str(tmp_path), "--export", "pim"]) == 1
     assert 'no format "pim"' in capsys.readouterr().err

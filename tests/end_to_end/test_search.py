@@ -39,7 +39,7 @@ def yardstick(shared, script, *arguments):
 
 @pytest.fixture(scope="module")
 def planted(shared, tmp_path_factory):
-    """Planted spectra, and a human database with traps that also serves the real runs."""
+    """Planted spectra, and a human database with entrapment sequences that also serves the real runs."""
     folder, data = tmp_path_factory.mktemp("planted"), shared / "data"
     human = [data / "fasta/human.fasta.gz", data / "fasta/crap.fasta.gz"]
     yardstick(shared, "make_inputs.py", "plant", folder, data / "library/test.mgf.gz", *human)

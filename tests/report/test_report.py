@@ -13,14 +13,14 @@ from ionsearch import InputError, SearchSettings
 from ionsearch.cli import main
 from ionsearch.formats.exports import Exportable
 from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES
-from ionsearch.report.matches import choose_matches
+from ionsearch.report.psms import choose_psms
 from ionsearch.report.search import search_report
 from ionsearch.spectra.batch import PeakLists
 from ionsearch.workflows.results.exhibits import annotated
 
 SECTIONS = [
-    *("Mass shifts", "Modifications by residue", "Matches by type", "Targets and decoys", "Yield"),
-    *("Mass error", "Retention", "Feature weights", "Runs", "Matches"),
+    *("Mass shifts", "Modifications by residue", "PSMs by type", "Targets and decoys", "Yield"),
+    *("Mass error", "Retention", "Feature weights", "Runs", "PSMs"),
 ]
 FASTA = ">a\nMKSAMPLEDHTNGYFKVVAAGGDDR\n"
 
@@ -35,26 +35,26 @@ def test_the_page_shows_what_the_tables_hold(simulated, browse):
 
 
 def test_a_search_and_a_click_show_the_spectrum_and_text_stays_text(simulated, browse):
-    match = simulated.psms.filter(spectrum_id=simulated.title).row(0, named=True)
+    psm = simulated.psms.filter(spectrum_id=simulated.title).row(0, named=True)
     with browse(simulated.out / "report.html") as page:
         page.fill("#filter", "試料 PHOSPHO")
         assert page.inner_text("#count") == "1 to 1 of 1"
         page.click("#table tbody tr")
-        assert page.inner_text("#peptidoform").startswith(match["peptidoform"])
+        assert page.inner_text("#peptidoform").startswith(psm["peptidoform"])
         assert simulated.title in page.inner_text("#details")
         assert page.locator("img").count() == 0
         traces = page.evaluate("document.getElementById('spectrum').data")
     drawn = [point for trace in traces for point in zip(trace["text"], trace["x"], trace["y"], strict=True)]
     seen = {name: mz for name, mz, height in drawn if re.fullmatch(r"y\d+\*?", name or "") and height > 0}
-    expected = fragments(match["peptidoform"])[1][::-1]
+    expected = fragments(psm["peptidoform"])[1][::-1]
     assert len(seen) > 3 and any((height or 0) < 0 for *_, height in drawn)
     for name, mz in seen.items():
         number = int(name.strip("y*"))
         assert mz == pytest.approx(expected[number - 1], abs=0.03)
-        assert name.endswith("*") == (number > len(match["peptide"]) - match["modification_site"])
+        assert name.endswith("*") == (number > len(psm["peptide"]) - psm["modification_site"])
 
 
-def test_a_search_with_no_match_and_a_rescoring_have_a_page_too(simulated, browse, tmp_path):
+def test_a_search_with_no_psm_and_a_rescoring_have_a_page_too(simulated, browse, tmp_path):
     (tmp_path / "run.mgf").write_text("BEGIN IONS\nPEPMASS=9\n100 1\nEND IONS\nBEGIN IONS\nEND IONS\n")
     (tmp_path / "db.fasta").write_text(FASTA)
     ionsearch.search(tmp_path / "run.mgf", tmp_path / "db.fasta", out=tmp_path / "none")
@@ -62,13 +62,13 @@ def test_a_search_with_no_match_and_a_rescoring_have_a_page_too(simulated, brows
         assert "skipped 1 spectra without a precursor" in page.inner_text(".notices")
     ionsearch.rescore(simulated.out / "psms.pin", out=tmp_path / "rescored")
     with browse(tmp_path / "rescored/report.html") as page:
-        assert "no spectra to show" in page.inner_text("#matches")
+        assert "no spectra to show" in page.inner_text("#psms")
 
 
-def test_a_million_long_matches_give_a_small_page_that_says_what_is_left_out(simulated):
+def test_a_million_long_psms_give_a_small_page_that_says_what_is_left_out(simulated):
     rng, size, summary = np.random.default_rng(0), 1_000_000, simulated.result.summary
     long = "SAMPLEDHTNGYFKVAAGDR" * 2
-    matches = simulated.psms.sample(size, with_replacement=True, seed=0).with_columns(
+    psms = simulated.psms.sample(size, with_replacement=True, seed=0).with_columns(
         **dict.fromkeys(["error", "observed_mass", "precursor_drift_ppm", "predicted_rt"], rng.random(size)),
         **dict.fromkeys(["peptide", "peptidoform"], pl.lit(long)),
         **dict.fromkeys(["proteins", "spectrum_id"], pl.lit("<" * 300)),
@@ -76,14 +76,14 @@ def test_a_million_long_matches_give_a_small_page_that_says_what_is_left_out(sim
         peptide_hash=pl.int_range(size),
         mass_shift=rng.uniform(-150, 500, size),
     )
-    shown = choose_matches(matches)
+    shown = choose_psms(psms)
     mz = np.sort(np.concatenate([*fragments(long), rng.uniform(100, 2000, 120)]))
     peaks = PeakLists.from_arrays([mz] * shown.height, [rng.random(len(mz))] * shown.height)
-    found = Exportable(None, (), matches, matches, None, SearchSettings(), {}, summary)
+    found = Exportable(None, (), psms, psms, None, SearchSettings(), {}, summary)
     page = search_report(found, shown, annotated(shown, peaks, SearchSettings(), summary["runs"]))
     assert len(page.encode()) < 18e6
-    assert f"{shown.height:,} of the 1,000,000 accepted matches" in page
-    assert set(shown["modification"]) == set(matches["modification"])
+    assert f"{shown.height:,} of the 1,000,000 accepted PSMs" in page
+    assert set(shown["modification"]) == set(psms["modification"])
 
 
 def test_fragments_agree_with_pyteomics_and_electrons_give_c_and_z(tmp_path):
@@ -102,10 +102,10 @@ def test_fragments_agree_with_pyteomics_and_electrons_give_c_and_z(tmp_path):
 
 def test_plot_saves_any_spectrum(simulated, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    match = simulated.psms.filter(spectrum_id=simulated.title).row(0, named=True)
+    psm = simulated.psms.filter(spectrum_id=simulated.title).row(0, named=True)
     assert main(["plot", str(simulated.out), simulated.title, "--out", "a.svg"]) == 0
     text = "".join(ElementTree.parse("a.svg").getroot().itertext())
-    assert simulated.title in text and match["peptidoform"] in text and re.search(r"y\d+\*", text)
+    assert simulated.title in text and psm["peptidoform"] in text and re.search(r"y\d+\*", text)
 
     shutil.copytree(simulated.out, "moved")
     simulated.psms.clear().write_csv("moved/psms.tsv", separator="\t")

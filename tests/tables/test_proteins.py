@@ -22,16 +22,16 @@ from ionsearch.tables.sites import SITE_COLUMNS
 
 
 def found(*rows, **columns):
-    """Matches from (peptide, proteins, score, is_decoy), with every target accepted."""
+    """PSMs from (peptide, proteins, score, is_decoy), with every target accepted."""
     types = {"peptide": pl.String, "proteins": pl.String, "score": pl.Float64, "is_decoy": pl.Boolean}
     table = pl.DataFrame(rows, types, orient="row")
     table = table.with_columns(peptidoform="peptide", q_value=0.0, accepted=~pl.col("is_decoy"))
     return table.with_columns(pl.Series(name, values) for name, values in columns.items())
 
 
-def tables(matches, proteome=None, journal=None, **settings):
+def tables(psms, proteome=None, journal=None, **settings):
     return protein_tables(
-        matches, matches, proteome, KnownForms(), SearchSettings(**settings), journal or Journal()
+        psms, psms, proteome, KnownForms(), SearchSettings(**settings), journal or Journal()
     )
 
 
@@ -49,8 +49,8 @@ def test_parsimony_explains_every_peptide_and_keeps_no_spare_protein(sets):
 
 
 def test_equal_proteins_merge_subsets_go_and_shared_peptides_do_not_score():
-    matches = found(("AAA", "B;A;sub", 5, False), ("CCC", "A;B;C", 9, False), ("DDD", "C", 3, False))
-    assert tables(matches)[0].select("proteins", "unique_peptides", "shared_peptides", "score").rows() == [
+    psms = found(("AAA", "B;A;sub", 5, False), ("CCC", "A;B;C", 9, False), ("DDD", "C", 3, False))
+    assert tables(psms)[0].select("proteins", "unique_peptides", "shared_peptides", "score").rows() == [
         ("A;B", 1, 1, 5),
         ("C", 1, 1, 3),
     ]
@@ -58,11 +58,11 @@ def test_equal_proteins_merge_subsets_go_and_shared_peptides_do_not_score():
 
 @pytest.mark.parametrize("decoy", ["rev_{}", "DECOY_{}", "{}_REVERSED", "random_{}", "#DECOY#{}"])
 def test_a_group_competes_with_its_own_decoy_however_that_is_marked(decoy):
-    matches = found(
+    psms = found(
         *(("AAA", f"sp|A;{decoy.format('sp|C')}", 9, False), ("CCC", decoy.format("sp|A"), 8, True)),
         *(("DDD", decoy.format("sp|B"), 7, True), ("EEE", "sp|B", 6, False)),
     )
-    assert tables(matches, keep_all=True)[0]["proteins"].to_list() == ["sp|A", decoy.format("sp|B")]
+    assert tables(psms, keep_all=True)[0]["proteins"].to_list() == ["sp|A", decoy.format("sp|B")]
 
 
 def test_a_few_strong_proteins_are_shown_however_many_weak_ones_follow():
@@ -74,17 +74,17 @@ def test_a_few_strong_proteins_are_shown_however_many_weak_ones_follow():
     assert any("too few proteins" in notice for notice in journal.notices)
 
 
-def test_no_matches_give_empty_tables():
-    proteins, sites, matches = tables(found())
-    assert (proteins.height, sites.height, matches["protein_site"].len()) == (0, 0, 0)
+def test_no_psms_give_empty_tables():
+    proteins, sites, psms = tables(found())
+    assert (proteins.height, sites.height, psms["protein_site"].len()) == (0, 0, 0)
 
 
 def test_coverage_counts_overlaps_once_and_repeats_twice(tmp_path):
     proteome = proteome_of(tmp_path, a=">A Serum albumin\nMDEFIGHKWWWWDEFLGHKY\n")
-    matches = found(("DEFLGHK", "A", 9, False), ("GHKWW", "A", 8, False))
-    shown = tables(matches, proteome)[0].select("description", "length", "coverage")
+    psms = found(("DEFLGHK", "A", 9, False), ("GHKWW", "A", 8, False))
+    shown = tables(psms, proteome)[0].select("description", "length", "coverage")
     assert shown.row(0) == ("Serum albumin", 20, 16 / 20)
-    assert tables(matches)[0].select("description", "length", "coverage").row(0) == (None, None, None)
+    assert tables(psms)[0].select("description", "length", "coverage").row(0) == (None, None, None)
 
 
 def test_contaminants_are_known_by_mark_file_or_setting(tmp_path):
@@ -94,10 +94,10 @@ def test_contaminants_are_known_by_mark_file_or_setting(tmp_path):
         "scrapie.fasta": ">prion\nFFFK\n>my_bait\nGGGK\n",
     }
     proteome = proteome_of(tmp_path, **files)
-    matches = found(
+    psms = found(
         *((letter * 3 + "K", name, 1, False) for letter, name in zip("ACDEFG", proteome.names, strict=True))
     )
-    flagged = tables(matches, proteome, contaminants="bait")[0].filter("is_contaminant")["protein"]
+    flagged = tables(psms, proteome, contaminants="bait")[0].filter("is_contaminant")["protein"]
     assert set(flagged) == {"keratin", "sp|Cont_1|X", "CON__2", "my_bait"}
 
 
@@ -109,14 +109,14 @@ def test_every_modification_but_the_fixed_gets_its_place_in_the_protein(tmp_path
         "SC[Carbamidomethyl][+271.8301]MDK",
         "SC[Carbamidomethyl][+271.8312]MDK",
     ]
-    matches = found(
+    psms = found(
         *(("SCMDK", "A;B", 9 - n, False) for n in range(5)),
         peptidoform=forms,
         modification=["Acetyl", "Cation:Fe[II]", "Hex", None, None],
         modification_site=[0, 4, None, 2, 2],
         site_probability=[0.9, 0.8, None, 0.5, 0.7],
     )
-    _, sites, placed = tables(matches, proteome_of(tmp_path, a=">A\nMGGKSCMDK\n>B\nSCMDK\n"))
+    _, sites, placed = tables(psms, proteome_of(tmp_path, a=">A\nMGGKSCMDK\n>B\nSCMDK\n"))
     assert placed["protein_site"][2] == "A:M7[Oxidation];B:M3[Oxidation]"
     assert sites.select(
         "protein", "position", "residue", "modification", "site_probability", "psms"
@@ -130,10 +130,8 @@ def test_every_modification_but_the_fixed_gets_its_place_in_the_protein(tmp_path
 
 
 def test_without_a_fasta_sites_are_kept_apart_by_peptide():
-    matches = found(
-        ("ASK", "A", 2, False), ("GSK", "A", 1, False), peptidoform=["AS[Phospho]K", "GS[Phospho]K"]
-    )
-    _, sites, placed = protein_tables(matches, matches, None, KnownForms(), ConfidenceSettings(), Journal())
+    psms = found(("ASK", "A", 2, False), ("GSK", "A", 1, False), peptidoform=["AS[Phospho]K", "GS[Phospho]K"])
+    _, sites, placed = protein_tables(psms, psms, None, KnownForms(), ConfidenceSettings(), Journal())
     assert sites.select("position", "peptide_site", "psms").rows() == [(None, 2, 1)] * 2
     assert placed["protein_site"].null_count() == 2
 
@@ -157,17 +155,17 @@ def simulated_isoforms(seed, genes=6000, present=2000, right=20_000, wrong=40_00
 def test_the_protein_fdr_holds_among_isoforms():
     accepted = false = 0
     for seed in range(2):
-        matches, present = simulated_isoforms(seed)
-        groups = tables(matches)[0]["proteins"].str.split(";").to_list()
+        psms, present = simulated_isoforms(seed)
+        groups = tables(psms)[0]["proteins"].str.split(";").to_list()
         accepted, false = accepted + len(groups), false + sum(map(present.isdisjoint, groups))
     assert accepted > 2 * 1700
     assert 0.004 < false / accepted < 0.014
 
 
-def test_groups_do_not_depend_on_the_order_of_the_matches():
-    matches, _ = simulated_isoforms(0, 600, 200, 2000, 4000)
-    shuffled = matches.sample(fraction=1, shuffle=True, seed=1)
-    assert_frame_equal(tables(matches, keep_all=True)[0], tables(shuffled, keep_all=True)[0])
+def test_groups_do_not_depend_on_the_order_of_the_psms():
+    psms, _ = simulated_isoforms(0, 600, 200, 2000, 4000)
+    shuffled = psms.sample(fraction=1, shuffle=True, seed=1)
+    assert_frame_equal(tables(psms, keep_all=True)[0], tables(shuffled, keep_all=True)[0])
 
 
 def test_every_column_is_documented():

@@ -7,7 +7,7 @@ from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import pepxml, percolator, tables, tandem
-from ionsearch.formats.engines.matches import EngineResult, in_one_spelling
+from ionsearch.formats.engines.psms import EngineResult, in_one_spelling
 from ionsearch.formats.text import read_text
 
 __all__ = ["EngineResult", "read_engine_result"]

@@ -1,4 +1,4 @@
-"""Another engine's matches as candidates to rescore, from a PIN file or any result that we can read."""
+"""Another engine's PSMs as candidates to rescore, from a PIN file or any result that we can read."""
 
 import hashlib
 import re
@@ -13,8 +13,8 @@ from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
-from ionsearch.formats.engines.matches import run_name
 from ionsearch.formats.engines.pin import read_pin
+from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.text import read_text
 
 CHARGE_FLAG = re.compile(r"(?:charge_?|z=)(\d+)", re.I)
@@ -99,16 +99,16 @@ def _charge(extras: pl.DataFrame) -> pl.Series | pl.Expr:
 
 
 def _from_xml(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:
-    _, matches, features = read_engine_result(path, unimod, journal, decoy_prefix)
+    _, psms, features = read_engine_result(path, unimod, journal, decoy_prefix)
     score, shift = pl.col("score"), pl.col("mass_shift")
-    rows = matches.select(
+    rows = psms.select(
         *("run", "scan", "charge", "rt", "precursor_mz", "mass_shift", "peptide", "proteins", "is_decoy"),
         spelling="peptidoform",
         spectrum_id=pl.coalesce("spectrum_id", pl.format("scan={}", "scan")),
         observed_mass=(pl.col("precursor_mz") - PROTON) * pl.col("charge"),
         spectrum_key=pl.struct("scan", "spectrum_id").rank("dense"),
     )
-    extras = matches.select(
+    extras = psms.select(
         *features,
         engine_score=score,
         absolute_shift=(shift.abs() + 1e-4).log(),

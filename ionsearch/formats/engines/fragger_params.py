@@ -32,7 +32,7 @@ _WHOLE_NUMBERS = {
     "allowed_missed_cleavage_1": "missed_cleavages",
 }
 _FIXED_ENDS = {"add_Nterm_peptide": Position.N_TERM, "add_Cterm_peptide": Position.C_TERM}
-_WIDEST_CLOSED = 3.5  # daltons; a window up to this only allows for isotopes or a coarse instrument
+_WIDEST_CLOSED = 3.5  # daltons; a window up to this only allows for isotopes or a coarse instrument (a guess)
 _LONGEST = 50
 
 

@@ -9,7 +9,7 @@ from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import tables
-from ionsearch.formats.engines.matches import COLUMNS, in_one_spelling
+from ionsearch.formats.engines.psms import COLUMNS, in_one_spelling
 from ionsearch.formats.text import excerpt, read_text
 
 _NEEDED = {"Spectrum", "Peptide", "Assigned Modifications"}
@@ -19,7 +19,7 @@ _START_SIZE = 1 << 16
 
 
 def read_intensities(paths: Sequence[Path], unimod: Unimod, journal: Journal) -> pl.DataFrame:
-    """The target matches, whose first protein is FragPipe's choice. An intensity of 0 becomes null."""
+    """The target PSMs, whose first protein is FragPipe's choice. An intensity of 0 becomes null."""
     files = {file.resolve(): file for path in paths for file in _files_of(path)}
     file_of: dict[str, Path] = {}
     parts = []
@@ -48,10 +48,10 @@ def _read(file: Path, unimod: Unimod, journal: Journal) -> pl.DataFrame:
     if absent := _NEEDED - set(read_text(file, _START_SIZE).partition("\n")[0].split("\t")):
         cause = f"has no column {min(absent)}"
         raise InputError(f"{cause}; give one result folder, or FragPipe's psm.tsv with intensities", file)
-    found = in_one_spelling(tables.read(file, journal, _NUMBERS), file, unimod, journal, "").matches
+    found = in_one_spelling(tables.read(file, journal, _NUMBERS), file, unimod, journal, "").psms
     intensity = pl.col("intensity")
     found = found.filter(~pl.col("is_decoy")).select(_KEPT)
     found = found.with_columns(pl.when(intensity.is_finite() & (intensity > 0)).then(intensity))
     if found["intensity"].count():
-        journal.skip(file.name, "matches without an intensity", found["intensity"].null_count())
+        journal.skip(file.name, "PSMs without an intensity", found["intensity"].null_count())
     return found

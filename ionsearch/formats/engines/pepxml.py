@@ -10,7 +10,7 @@ import polars as pl
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.matches import (
+from ionsearch.formats.engines.psms import (
     COLUMNS,
     EngineResult,
     first_word,
@@ -26,7 +26,7 @@ _COUNTS = ("num_matched_ions", "tot_num_ions", "num_missed_cleavages", "num_tol_
 _EXPECT_NAMES = ("expect", "EValue", "evalue")
 _SCORE_NAMES = ("hyperscore", "xcorr", "ionscore", "mvh")
 _SPECTRUM_NAME = re.compile(r"(.+)\.\d+\.\d+\.\d+")
-_BLOCK_HITS = 50_000
+_BLOCK_HITS = 50_000  # a guess
 
 
 def looks_like(start: str) -> bool:
@@ -38,7 +38,7 @@ def read(path: Path, _: Journal) -> EngineResult:
     read_elements(path, hits.handlers())
     found = hits.frame()
     if found.is_empty():
-        raise InputError("holds no matches", path)
+        raise InputError("holds no PSMs", path)
     if expect := next((name for name in _EXPECT_NAMES if name in found.columns), None):
         found = found.with_columns(score=surprise(pl.col(expect))).drop(expect)
     elif score := next((name for name in _SCORE_NAMES if name in found.columns), None):

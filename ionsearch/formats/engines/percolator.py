@@ -6,8 +6,8 @@ import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.matches import COLUMNS, EngineResult, run_name, runs_of
 from ionsearch.formats.engines.pin import read_pin
+from ionsearch.formats.engines.psms import COLUMNS, EngineResult, run_name, runs_of
 
 # The column that gives an engine away, which is also its main score, and the sign that makes higher better.
 _MAIN_SCORES = {

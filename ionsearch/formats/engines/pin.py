@@ -53,7 +53,7 @@ def read_pin(path: Path, journal: Journal) -> Pin:
             text_columns = text_columns if parts else [n for n in header.extras if _is_text(cells[n])]
             parts.append(_parse(cells, header, text_columns, path))
     if not parts:
-        raise InputError("has a header but no matches", path)
+        raise InputError("has a header but no PSMs", path)
     if doubt := encoding_doubt(path):
         journal.notice(doubt)
     if text_columns:
@@ -97,15 +97,15 @@ def _header(text: str, path: Path) -> _Header:
 def _cells(lines: pl.DataFrame, header: _Header, path: Path) -> pl.DataFrame:
     """The last cell keeps its tabs, over which the proteins spill."""
     text = pl.col("text")
-    matches = lines.filter(text != header.text, ~text.str.contains(r'(?i)^[ "]*DefaultDirection'))
+    psms = lines.filter(text != header.text, ~text.str.contains(r'(?i)^[ "]*DefaultDirection'))
     cells = (
-        matches["text"].str.splitn("\t", len(header.names)).struct.rename_fields(header.names).struct.unnest()
+        psms["text"].str.splitn("\t", len(header.names)).struct.rename_fields(header.names).struct.unnest()
     )
-    if (short := matches.filter(cells[header.names[-1]].is_null())).height:
+    if (short := psms.filter(cells[header.names[-1]].is_null())).height:
         found = short["text"][0].count("\t") + 1
         cause = f"has {found} columns where the header has {len(header.names)}; is the file cut short?"
         raise InputError(cause, path, short[_LINE][0])
-    return cells.select(pl.all().str.strip_chars(_PADDING), matches[_LINE])
+    return cells.select(pl.all().str.strip_chars(_PADDING), psms[_LINE])
 
 
 def _is_text(cells: pl.Series) -> bool:

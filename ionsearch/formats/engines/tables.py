@@ -8,7 +8,7 @@ import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.matches import EngineResult, mz_of, runs_of, surprise
+from ionsearch.formats.engines.psms import EngineResult, mz_of, runs_of, surprise
 from ionsearch.formats.tables import undo_escapes
 from ionsearch.formats.text import excerpt, read_text
 
@@ -47,7 +47,7 @@ def read(path: Path, _: Journal, numbers: Mapping[str, str] | None = None) -> En
             new: table[name].cast(pl.Float64) if name in table else pl.lit(None, pl.Float64)
             for name, new in (numbers or {}).items()
         }
-        return result._replace(matches=result.matches.with_columns(**more))
+        return result._replace(psms=result.psms.with_columns(**more))
     except (pl.exceptions.PolarsError, ValueError) as fault:
         raise InputError(
             f"has a cell or column that cannot be read: {str(fault).splitlines()[0]}", path

@@ -9,7 +9,7 @@ import polars as pl
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.matches import EngineResult, first_word, mz_of, run_name, shift_label, surprise
+from ionsearch.formats.engines.psms import EngineResult, first_word, mz_of, run_name, shift_label, surprise
 from ionsearch.formats.xml import Attributes, read_elements
 
 _FEATURES = ["hyperscore", "nextscore", "b_score", "b_ions", "y_score", "y_ions", "missed_cleavages"]
@@ -37,7 +37,7 @@ def read(path: Path, _: Journal) -> EngineResult:
     }
     read_elements(path, handlers, models.on_text)
     if not models.domains:
-        raise InputError("holds no matches; give X!Tandem's output, not its input", path)
+        raise InputError("holds no PSMs; give X!Tandem's output, not its input", path)
     if not all(spectrum["spectrum_id"].strip() for spectrum in models.spectra):
         raise InputError('does not name its spectra; run X!Tandem with "output, spectra" set to yes', path)
     found = (

@@ -19,8 +19,8 @@ NAMES = ("pin", "model", "parquet", *SEARCH_ONLY)
 class Exportable(NamedTuple):
     candidates: Callable[[], pl.DataFrame]  # naming them all takes time, so it is done on demand
     features: Sequence[str]
-    matches: pl.DataFrame  # every winner, decoys too, with `accepted` and the columns of psms.tsv
-    peptides: pl.DataFrame  # likewise, the best match of every peptide
+    psms: pl.DataFrame  # every winner, decoys too, with `accepted` and the columns of psms.tsv
+    peptides: pl.DataFrame  # likewise, the best PSM of every peptide
     scorer: Scorer
     settings: ConfidenceSettings
     tables: Mapping[str, pl.DataFrame]  # as they are written, by name

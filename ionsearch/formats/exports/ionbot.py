@@ -1,4 +1,4 @@
-"""Best and lower-ranked matches in the columns of ionbot."""
+"""Best and lower-ranked PSMs in the columns of ionbot."""
 
 import csv
 
@@ -6,7 +6,7 @@ import polars as pl
 
 from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.matches import Match, Matches, holder, label_of
+from ionsearch.formats.exports.psms import Psm, Psms, holder, label_of
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
@@ -21,32 +21,32 @@ COLUMNS = (
 
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
-    matches = Matches(exportable)
-    numbered, paths = matches.table.with_row_index("number"), exportable.runs
+    psms = Psms(exportable)
+    numbered, paths = psms.table.with_row_index("number"), exportable.runs
     for name, chosen in zip(FILES, (pl.col("rank") == 1, pl.col("rank") > 1), strict=True):
         with writing(folder, name) as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(COLUMNS)
-            for match in matches.each(numbered.filter(chosen)):
-                writer.writerow(_row(match, paths[match.run].name))
+            for psm in psms.each(numbered.filter(chosen)):
+                writer.writerow(_row(psm, paths[psm.run].name))
 
 
-def _row(match: Match, file: str) -> tuple[object, ...]:
-    placed = [change for change in match.form.changes if change.site != NO_SITE]
+def _row(psm: Psm, file: str) -> tuple[object, ...]:
+    placed = [change for change in psm.form.changes if change.site != NO_SITE]
     unexpected = [
-        _label(match.form, change)
-        for change in match.form.changes
-        if change.site == (NO_SITE if match.modification_site is None else match.modification_site)
-        and abs(change.mass - (match.modification_mass or 0)) < 0.001
+        _label(psm.form, change)
+        for change in psm.form.changes
+        if change.site == (NO_SITE if psm.modification_site is None else psm.modification_site)
+        and abs(change.mass - (psm.modification_mass or 0)) < 0.001
     ]
     return (
-        *(f"0_{match.number}_{match.rank}", inert(one_line(match.spectrum_id)), match.scan),
-        *(inert(one_line(file)), f"{match.observed_mass:.5f}", f"{match.mass:.5f}"),
-        *("nan" if match.rt is None else match.rt, match.charge, match.peptide, match.peptide),
-        "|".join(f"{change.site}|{_label(match.form, change)}" for change in placed),
-        *("", "", "".join(unexpected[:1]), "D" if match.is_decoy else "T"),
-        *(match.score, match.q_value, match.pep, inert(one_line(match.proteins).replace(";", "||"))),
-        *(match.precursor_mz, match.peptidoform),
+        *(f"0_{psm.number}_{psm.rank}", inert(one_line(psm.spectrum_id)), psm.scan),
+        *(inert(one_line(file)), f"{psm.observed_mass:.5f}", f"{psm.mass:.5f}"),
+        *("nan" if psm.rt is None else psm.rt, psm.charge, psm.peptide, psm.peptide),
+        "|".join(f"{change.site}|{_label(psm.form, change)}" for change in placed),
+        *("", "", "".join(unexpected[:1]), "D" if psm.is_decoy else "T"),
+        *(psm.score, psm.q_value, psm.pep, inert(one_line(psm.proteins).replace(";", "||"))),
+        *(psm.precursor_mz, psm.peptidoform),
     )
 
 

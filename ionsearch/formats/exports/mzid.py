@@ -11,7 +11,7 @@ from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.proforma import NO_SITE, Change
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.matches import Match, Matches, placed_mass
+from ionsearch.formats.exports.psms import Psm, Psms, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
@@ -44,8 +44,8 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
 
 
 def _document(exportable: Exportable) -> Iterator[str]:
-    matches = Matches(exportable)
-    rows = matches.table.with_row_index("number").with_columns(
+    psms = Psms(exportable)
+    rows = psms.table.with_row_index("number").with_columns(
         form_id=pl.struct("peptidoform", "is_decoy").rank("dense"), holders=pl.col("proteins").str.split(";")
     )
     runs = {name: f"run_{number}" for number, name in enumerate(exportable.runs)}
@@ -55,7 +55,7 @@ def _document(exportable: Exportable) -> Iterator[str]:
     software = element("AnalysisSoftware", name, id="ionsearch", name="ionsearch", version=__version__)
     yield element("AnalysisSoftwareList", software)
     if rows.height:
-        yield from _sequences(matches, rows.unique("form_id").sort("form_id"))
+        yield from _sequences(psms, rows.unique("form_id").sort("form_id"))
     yield _analysis(list(runs.values())) + element("AnalysisProtocolCollection", _protocol(exportable))
     yield start("DataCollection") + start("Inputs")
     fasta = [Path(path) for path in exportable.summary["fasta"]]
@@ -67,21 +67,21 @@ def _document(exportable: Exportable) -> Iterator[str]:
         formats = element("FileFormat", _term(*kind)) + element("SpectrumIDFormat", _term(*ids))
         yield element("SpectraData", formats, id=runs[run], name=run, location=path.as_uri())
     yield "</Inputs>\n" + start("AnalysisData") + start("SpectrumIdentificationList", id="matches")
-    ordered = matches.each(rows.sort("run", "spectrum_id", "rank"))
-    for (run, _), group in groupby(ordered, lambda match: (match.run, match.spectrum_id)):
+    ordered = psms.each(rows.sort("run", "spectrum_id", "rank"))
+    for (run, _), group in groupby(ordered, lambda psm: (psm.run, psm.spectrum_id)):
         yield _result(list(group), runs[run], exportable.settings.fdr)
     yield "</SpectrumIdentificationList>\n</AnalysisData>\n</DataCollection>\n</MzIdentML>\n"
 
 
-def _sequences(matches: Matches, forms: pl.DataFrame) -> Iterator[str]:
+def _sequences(psms: Psms, forms: pl.DataFrame) -> Iterator[str]:
     names = sorted({name for holders in forms["holders"] for name in holders})
     ids = {name: f"protein_{number}" for number, name in enumerate(names)}
     yield start("SequenceCollection")
     for name in names:
         yield element("DBSequence", id=ids[name], accession=name, searchDatabase_ref="database")
-    for match in matches.each(forms):
-        content = element("PeptideSequence", match.peptide) + "".join(map(_modification, match.form.changes))
-        yield element("Peptide", content, id=f"peptide_{match.form_id}")
+    for psm in psms.each(forms):
+        content = element("PeptideSequence", psm.peptide) + "".join(map(_modification, psm.form.changes))
+        yield element("Peptide", content, id=f"peptide_{psm.form_id}")
     for form, holders, is_decoy in forms.select("form_id", "holders", "is_decoy").iter_rows():
         for number, name in enumerate(holders):
             yield element(
@@ -161,11 +161,9 @@ def _tolerance(text: str) -> str:
     return "".join(_term(*side, ppm or da, "parts per million" if ppm else "dalton") for side in sides)
 
 
-def _result(group: list[Match], run: str, fdr: float) -> str:
+def _result(group: list[Psm], run: str, fdr: float) -> str:
     first = group[0]
-    content = "".join(_item(match, fdr) for match in group) + _term(
-        1000796, "spectrum title", first.spectrum_id
-    )
+    content = "".join(_item(psm, fdr) for psm in group) + _term(1000796, "spectrum title", first.spectrum_id)
     if first.rt is not None:
         content += _term(1000016, "scan start time", first.rt, "second")
     return element(
@@ -177,26 +175,26 @@ def _result(group: list[Match], run: str, fdr: float) -> str:
     )
 
 
-def _item(match: Match, fdr: float) -> str:
+def _item(psm: Psm, fdr: float) -> str:
     evidence = "".join(
-        element("PeptideEvidenceRef", peptideEvidence_ref=f"evidence_{match.form_id}_{number}")
-        for number in range(len(match.holders))
+        element("PeptideEvidenceRef", peptideEvidence_ref=f"evidence_{psm.form_id}_{number}")
+        for number in range(len(psm.holders))
     )
     return element(
         "SpectrumIdentificationItem",
         evidence
-        + _term(1001153, "search engine specific score", match.score)
-        + _term(1002354, "PSM-level q-value", match.q_value)
-        + _term(1002351, "PSM-level local FDR", match.pep)
-        + element("userParam", name="match_type", value=match.match_type)
-        + element("userParam", name="peptidoform", value=match.peptidoform),
-        id=f"match_{match.number}",
-        rank=match.rank,
-        chargeState=match.charge,
-        experimentalMassToCharge=match.precursor_mz,
-        calculatedMassToCharge=placed_mass(match) / match.charge + PROTON,
-        peptide_ref=f"peptide_{match.form_id}",
-        passThreshold=str(match.q_value <= fdr).lower(),
+        + _term(1001153, "search engine specific score", psm.score)
+        + _term(1002354, "PSM-level q-value", psm.q_value)
+        + _term(1002351, "PSM-level local FDR", psm.pep)
+        + element("userParam", name="match_type", value=psm.match_type)
+        + element("userParam", name="peptidoform", value=psm.peptidoform),
+        id=f"match_{psm.number}",
+        rank=psm.rank,
+        chargeState=psm.charge,
+        experimentalMassToCharge=psm.precursor_mz,
+        calculatedMassToCharge=placed_mass(psm) / psm.charge + PROTON,
+        peptide_ref=f"peptide_{psm.form_id}",
+        passThreshold=str(psm.q_value <= fdr).lower(),
     )
 
 

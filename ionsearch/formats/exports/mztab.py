@@ -7,7 +7,7 @@ from ionsearch import __version__
 from ionsearch.chemistry.proforma import NO_SITE
 from ionsearch.chemistry.unimod import Modification, Rule
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.matches import Match, Matches
+from ionsearch.formats.exports.psms import Psm, Psms
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
@@ -30,15 +30,15 @@ _COLUMNS = (
 
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
-    matches = Matches(exportable)
+    psms = Psms(exportable)
     runs = {name: (number, exportable.format_of(name)) for number, name in enumerate(exportable.runs, 1)}
     database = inert(",".join(Path(path).name for path in exportable.summary["fasta"]))
     with writing(folder, FILES[0]) as file:
         file.writelines(_line("MTD", *pair) for pair in _metadata(exportable))
         file.write("\n" + _line("PSH", *_COLUMNS))
-        for number, match in enumerate(matches.each(matches.table), 1):
-            cells = _cells(match, *runs[match.run]) | {"PSM_ID": number, "database": database}
-            for protein in match.proteins.split(";"):  # a row for each, as the format asks
+        for number, psm in enumerate(psms.each(psms.table), 1):
+            cells = _cells(psm, *runs[psm.run]) | {"PSM_ID": number, "database": database}
+            for protein in psm.proteins.split(";"):  # a row for each, as the format asks
                 file.write(_line("PSM", *map((cells | {"accession": inert(protein)}).get, _COLUMNS)))
 
 
@@ -64,26 +64,26 @@ def _declared(kind: str, rules: list[Rule], term_for_none: str) -> Iterator[tupl
         yield f"{kind}_mod[{number}]-site", site.residue or str(site).removeprefix("Protein ")
 
 
-def _cells(match: Match, run: int, file_format: str) -> dict[str, object]:
-    spectrum = f"scan={match.scan}" if file_format == "MGF" and match.scan is not None else match.spectrum_id
+def _cells(psm: Psm, run: int, file_format: str) -> dict[str, object]:
+    spectrum = f"scan={psm.scan}" if file_format == "MGF" and psm.scan is not None else psm.spectrum_id
     changes = (
-        f"{site}-" * (site != NO_SITE) + _accession(mass, entry) for site, mass, entry in match.form.changes
+        f"{site}-" * (site != NO_SITE) + _accession(mass, entry) for site, mass, entry in psm.form.changes
     )
     return {
-        "sequence": match.peptide,
-        "unique": int(";" not in match.proteins),
+        "sequence": psm.peptide,
+        "unique": int(";" not in psm.proteins),
         "search_engine": _ENGINE,
-        **{f"search_engine_score[{number}]": getattr(match, name) for number, name in enumerate(_SCORES, 1)},
+        **{f"search_engine_score[{number}]": getattr(psm, name) for number, name in enumerate(_SCORES, 1)},
         "modifications": ",".join(changes) or None,
-        "retention_time": match.rt,
-        "charge": match.charge,
-        "exp_mass_to_charge": match.precursor_mz,
-        "calc_mass_to_charge": match.mz,
+        "retention_time": psm.rt,
+        "charge": psm.charge,
+        "exp_mass_to_charge": psm.precursor_mz,
+        "calc_mass_to_charge": psm.mz,
         "spectra_ref": f"ms_run[{run}]:{spectrum}",
-        "opt_global_cv_MS:1002217_decoy_peptide": int(match.is_decoy),
-        "opt_global_spectrum_id": inert(match.spectrum_id),
-        "opt_global_rank": match.rank,
-        "opt_global_peptidoform": match.peptidoform,
+        "opt_global_cv_MS:1002217_decoy_peptide": int(psm.is_decoy),
+        "opt_global_spectrum_id": inert(psm.spectrum_id),
+        "opt_global_rank": psm.rank,
+        "opt_global_peptidoform": psm.peptidoform,
     }
 
 

@@ -10,9 +10,9 @@ from ionsearch import __version__
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
 from ionsearch.chemistry.proforma import NO_SITE, ModifiedPeptide
 from ionsearch.database.enzymes import find_enzyme
-from ionsearch.formats.engines.matches import run_name
+from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.matches import Match, Matches, holder, placed_mass
+from ionsearch.formats.exports.psms import Psm, Psms, holder, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
 
@@ -25,12 +25,12 @@ _HOLDER_MASSES = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=False)) | {
 
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
-    matches = Matches(exportable)
+    psms = Psms(exportable)
     now = datetime.now().isoformat(timespec="seconds")
     for run, path in exportable.runs.items():
         name, base = FILES[0].format(run=run), str(path.with_name(run_name(path.name)))
-        rows = _numbered(matches.table.filter(pl.col("run") == run))
-        forms = (matches.parse(text).form for text in rows["peptidoform"].unique())
+        rows = _numbered(psms.table.filter(pl.col("run") == run))
+        forms = (psms.parse(text).form for text in rows["peptidoform"].unique())
         with writing(folder, name) as file:
             file.write(
                 XML_DECLARATION
@@ -39,7 +39,7 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
             suffix = f".{exportable.format_of(run)}"
             file.write(start("msms_run_summary", base_name=base, raw_data_type="raw", raw_data=suffix))
             file.write(_enzyme(exportable.search.enzyme) + _search_summary(base, forms, exportable))
-            file.writelines(_query(match, index) for index, match in enumerate(matches.each(rows), 1))
+            file.writelines(_query(psm, index) for index, psm in enumerate(psms.each(rows), 1))
             file.write("</msms_run_summary>\n</msms_pipeline_analysis>\n")
 
 
@@ -104,36 +104,36 @@ def _search_summary(base: str, forms: Iterator[ModifiedPeptide], exportable: Exp
     )
 
 
-def _query(match: Match, index: int) -> str:
+def _query(psm: Psm, index: int) -> str:
     """A co-eluting peptide has its own precursor, and so its own query."""
-    protein, *others = match.proteins.split(";")
-    mass = placed_mass(match)
-    scores = {"score": match.score, "q_value": match.q_value, "pep": match.pep, "rank": match.rank}
+    protein, *others = psm.proteins.split(";")
+    mass = placed_mass(psm)
+    scores = {"score": psm.score, "q_value": psm.q_value, "pep": psm.pep, "rank": psm.rank}
     hit = element(
         "search_hit",
         "".join(element("alternative_protein", protein=other) for other in others)
-        + _modifications(match.form)
+        + _modifications(psm.form)
         + "".join(element("search_score", name=name, value=value) for name, value in scores.items())
-        + element("parameter", name="peptidoform", value=match.peptidoform),
+        + element("parameter", name="peptidoform", value=psm.peptidoform),
         hit_rank=1,
-        peptide=match.peptide,
+        peptide=psm.peptide,
         protein=protein,
         num_tot_proteins=1 + len(others),
         calc_neutral_pep_mass=round(mass, 6),
-        massdiff=round(match.observed_mass - mass, 6),
+        massdiff=round(psm.observed_mass - mass, 6),
     )
-    scan, run = match.number, match.run + f"_rank{match.rank}" * (match.rank > 1)
+    scan, run = psm.number, psm.run + f"_rank{psm.rank}" * (psm.rank > 1)
     return element(
         "spectrum_query",
         element("search_result", hit),
-        spectrum=f"{run}.{scan:05}.{scan:05}.{match.charge}",
-        spectrumNativeID=match.spectrum_id,
+        spectrum=f"{run}.{scan:05}.{scan:05}.{psm.charge}",
+        spectrumNativeID=psm.spectrum_id,
         start_scan=scan,
         end_scan=scan,
-        precursor_neutral_mass=round(match.observed_mass, 6),
-        assumed_charge=match.charge,
+        precursor_neutral_mass=round(psm.observed_mass, 6),
+        assumed_charge=psm.charge,
         index=index,
-        retention_time_sec=match.rt,
+        retention_time_sec=psm.rt,
     )
 
 

@@ -20,6 +20,7 @@ from ionsearch.formats.unimod import read_unimod
 from ionsearch.predict.library import Annotated
 from ionsearch.spectra.batch import MAX_CHARGE
 
+# These limits are guesses, meant to be generous.
 PRECURSOR_TOLERANCE = Tolerance(ppm=50.0)
 ISOTOPE_ERRORS = (0, 1, 2, -1)
 MIN_LENGTH, MAX_LENGTH = 5, 50

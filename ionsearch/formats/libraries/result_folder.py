@@ -11,7 +11,7 @@ from ionsearch.formats.spectra.batching import RawPeaks
 from ionsearch.formats.spectra.runs import find_runs, read_spectra
 from ionsearch.formats.store.identified import PSMS, read_search
 
-MIN_SITE_PROBABILITY = 0.75
+MIN_SITE_PROBABILITY = 0.75  # the customary bar for a "class I" site
 
 
 def read_entries(folder: Path, journal: Journal) -> Entries:
@@ -21,8 +21,8 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
     first = search.psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= search.settings.fdr, rank=1)
     sure = first.filter(pl.col("site_probability").fill_null(1) >= MIN_SITE_PROBABILITY)
     sure = sure.select("run", "spectrum_id", "peptidoform", "charge")
-    journal.skip(folder.name, "matches that are not accepted first ranks", len(search.psms) - len(first))
-    journal.skip(folder.name, "matches with a modification of uncertain site", len(first) - len(sure))
+    journal.skip(folder.name, "PSMs that are not accepted first ranks", len(search.psms) - len(first))
+    journal.skip(folder.name, "PSMs with a modification of uncertain site", len(first) - len(sure))
     for run, path in search.locate(sure["run"].unique(maintain_order=True), ()).items():
         wanted = {name: (form, charge) for _, name, form, charge in sure.filter(run=run).iter_rows()}
         # The search has already said what the run lacks.
@@ -35,4 +35,4 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
                     yield Entry(
                         form or "", charge, batch.precursor_mz[place], peaks, (), batch.rt[place], run
                     )
-        journal.skip(folder.name, f"matches whose spectrum is not in {path.name}", len(wanted))
+        journal.skip(folder.name, f"PSMs whose spectrum is not in {path.name}", len(wanted))

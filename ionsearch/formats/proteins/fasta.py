@@ -16,14 +16,15 @@ from ionsearch.formats.proteins import peff, uniprot
 from ionsearch.formats.text import encoding_doubt, excerpt, read_text
 
 _CONTAMINANT_FILE = re.compile(r"(?i)contam|(?<![a-z])crap")
-_MOST_CONTAMINANTS = 1000  # a longer file, such as human_and_contaminants.fasta, holds the sample too
+# A longer file, such as human_and_contaminants.fasta, holds the sample too (a guess).
+_MOST_CONTAMINANTS = 1000
 _COMMENT = re.compile(r"\n[^\S\n]*[;#].*")
 _INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave byte-order marks inside
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
 # Upper case for residues, and a zero for all else.
 _RESIDUES = bytes(ord(c.upper()) if c in string.ascii_letters + "*" else 0 for c in map(chr, range(256)))
 _START_SIZE = 1 << 16
-_MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich in A, C, G and T
+_MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich in A, C, G and T (a guess)
 
 
 def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_prefix: str = "") -> Proteins:

@@ -13,8 +13,8 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.spectra.batch import BATCH_SIZE, MAX_CHARGE, MAX_MZ, Activation, PeakLists, SpectrumBatch
 
-MAX_PEAKS = 50_000  # weighing takes time by the square of their density
-_LONGEST_RUN = 1e7  # seconds
+MAX_PEAKS = 50_000  # weighing takes time by the square of their density (a guess)
+_LONGEST_RUN = 1e7  # seconds (a guess)
 _SCAN_IN_ID = re.compile(
     r"\b(?:scan|scanId|^spectrum)[=:] ?(\d{1,18})\b|\.(\d{1,18})\.\d+\.\d{0,2}(?:\.dta)?(?: |$)", re.I
 )

@@ -13,7 +13,7 @@ from ionsearch.formats.spectra.peak_lines import NO_VALUE, joined_peaks, lines_a
 from ionsearch.formats.spectra.scans import activation_named, is_ion_trap
 from ionsearch.formats.text import excerpt
 
-_SAME_ION = 0.02  # m/z; some programs round a precursor to two decimals
+_SAME_ION = 0.02  # m/z; some programs round a precursor to two decimals (a guess)
 
 Line = tuple[int, list[str]]  # its number and its words
 

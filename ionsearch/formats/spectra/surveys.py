@@ -5,8 +5,8 @@ from collections import deque
 
 from ionsearch.formats.spectra.batching import RawPeaks
 
-MAX_PEAKS = 4_000_000
-MAX_AGE = 30.0  # seconds; an older scan no longer shows what is eluting
+MAX_PEAKS = 4_000_000  # a guess
+MAX_AGE = 30.0  # seconds; an older scan no longer shows what is eluting (a guess)
 
 
 class RecentSurveys:

@@ -10,7 +10,7 @@ import polars as pl
 from ionsearch.core.errors import InputError
 from ionsearch.core.frames import with_null_columns
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.matches import run_name
+from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.spectra.runs import EXTENSION, find_runs
 from ionsearch.formats.store.settings import read_settings
 from ionsearch.formats.tables import read_table

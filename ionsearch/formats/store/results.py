@@ -27,7 +27,7 @@ SEARCH_FILES = (
 )
 
 _STAGING_PREFIX = ".ionsearch-staging-"
-_ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
+_ABANDONED_AFTER_SECONDS = 7 * 24 * 3600  # a guess
 
 
 class OutputFolder:

@@ -52,7 +52,7 @@ def read_scorer(path: Path, features: Sequence[str]) -> Scorer:
         raise InputError(f"has format version {version!r}, not {FORMAT_VERSION}; upgrade ionsearch", path)
     if missing := [name for name in scorer.names if name not in features]:
         raise InputError(
-            f"needs features that these matches lack ({', '.join(missing[:5])}); "
+            f"needs features that these PSMs lack ({', '.join(missing[:5])}); "
             "use a model from the same engine and settings",
             path,
         )

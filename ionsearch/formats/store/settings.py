@@ -34,7 +34,28 @@ def read_settings(
     journal: Journal | None = None,
     **overrides: Any,
 ) -> AnySettings:
-    """The settings of a TOML or fragger.params file, under `overrides`. Its paths start from its folder."""
+    """Read settings from a TOML file, or from MSFragger's fragger.params.
+
+    Parameters
+    ----------
+    path : path
+        The file. Relative paths in it start from its folder.
+    kind : settings class, default SearchSettings
+        The settings to make, such as `QuantifySettings`.
+    journal : Journal, optional
+        Receives the notice of MSFragger's parameters that are not used.
+    **overrides
+        Settings that take the place of the file's.
+
+    Returns
+    -------
+    Settings
+        An instance of `kind`, with the defaults for all that is not given.
+
+    Examples
+    --------
+    >>> settings = ionsearch.read_settings("results/settings.toml", fdr=0.05)
+    """
     path = Path(path)
     values = _read_values(path, kind, journal or Journal())
     if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:

@@ -21,7 +21,7 @@ from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 FOLDER_NAME = ".ionsearch-work"
 RECORD = "run.json"
 CANDIDATES, PEAKS = "candidates", "peaks"
-_KEPT_PEAKS = 200  # of a spectrum, so that the report need not read the run again
+_KEPT_PEAKS = 200  # of a spectrum, so that the report need not read the run again (a guess)
 
 
 class FinishedRun(NamedTuple):

@@ -59,23 +59,23 @@ def read(path, decoy_prefix=""):
     ("text", "engine"), [(PEPXML, "Comet"), (TANDEM, "X!Tandem"), (SAGE, "Sage"), (FRAGPIPE, "MSFragger")]
 )
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_one_match_has_one_spelling(tmp_path, text, engine, pack):
+def test_one_psm_has_one_spelling(tmp_path, text, engine, pack):
     (tmp_path / "result").write_bytes(pack(text.encode()))
     result = read(tmp_path / "result")
-    match = result.matches.row(0, named=True)
+    psm = result.psms.row(0, named=True)
     expected = {"run": "a", "scan": 7, "charge": 2, "rank": 1, "peptide": "SMCK", "proteins": "y"}
     assert result.engine == engine
-    assert {name: match[name] for name in expected} == expected
-    assert match["peptidoform"] == "[Acetyl]-SM[Oxidation]C[Carbamidomethyl]K"
-    assert not match["is_decoy"]
-    numbers = [match[name] for name in ("score", "mass_shift", "precursor_mz")]
+    assert {name: psm[name] for name in expected} == expected
+    assert psm["peptidoform"] == "[Acetyl]-SM[Oxidation]C[Carbamidomethyl]K"
+    assert not psm["is_decoy"]
+    numbers = [psm[name] for name in ("score", "mass_shift", "precursor_mz")]
     assert numbers == pytest.approx([3, 0.01, 500.0073], abs=1e-4)
 
 
 def test_an_unusual_decoy_prefix(tmp_path):
     (tmp_path / "a").write_text(PEPXML)
-    assert read(tmp_path / "a").matches["is_decoy"].to_list() == [False, False]
-    assert read(tmp_path / "a", "odd_").matches["is_decoy"].to_list() == [False, True]
+    assert read(tmp_path / "a").psms["is_decoy"].to_list() == [False, False]
+    assert read(tmp_path / "a", "odd_").psms["is_decoy"].to_list() == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_an_unusual_decoy_prefix(tmp_path):
         (re.sub("<note label=.D.*?</note>", "", TANDEM), "output, spectra"),
         (SAGE.replace("998", "998,0"), "cannot be read"),
         (SAGE.replace("\t1\t998", "\t7\t998") + "\n \n", "label is '7'"),
-        (SAGE.splitlines()[0] + "\n", "no matches"),
+        (SAGE.splitlines()[0] + "\n", "no PSMs"),
         (FRAGPIPE.replace("3C", "9C"), "no modification of SMCK"),
         (">protein\nPEPTIDE\n", "not a search result"),
     ],
@@ -114,9 +114,9 @@ def test_respelling_keeps_the_masses_where_they_are(terminus, residues):
 
 def test_msfraggers_pepxml_and_pin_agree(shared):
     xml, pin = (read(shared / "data/engines/msfragger" / name) for name in ("search.pepXML.gz", "search.pin"))
-    both = xml.matches.join(pin.matches, on=["run", "scan", "charge", "peptidoform", "is_decoy"])
+    both = xml.psms.join(pin.psms, on=["run", "scan", "charge", "peptidoform", "is_decoy"])
     assert (xml.engine, pin.engine) == ("MSFragger", "MSFragger")
-    assert both.height == xml.matches.height == 708
+    assert both.height == xml.psms.height == 708
     assert (both["score"] - both["score_right"]).abs().max() < 1e-3
 
 
@@ -128,15 +128,15 @@ def test_pepxml_agrees_with_pyteomics(shared, monkeypatch):
     with gzip.open(path) as stream:
         queries = pepxml.PepXML(stream, read_schema=False, use_index=False)
         hits = [(query["start_scan"], hit) for query in queries for hit in query["search_hit"]]
-    ours = read(path).matches
+    ours = read(path).psms
     assert ours.select("scan", "peptide").rows() == [(scan, hit["peptide"]) for scan, hit in hits]
     masses = [parse_peptide(text, UNIMOD).mass for text in ours["peptidoform"]]
     assert masses == pytest.approx([hit["calc_neutral_pep_mass"] for _, hit in hits], abs=0.003)
 
 
 def test_fragpipes_table(shared):
-    matches = read(shared / "data/engines/fragpipe_lfq/A1_psm.tsv.gz").matches
-    assert (matches.height, matches["is_decoy"].sum()) == (3125, 60)
+    psms = read(shared / "data/engines/fragpipe_lfq/A1_psm.tsv.gz").psms
+    assert (psms.height, psms["is_decoy"].sum()) == (3125, 60)
 
 
 @pytest.fixture(scope="module")
@@ -161,8 +161,8 @@ def real(shared, tmp_path_factory):
     ]
 
 
-def test_real_engines_spell_their_sure_matches_alike(real):
-    ours, *others = (read(path).matches.filter(rank=1) for path in real)
+def test_real_engines_spell_their_sure_psms_alike(real):
+    ours, *others = (read(path).psms.filter(rank=1) for path in real)
     sure = ours.filter(match_type="exact").top_k(20, by="score")
     for other in others:
         both = sure.join(other, on=["run", "spectrum_id", "scan", "charge", "peptidoform", "is_decoy"])

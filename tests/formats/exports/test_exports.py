@@ -73,7 +73,7 @@ def spelled(psm):
 
 
 @pytest.mark.parametrize(("kind", "names"), [("mzid", "psms.mzid"), ("ionbot", "ionbot.*.csv")])
-def test_psm_utils_reads_every_match(simulated, tmp_path, kind, names):
+def test_psm_utils_reads_every_psm(simulated, tmp_path, kind, names):
     some = simulated.psms.group_by("modification", "match_type", "is_decoy", maintain_order=True).head(1)
     psms = [
         psm
@@ -83,8 +83,8 @@ def test_psm_utils_reads_every_match(simulated, tmp_path, kind, names):
     found = {(psm.spectrum_id, psm.score, psm.qvalue, psm.is_decoy): spelled(psm) for psm in psms}
     expected = some.filter(~pl.col("peptidoform").str.contains(r"[{]|\]\]"))
     assert len(psms) == some.height
-    for *match, form in expected["spectrum_id", "score", "q_value", "is_decoy", "peptidoform"].rows():
-        assert found[tuple(match)] == form
+    for *psm, form in expected["spectrum_id", "score", "q_value", "is_decoy", "peptidoform"].rows():
+        assert found[tuple(psm)] == form
 
 
 def test_mzid(simulated, odd):
@@ -180,7 +180,7 @@ def test_library(simulated):
     )
 
 
-def test_no_matches(simulated, tmp_path):
+def test_no_psms(simulated, tmp_path):
     out = exported(simulated.psms.clear(), simulated, tmp_path)
     assert read_xml(out / "psms.mzid") == read_xml(out / "run.pep.xml") == []
     assert pl.read_csv(out / "ionbot.first.csv").is_empty()

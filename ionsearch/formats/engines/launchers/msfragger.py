@@ -13,7 +13,8 @@ from ionsearch.formats.engines.fragger_params import MARKS, added_mass
 from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
 
 _SETTINGS = "fragger.params"
-_HEAP_SHARE = 0.8  # of the free memory; Java's own limit, a quarter of all, is too low for an open search
+# Of the free memory; Java's own limit, a quarter of all, is too low for an open search (a guess).
+_HEAP_SHARE = 0.8
 _MOST_VARIABLE_MODS = 16
 _FIXED_KEYS = {
     "n": "Nterm_peptide", "c": "Cterm_peptide", "G": "G_glycine", "A": "A_alanine", "S": "S_serine",

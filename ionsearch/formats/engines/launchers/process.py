@@ -12,7 +12,7 @@ import psutil
 from ionsearch.core.errors import InputError
 from ionsearch.formats.engines.launchers.job import Launch
 
-_SAMPLE_SECONDS = 0.05
+_SAMPLE_SECONDS = 0.05  # a guess
 _LAST_WORDS = 200  # characters
 
 

@@ -12,7 +12,7 @@ from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change, ModifiedPeptid
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.unimod import read_unimod
 
-Match = SimpleNamespace  # a row of psms.tsv, with `form`, `mass`, `mz` and `observed_mass`
+Psm = SimpleNamespace  # a row of psms.tsv, with `form`, `mass`, `mz` and `observed_mass`
 
 
 class Parsed(NamedTuple):
@@ -20,17 +20,17 @@ class Parsed(NamedTuple):
     mass: float
 
 
-class Matches:
+class Psms:
     def __init__(self, exportable: Exportable) -> None:
         self.table = exportable.tables["psms"]
         self._unimod = read_unimod(exportable.search.unimod)
         self.parse = lru_cache(maxsize=1 << 16)(self._parse)
 
-    def each(self, rows: pl.DataFrame) -> Iterator[Match]:
+    def each(self, rows: pl.DataFrame) -> Iterator[Psm]:
         for row in rows.iter_rows(named=True):
             form, mass = self.parse(row["peptidoform"])
             observed = (row["precursor_mz"] - PROTON) * row["charge"]
-            yield Match(**row, form=form, mass=mass, mz=mass / row["charge"] + PROTON, observed_mass=observed)
+            yield Psm(**row, form=form, mass=mass, mz=mass / row["charge"] + PROTON, observed_mass=observed)
 
     def _parse(self, peptidoform: str) -> Parsed:
         form = parse_own(peptidoform, self._unimod)
@@ -48,6 +48,6 @@ def label_of(change: Change) -> str:
     return entry.name if entry and "[" not in entry.name else f"{change.mass:+.5f}"
 
 
-def placed_mass(match: Match) -> float:
+def placed_mass(psm: Psm) -> float:
     """Without a labile modification, which most formats have no place for."""
-    return match.mass - sum(change.mass for change in match.form.changes if change.site == NO_SITE)
+    return psm.mass - sum(change.mass for change in psm.form.changes if change.site == NO_SITE)

@@ -1,4 +1,4 @@
-"""The report's table of matches, and their spectra in a form that keeps the page small."""
+"""The report's table of PSMs, and their spectra in a form that keeps the page small."""
 
 import base64
 from typing import Any
@@ -9,7 +9,8 @@ import polars as pl
 from ionsearch.core.arrays import offsets_of
 from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES, AnnotatedSpectra
 
-MOST_MATCHES = 6000
+# These are guesses; a test holds the page that they give under its size limit.
+MOST_PSMS = 6000
 MOST_RESIDUES = 100_000  # long peptides have many fragments; with this, the page stays under 20 MB
 UNNAMED_PEAKS = 80  # the tallest of a spectrum, beside all that are named
 
@@ -20,27 +21,27 @@ _COLUMNS = {
 }
 
 
-def choose_matches(matches: pl.DataFrame) -> pl.DataFrame:
+def choose_psms(psms: pl.DataFrame) -> pl.DataFrame:
     """Accepted ones, best first. Peptidoforms come before their repeats, and each kind keeps its share."""
     kind = ["match_type", "modification", "is_repeat"]
     ranked = (
-        matches.select("accepted", "score", "peptide", "peptidoform", "match_type", "modification")
+        psms.select("accepted", "score", "peptide", "peptidoform", "match_type", "modification")
         .with_row_index()
         .filter("accepted")
         .sort("score", descending=True, maintain_order=True)
         .with_columns(is_repeat=~pl.col("peptidoform").is_first_distinct())
         .sort("is_repeat", (pl.int_range(pl.len()) / pl.len()).over(kind), maintain_order=True)
-        .head(MOST_MATCHES)
+        .head(MOST_PSMS)
         .filter(pl.col("peptide").str.len_bytes().cum_sum() <= MOST_RESIDUES)
     )
-    return matches[ranked.sort("score", descending=True, maintain_order=True)["index"]]
+    return psms[ranked.sort("score", descending=True, maintain_order=True)["index"]]
 
 
 def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:
-    rows = "Every accepted match."
+    rows = "Every accepted PSM."
     if shown < accepted:
         rows = (
-            f"{shown:,} of the {accepted:,} accepted matches; the rest are left out, and are in psms.tsv. "
+            f"{shown:,} of the {accepted:,} accepted PSMs; the rest are left out, and are in psms.tsv. "
             "The best of each peptidoform come first, and each type and modification keeps its share."
         )
     if not has_spectra:
@@ -48,7 +49,7 @@ def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:
     return f"{rows} Click one for its spectrum, without its faint peaks; “ionsearch plot” draws any in full."
 
 
-def match_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str, Any]:
+def psm_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str, Any]:
     def text(column: str, longest: int) -> pl.Expr:
         whole = pl.col(column).cast(pl.String)
         return pl.when(whole.str.len_chars() > longest).then(whole.str.head(longest) + "…").otherwise(whole)

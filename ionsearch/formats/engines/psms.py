@@ -1,4 +1,4 @@
-"""The one spelling that every engine's matches are brought to."""
+"""The one spelling that every engine's PSMs are brought to."""
 
 import re
 from collections import Counter
@@ -37,10 +37,10 @@ _SMALLEST_EXPECT = 1e-99
 
 
 class EngineResult(NamedTuple):
-    """`matches` has COLUMNS, null where the engine is silent, the features, and `q_value` if there is one."""
+    """`psms` has COLUMNS, null where the engine is silent, the features, and `q_value` if there is one."""
 
     engine: str
-    matches: pl.DataFrame
+    psms: pl.DataFrame
     features: list[str]
 
 
@@ -66,19 +66,19 @@ def in_one_spelling(
     result: EngineResult, path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str
 ) -> EngineResult:
     """Complete what a reader found. It may leave out all but run, peptidoform, proteins and score."""
-    found = result.matches
+    found = result.psms
     if found.is_empty():
-        raise InputError("holds no matches", path)
+        raise InputError("holds no PSMs", path)
     absent = [pl.lit(None).alias(name) for name in COLUMNS if name not in found.columns]
     found = found.with_columns(absent).cast(COLUMNS)  # type: ignore[arg-type]
     if found["peptide"].null_count() == found.height:
         found = _with_proforma(found, path, unimod, journal)
     found = _with_spectra(_with_decoys(found, decoy_prefix), path)
     if unscored := found.height - int(found["score"].is_finite().sum()):
-        raise InputError(f"has {unscored:,} matches whose score is missing or not a number", path)
+        raise InputError(f"has {unscored:,} PSMs whose score is missing or not a number", path)
     others = [name for name in found.columns if name not in COLUMNS]
-    matches = found.with_columns(pl.col("rank").fill_null(1)).select(*COLUMNS, *others)
-    return result._replace(matches=matches)
+    psms = found.with_columns(pl.col("rank").fill_null(1)).select(*COLUMNS, *others)
+    return result._replace(psms=psms)
 
 
 def _with_proforma(found: pl.DataFrame, path: Path, unimod: Unimod, journal: Journal) -> pl.DataFrame:
@@ -88,7 +88,7 @@ def _with_proforma(found: pl.DataFrame, path: Path, unimod: Unimod, journal: Jou
             form = parse_peptide(text, unimod)
             spellings.append((text, form.peptide, proforma_of(form)))
         except SpellingError as fault:
-            faults[f"matches with {fault}"] += count
+            faults[f"PSMs with {fault}"] += count
     if not spellings:
         raise InputError(f"holds only {faults.most_common(1)[0][0]}", path)
     for reason, count in faults.items():
@@ -122,7 +122,7 @@ def _with_spectra(found: pl.DataFrame, path: Path) -> pl.DataFrame:
     )
     found = found.with_columns(pl.col("scan").fill_null(pl.when(scan >= 0).then(scan)))
     if (found["run"].is_null() | (found["scan"].is_null() & found["spectrum_id"].is_null())).any():
-        raise InputError("has matches that do not say which spectrum they are of", path)
+        raise InputError("has PSMs that do not say which spectrum they are of", path)
     return found
 
 
