@@ -21,7 +21,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):
         _say(f"PSMs by type: {listed}.")
     for kind, count in summary["known_forms"].items():
-        _say(f"{counted(count, 'match holds', 'matches hold')} a known {kind}; see their known_q_value.")
+        _say(f"{counted(count, 'PSM holds', 'PSMs hold')} a known {kind}; see their known_q_value.")
     _show_skipped(summary)
     if summary["notices"]:
         _say(f"See the {counted(len(summary['notices']), 'notice')} above or in summary.json.")
@@ -163,7 +163,7 @@ def show_planted(comparison: pl.DataFrame) -> None:
 def _yield(summary: Mapping[str, Any]) -> str:
     return (
         f"{counted(summary['spectra'], 'spectrum', 'spectra')}: "
-        f"{counted(summary['psms'], 'match', 'matches')}, {counted(summary['peptides'], 'peptide')} "
+        f"{counted(summary['psms'], 'PSM')}, {counted(summary['peptides'], 'peptide')} "
         f"and {counted(summary['proteins'], 'protein')}, with the FDR set to {100 * summary['fdr']:g}%."
     )
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.matches import run_name
+from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.spreadsheet import read_rows
 from ionsearch.formats.text import encoding_doubt, excerpt
 

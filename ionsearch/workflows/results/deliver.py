@@ -8,7 +8,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.formats.exports import chosen_exports
 from ionsearch.formats.store.results import REPORT, SEARCH_FILES, OutputFolder
 from ionsearch.formats.store.settings import settings_text
-from ionsearch.report.matches import choose_matches
+from ionsearch.report.psms import choose_psms
 from ionsearch.report.search import search_report
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.paths import FilePath
@@ -34,7 +34,7 @@ def deliver(
             tables = {name: table for name, table in vars(result).items() if isinstance(table, pl.DataFrame)}
             for name, table in tables.items():
                 folder.table(f"{name}.tsv", table)
-            shown, spectra = choose_matches(found.matches), None
+            shown, spectra = choose_psms(found.psms), None
             if peaks_of and shown.height:
                 spectra = annotated(shown, peaks_of(shown), found.search, result.summary["runs"])
             folder.text(REPORT, search_report(found, shown, spectra))
