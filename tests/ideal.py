@@ -16,7 +16,7 @@ from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.shifts.naming import name_matches
 from ionsearch.matching.peptides.space import chemistry_of, limits_of
-from ionsearch.workflows.search.indexing import build_space
+from ionsearch.workflows.search.indexing import IndexOptions, build_space
 
 PROTON, WATER = mass.nist_mass["H+"][0][0], mass.calculate_mass(formula="H2O")
 unimod = cache(read_unimod)
@@ -55,7 +55,7 @@ def sure_winners(batch, protein, **options):
     settings = ionsearch.SearchSettings()
     chemistry = chemistry_of(unimod(), settings)
     space, *_ = build_space(
-        Proteins(["P"], [protein], [""]), KnownForms(), chemistry, settings, None, Journal()
+        Proteins(["P"], [protein], [""]), KnownForms(), chemistry, IndexOptions(), None, Journal()
     )
     matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), **options)
     return name_matches(matcher.match(batch).filter("is_subtracted"), chemistry.alphabet, chemistry.shifts)

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
+# No spectrum tells I from L.
+SEQUENCE = pl.col("peptide").str.replace_all("I", "L", literal=True).alias("sequence")
+
 
 def with_null_columns(frame: pl.DataFrame, types: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
     """For each of `types` that the frame lacks."""

@@ -21,7 +21,6 @@ from ionsearch.chemistry.unimod import Position, Rule, Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.database.proteins import Feature, Proteins
 from ionsearch.database.proteome import Mark, Proteome, with_decoy
-from ionsearch.settings import SearchSettings
 
 _LETTERS = re.compile("[A-Z*]*")
 PAIRED_NEIGHBOURS = 3  # each modified site is also tried together with so many of the next ones; a guess
@@ -73,9 +72,10 @@ class KnownForms(NamedTuple):
         )
 
 
-def known_forms(proteins: Proteins, unimod: Unimod, settings: SearchSettings, journal: Journal) -> KnownForms:
-    """Features that cannot be used are counted."""
-    declared = unimod.rules([*settings.all_fixed_mods, *settings.variable_mods])
+def known_forms(
+    proteins: Proteins, unimod: Unimod, declared: Sequence[Rule], max_length: int, journal: Journal
+) -> KnownForms:
+    """Features that cannot be used are counted. Those among the `declared` rules are searched anyway."""
     rule_of = cache(lambda text, residue, is_near_start: annotated_rule(text, residue, is_near_start, unimod))
     windows: list[Window] = []
     unused = Counter[str]()
@@ -86,7 +86,7 @@ def known_forms(proteins: Proteins, unimod: Unimod, settings: SearchSettings, jo
             if not (0 <= start < end <= len(sequence) and _LETTERS.fullmatch(replacement)):
                 unused["variants and modifications that do not fit their protein"] += 1
             elif not name:
-                windows += _variant_window(protein, sequence, feature, settings.max_length)
+                windows += _variant_window(protein, sequence, feature, max_length)
             elif (
                 end - start > 1
                 or sequence[start] not in RESIDUES
@@ -97,7 +97,7 @@ def known_forms(proteins: Proteins, unimod: Unimod, settings: SearchSettings, jo
                 own.modification == rule.modification and own.site.covers(rule.site) for own in declared
             ):
                 sites[start, rule.modification.name] = start, rule
-        windows += _modified_windows(protein, sequence, list(sites.values()), settings.max_length)
+        windows += _modified_windows(protein, sequence, list(sites.values()), max_length)
     for reason, count in unused.items():
         journal.skip("the database", reason, count)
     return KnownForms(windows)

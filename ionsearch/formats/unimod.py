@@ -6,10 +6,11 @@ from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
+from ionsearch.chemistry.placed import Declared
 from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.formats.packaged import packaged
-from ionsearch.settings import SearchSettings
+from ionsearch.settings import ConfidenceSettings, SearchSettings
 
 POSITIONS = {
     "Anywhere": Position.ANYWHERE,
@@ -36,6 +37,14 @@ def _shipped() -> Unimod:
 def unimod_of(settings: SearchSettings) -> Unimod:
     """With the user's own modifications."""
     return read_unimod(settings.unimod).with_own(settings.custom_mods)
+
+
+def declared_of(settings: ConfidenceSettings) -> Declared:
+    if not isinstance(settings, SearchSettings):
+        return Declared()
+    unimod = unimod_of(settings)
+    named = [*settings.variable_mods, *settings.custom_mods]
+    return Declared(unimod.rules(settings.all_fixed_mods), unimod.rules(named))
 
 
 def table_text(modifications: Iterable[Modification]) -> str:

@@ -1,14 +1,14 @@
-"""Tell from a search's matches what looks wrong with its settings or its runs."""
+"""Tell from a search's PSMs what looks wrong with its settings or its runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.unimod import Rule
-from ionsearch.formats.unimod import unimod_of
-from ionsearch.settings import SearchSettings
 
+# All of these are guesses.
 FEWEST_SPECTRA, FEWEST_PEPTIDES, FEWEST_HOLDERS = 100, 50, 5  # to judge from
 LOW_YIELD = 0.1  # of spectra
 POOR_RUN = 0.25  # of the median run's yield
@@ -17,17 +17,26 @@ MOSTLY_MISSING = 0.4  # of the peptides that should carry a fixed modification
 RARE_CYSTEINE = 0.015  # of peptides; a tenth or more of most digests hold one
 
 
-def diagnose(matches: pl.DataFrame, spectra: Mapping[str, int], settings: SearchSettings) -> Iterator[str]:
+class Assumed(NamedTuple):
+    """What the search took the sample to be."""
+
+    fixed: Sequence[Rule]
+    enzyme: str
+    is_semi_specific: bool
+    is_labelled: bool
+
+
+def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -> Iterator[str]:
     """Notices. `spectra` has the size of each run."""
-    first = matches.filter("accepted", rank=1)
-    if "stricttrypsin" in settings.enzyme.lower():
+    first = psms.filter("accepted", rank=1)
+    if "stricttrypsin" in assumed.enzyme.lower():
         yield "Strict trypsin does not cut before P here. MSFragger's stricttrypsin does, and is our trypsin."
     yield from _of_yield(first, spectra)
     forms = first.unique("peptidoform", keep="first", maintain_order=True)
-    for rule in unimod_of(settings).rules(settings.all_fixed_mods):
-        yield from _of_fixed(forms, rule, settings)
+    for rule in assumed.fixed:
+        yield from _of_fixed(forms, rule, assumed)
     if forms.height >= FEWEST_PEPTIDES:
-        yield from _of_changes(forms, settings)
+        yield from _of_changes(forms, assumed)
 
 
 def _of_yield(first: pl.DataFrame, spectra: Mapping[str, int]) -> Iterator[str]:
@@ -45,7 +54,7 @@ def _of_yield(first: pl.DataFrame, spectra: Mapping[str, int]) -> Iterator[str]:
         yield f"Far fewer spectra than the usual {usual:.0%} were identified in {', '.join(poor[:5])}{more}."
 
 
-def _of_fixed(forms: pl.DataFrame, rule: Rule, settings: SearchSettings) -> Iterator[str]:
+def _of_fixed(forms: pl.DataFrame, rule: Rule, assumed: Assumed) -> Iterator[str]:
     (modification, site), text = rule, pl.col("peptidoform")
     mark = f"{site.residue}[{modification.tag}]" + "-" * site.position.at_n_term
     holders = forms.filter(pl.col("peptide").str.contains(site.residue, literal=True))
@@ -53,7 +62,7 @@ def _of_fixed(forms: pl.DataFrame, rule: Rule, settings: SearchSettings) -> Iter
     if site.residue == "C":
         cure = "if cysteines were not alkylated, use --fixed-mod none"
     else:
-        cure = "check --label" if settings.label else "check --fixed-mod"
+        cure = "check --label" if assumed.is_labelled else "check --fixed-mod"
     if lacking >= FEWEST_HOLDERS and lacking > MOSTLY_MISSING * holders.height:
         yield (
             f"The fixed {modification.name}@{site} is missing or replaced in {lacking:,} of the "
@@ -63,14 +72,14 @@ def _of_fixed(forms: pl.DataFrame, rule: Rule, settings: SearchSettings) -> Iter
         yield f"Only {holders.height} of {forms.height:,} peptidoforms hold cysteine; {cure}."
 
 
-def _of_changes(forms: pl.DataFrame, settings: SearchSettings) -> Iterator[str]:
+def _of_changes(forms: pl.DataFrame, assumed: Assumed) -> Iterator[str]:
     kinds = {kind: count / forms.height for kind, count in forms["match_type"].value_counts().iter_rows()}
     if kinds.get("substitution", 0) > MANY_SUBSTITUTIONS:
         yield (
             f"{kinds['substitution']:.0%} of the peptidoforms have a substitution; "
             "the FASTA may be of a related species."
         )
-    if kinds.get("semi", 0) > MANY_TRUNCATIONS and not settings.semi_specific:
+    if kinds.get("semi", 0) > MANY_TRUNCATIONS and not assumed.is_semi_specific:
         yield f"{kinds['semi']:.0%} of peptidoforms are truncated; check --enzyme, or use --semi-specific."
     counts = forms.filter(match_type="modified").group_by("modification", "modification_residue").len()
     for name, residue, count in counts.sort("len", "modification", descending=True).head(2).iter_rows():

@@ -1,18 +1,21 @@
-"""proteins.tsv and sites.tsv, from the matches and peptides of any command."""
+"""proteins.tsv and sites.tsv, from the PSMs and peptides of any command."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.placed import Declared
 from ionsearch.confidence.proteins import infer_proteins
+from ionsearch.core.frames import SEQUENCE
 from ionsearch.core.journal import Journal
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.names import CONTAMINANT_MARK, without_decoy_mark
 from ionsearch.database.occurrences import find_occurrences_in
 from ionsearch.database.proteome import Proteome
-from ionsearch.settings import ConfidenceSettings, SearchSettings
-from ionsearch.tables.sites import SEQUENCE, site_table
+from ionsearch.tables.sites import site_table
 
 PROTEIN_COLUMNS = (
     *("protein", "proteins", "description", "length", "coverage"),
@@ -20,34 +23,48 @@ PROTEIN_COLUMNS = (
     *("is_contaminant", "is_decoy", "score", "q_value"),
 )
 _PLACE_TYPES = {"sequence": pl.String, "protein": pl.String, "entry": pl.Int64, "start": pl.Int64}
+FEWEST_DECOYS = 100  # to judge from whether decoys are named after targets; a guess
+
+
+class Reporting(NamedTuple):
+    """The settings that shape the tables."""
+
+    fdr: float = 0.01
+    keep_all: bool = False
+    decoy_prefix: str = ""
+    contaminants: Sequence[str] = ()
+    declared: Declared = Declared()
+    has_own_decoys: bool = True  # they were made here, and not by another engine
 
 
 def protein_tables(
-    matches: pl.DataFrame,
+    psms: pl.DataFrame,
     peptides: pl.DataFrame,
     proteome: Proteome | None,
     known: KnownForms,
-    settings: ConfidenceSettings,
+    reporting: Reporting,
     journal: Journal,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The groups to show, with `accepted`; the modified sites; and the matches with `protein_site`."""
-    links = _links(peptides, matches, settings, journal)
-    groups = _with_acceptance(infer_proteins(links, settings.fdr), links, settings.fdr, journal)
-    shown = groups.filter(pl.col("accepted") | settings.keep_all)
+    """The groups to show, with `accepted`; the modified sites; and the PSMs with `protein_site`."""
+    links = _links(peptides, psms, reporting, journal)
+    groups = _with_acceptance(infer_proteins(links, reporting.fdr), links, reporting.fdr, journal)
+    shown = groups.filter(pl.col("accepted") | reporting.keep_all)
 
-    wanted = matches.filter(pl.col("accepted") | settings.keep_all).select(SEQUENCE)
+    wanted = psms.filter(pl.col("accepted") | reporting.keep_all).select(SEQUENCE)
     is_wanted = pl.col("sequence").is_in(wanted["sequence"].implode()) | pl.col("accepted")
     places = _places(links.filter(~pl.col("is_decoy"), is_wanted), proteome, known, journal)
-    proteins = _describe(_count(shown, links), links, places, proteome, settings)
-    sites, matches = site_table(matches, places, proteins.filter("accepted")["protein"], settings)
-    return proteins, sites, matches
+    proteins = _describe(_count(shown, links), links, places, proteome, reporting.contaminants)
+    sites, psms = site_table(
+        psms, places, proteins.filter("accepted")["protein"], reporting.declared, reporting.keep_all
+    )
+    return proteins, sites, psms
 
 
 def _links(
-    peptides: pl.DataFrame, matches: pl.DataFrame, settings: ConfidenceSettings, journal: Journal
+    peptides: pl.DataFrame, psms: pl.DataFrame, reporting: Reporting, journal: Journal
 ) -> pl.DataFrame:
     """A row for each bare sequence and each protein of its own side that holds it."""
-    counts = matches.filter("accepted").group_by(SEQUENCE, "is_decoy").agg(psms=pl.len())
+    counts = psms.filter("accepted").group_by(SEQUENCE, "is_decoy").agg(psms=pl.len())
     links = (
         peptides.select(SEQUENCE, "is_decoy", "score", "q_value", "accepted", protein="proteins")
         .sort("score", descending=True, maintain_order=True)
@@ -59,11 +76,11 @@ def _links(
         .filter(pl.col("protein") != "")
     )
     targets, decoys = (links.filter(is_decoy=side)["protein"].unique().to_list() for side in (False, True))
-    prefix = settings.decoy_prefix or _unusual_prefix(decoys, targets)
+    prefix = reporting.decoy_prefix or _unusual_prefix(decoys, targets)
     pairs = {name: without_decoy_mark(name, prefix) for name in {*targets, *decoys}}
     if (
-        not isinstance(settings, SearchSettings)
-        and len(decoys) >= 100
+        not reporting.has_own_decoys
+        and len(decoys) >= FEWEST_DECOYS
         and {pairs[name] for name in decoys}.isdisjoint(targets)
     ):
         journal.notice(
@@ -89,7 +106,7 @@ def _with_acceptance(groups: pl.DataFrame, links: pl.DataFrame, fdr: float, jour
     groups = groups.drop_nulls("q_value").with_row_index("group")
     passes = ~is_decoy & (pl.col("q_value") <= fdr)
     if not groups.select(passes.any()).item():
-        # A purified sample has few proteins, however many weak matches stand below them.
+        # A purified sample has few proteins, however many weak PSMs stand below them.
         bar = links.select(score.filter("accepted").min().fill_null(np.inf)).item()
         passes = ~is_decoy & (score > score.filter(is_decoy).max().fill_null(-np.inf)) & (score >= bar)
         if groups.select(passes.any()).item():
@@ -185,11 +202,11 @@ def _describe(
     links: pl.DataFrame,
     places: pl.DataFrame,
     proteome: Proteome | None,
-    settings: ConfidenceSettings,
+    contaminants: Sequence[str],
 ) -> pl.DataFrame:
     name = pl.element()
     is_contaminant = name.str.contains(CONTAMINANT_MARK)
-    for mark in filter(None, settings.contaminants):
+    for mark in filter(None, contaminants):
         is_contaminant |= name.str.contains(mark, literal=True)
     entries = pl.DataFrame(
         {

@@ -1,13 +1,14 @@
-"""The tables of a search, as users see them."""
+"""psms.tsv, peptides.tsv and modifications.tsv."""
 
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.placed import UNNAMED_GAP
 from ionsearch.core.frames import with_null_columns
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteome import Proteome
-from ionsearch.settings import ConfidenceSettings
+from ionsearch.matching.schema import OPTIONAL_COLUMNS
 
 CONFIDENCE_COLUMNS = ("proteins", "is_decoy", "score", "q_value", "group_q_value", "pep", "pep_q_value")
 KNOWN_COLUMNS = ("known_form", "known_variant", "known_q_value")
@@ -29,39 +30,19 @@ PEPTIDE_COLUMNS = (
     *CONFIDENCE_COLUMNS,
     *KNOWN_COLUMNS,
 )
-UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart
-LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, targets and decoys alike
-# What a source may leave out.
-OPTIONAL_COLUMNS = {
-    **dict.fromkeys(("scan", "charge", "modification_site"), pl.Int64),
-    **dict.fromkeys(
-        ("rt", "precursor_mz", "modification_mass", "site_probability", "mass_shift"), pl.Float64
-    ),
-    **dict.fromkeys(
-        (
-            "activation",
-            "match_type",
-            "modification",
-            "modification_residue",
-            "modification_alternatives",
-            "second_modification",
-            "known_form",
-        ),
-        pl.String,
-    ),
-}
+LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, decoys too; a guess
 
 
-def completed(matches: pl.DataFrame) -> pl.DataFrame:
+def completed(psms: pl.DataFrame) -> pl.DataFrame:
     """With every optional column, and null for whatever is unknown."""
-    return with_null_columns(matches, OPTIONAL_COLUMNS).with_columns(
+    return with_null_columns(psms, OPTIONAL_COLUMNS).with_columns(
         pl.col("rt", "site_probability").fill_nan(None), scan=pl.when(pl.col("scan") >= 0).then("scan")
     )
 
 
-def with_proteins(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
+def with_proteins(psms: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
     """A target lists the target proteins that hold its peptide, and a decoy the decoy ones."""
-    peptides = matches["peptide"].unique(maintain_order=True)
+    peptides = psms["peptide"].unique(maintain_order=True)
     found = find_occurrences(peptides.to_list(), proteome)
     names = pl.Series([proteome.name_of(protein) for protein in range(2 * len(proteome.names))])
     holders = (
@@ -75,13 +56,13 @@ def with_proteins(matches: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
         .group_by("peptide", "is_decoy")
         .agg(pl.col("proteins").unique(maintain_order=True).str.join(";"))
     )
-    return matches.join(holders, on=["peptide", "is_decoy"], how="left", maintain_order="left")
+    return psms.join(holders, on=["peptide", "is_decoy"], how="left", maintain_order="left")
 
 
-def with_variants(matches: pl.DataFrame, proteome: Proteome | None, known: KnownForms) -> pl.DataFrame:
+def with_variants(psms: pl.DataFrame, proteome: Proteome | None, known: KnownForms) -> pl.DataFrame:
     """Add `known_variant`: the variants that give a target its peptide, as P12345:A12V."""
     is_variant = (pl.col("known_form") == "variant") & ~pl.col("is_decoy")
-    peptides = matches.filter(is_variant)["peptide"].unique().to_list()
+    peptides = psms.filter(is_variant)["peptide"].unique().to_list()
     named: dict[str, list[str]] = {}
     if proteome and peptides:
         first = len(proteome.names) - len(known.windows)
@@ -92,25 +73,25 @@ def with_variants(matches: pl.DataFrame, proteome: Proteome | None, known: Known
                 named.setdefault(peptide, []).append(f"{proteome.names[entry]}:{window.variant}")
     joined = {peptide: ";".join(dict.fromkeys(names)) for peptide, names in named.items()}
     variants = pl.col("peptide").replace_strict(joined, default=None, return_dtype=pl.String)
-    return matches.with_columns(known_variant=pl.when(is_variant).then(variants).cast(pl.String))
+    return psms.with_columns(known_variant=pl.when(is_variant).then(variants).cast(pl.String))
 
 
-def psm_table(matches: pl.DataFrame, settings: ConfidenceSettings) -> pl.DataFrame:
-    is_telling = (pl.col("rank") == 1) | (pl.col("q_value") <= max(LOWER_RANK_KEPT, settings.fdr))
-    return matches.filter(pl.col("accepted") | (is_telling & settings.keep_all)).select(PSM_COLUMNS)
+def psm_table(psms: pl.DataFrame, fdr: float, keep_all: bool) -> pl.DataFrame:
+    is_telling = (pl.col("rank") == 1) | (pl.col("q_value") <= max(LOWER_RANK_KEPT, fdr))
+    return psms.filter(pl.col("accepted") | (is_telling & keep_all)).select(PSM_COLUMNS)
 
 
-def peptide_table(peptides: pl.DataFrame, matches: pl.DataFrame, level: str, keep_all: bool) -> pl.DataFrame:
-    """Each value of the column `level` with its best match, best first."""
-    counts = matches.group_by(level).agg(psms=pl.col("accepted").sum())
+def peptide_table(peptides: pl.DataFrame, psms: pl.DataFrame, level: str, keep_all: bool) -> pl.DataFrame:
+    """Each value of the column `level` with its best PSM, best first."""
+    counts = psms.group_by(level).agg(psms=pl.col("accepted").sum())
     shown = peptides.filter(pl.col("accepted") | keep_all).join(counts, on=level)
     return shown.sort("score", "peptidoform", descending=[True, False]).select(PEPTIDE_COLUMNS)
 
 
-def modification_table(matches: pl.DataFrame) -> pl.DataFrame:
-    """The unexpected modifications of accepted matches, commonest first."""
+def modification_table(psms: pl.DataFrame) -> pl.DataFrame:
+    """The unexpected modifications of accepted PSMs, commonest first."""
     mass = pl.col("modification_mass")
-    modified = matches.filter("accepted", mass.is_not_null()).sort(mass, maintain_order=True)
+    modified = psms.filter("accepted", mass.is_not_null()).sort(mass, maintain_order=True)
     kind = ["modification", "match_type"]
     residues = pl.col("modification_residue").drop_nulls().sort()
     return (

@@ -1,35 +1,25 @@
 """Where in its protein each modification sits."""
 
-import re
-from collections.abc import Iterator
-
 import polars as pl
 
-from ionsearch.formats.unimod import unimod_of
-from ionsearch.settings import ConfidenceSettings, SearchSettings
-from ionsearch.tables.psms import UNNAMED_GAP
+from ionsearch.chemistry.placed import UNNAMED_GAP, Declared, placed_tags
+from ionsearch.core.frames import SEQUENCE
 
 SITE_COLUMNS = (
     *("protein", "position", "residue", "modification", "site_probability", "psms", "peptides"),
     *("peptidoform", "peptide_site", "proteins", "score", "q_value"),
 )
-SEQUENCE = pl.col("peptide").str.replace_all("I", "L", literal=True).alias("sequence")
-
-_TAG = r"\[((?:[^][]|\[[^][]*\])+)\]"
-_UNPLACED = re.compile(rf"^(?:\{{[^}}]*\}}|(?:{_TAG})+\?)+")
-_STRETCH = re.compile(rf"([^[]*){_TAG}")
-_TAG_TYPES = {"peptidoform": pl.String, "peptide_site": pl.Int64, "residue": pl.String, "tag": pl.String}
 
 
 def site_table(
-    matches: pl.DataFrame, places: pl.DataFrame, leaders: pl.Series, settings: ConfidenceSettings
+    psms: pl.DataFrame, places: pl.DataFrame, leaders: pl.Series, declared: Declared, keep_all: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The sites of accepted matches, and all matches with `protein_site`."""
-    shown = matches.filter(pl.col("accepted") | settings.keep_all, ~pl.col("is_decoy"))
+    """The sites of accepted PSMs, and all PSMs with `protein_site`."""
+    shown = psms.filter(pl.col("accepted") | keep_all, ~pl.col("is_decoy"))
     forms = shown.select("peptidoform", SEQUENCE).unique("peptidoform", maintain_order=True)
     position = pl.col("position")  # counted as in the database, whatever a variant inserts or deletes
     located = (
-        forms.join(placed_tags(forms["peptidoform"], settings), on="peptidoform", maintain_order="left_right")
+        forms.join(placed_tags(forms["peptidoform"], declared), on="peptidoform", maintain_order="left_right")
         .join(places, on="sequence", maintain_order="left_right")
         .with_columns(position=pl.col("start") + pl.col("peptide_site").clip(1))
         .with_columns(position - ((position > pl.col("resumes_at")) * pl.col("gain")).fill_null(0))
@@ -46,30 +36,8 @@ def site_table(
     listed = located.filter(leads | (is_first & ~leads.any().over("sequence")))
     return (
         _sites(shown.filter("accepted"), listed),
-        matches.join(spelled, on=["peptidoform", "is_decoy"], how="left", maintain_order="left"),
+        psms.join(spelled, on=["peptidoform", "is_decoy"], how="left", maintain_order="left"),
     )
-
-
-def placed_tags(peptidoforms: pl.Series, settings: ConfidenceSettings) -> pl.DataFrame:
-    """A row for each placed modification but the fixed ones."""
-    modified = peptidoforms.filter(peptidoforms.str.contains("[", literal=True))
-    tags = pl.DataFrame([tag for form in modified for tag in _tags_of(form)], _TAG_TYPES, orient="row")
-    if not isinstance(settings, SearchSettings):
-        return tags  # another engine's results do not say what was fixed
-    unimod = unimod_of(settings)
-    for modification, site in unimod.rules(settings.all_fixed_mods):
-        place = site.residue or ("N-term" if site.position.at_n_term else "C-term")
-        tags = tags.filter((pl.col("tag") != modification.tag) | (pl.col("residue") != place))
-    named = unimod.rules([*settings.variable_mods, *settings.custom_mods])
-    return tags.with_columns(pl.col("tag").replace({entry.tag: entry.name for entry, _ in named}))
-
-
-def _tags_of(peptidoform: str) -> Iterator[tuple[str, int, str, str]]:
-    site, residue = 0, "N-term"
-    for before, tag in _STRETCH.findall(_UNPLACED.sub("", peptidoform)):
-        if residues := before.strip("-"):
-            site, residue = site + len(residues), residues[-1]
-        yield peptidoform, site, "C-term" if site and before.endswith("-") else residue, tag
 
 
 def _sites(accepted: pl.DataFrame, located: pl.DataFrame) -> pl.DataFrame:

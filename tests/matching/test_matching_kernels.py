@@ -17,6 +17,7 @@ from ionsearch.database.index import find_entries, index_slices
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome, encode
 from ionsearch.matching.peptides.candidates import _yields_to_plain, edit_distance
+from ionsearch.matching.peptides.scans.near import scan_near_precursor
 from ionsearch.matching.peptides.shifts import table as shifts
 from ionsearch.matching.peptides.shifts.explain import LENGTH_WEIGHT, Scope, explain
 from ionsearch.matching.peptides.shifts.explanations import HINDERED_PRIOR, Bench
@@ -24,7 +25,7 @@ from ionsearch.matching.peptides.shifts.ladder import new_ladder
 from ionsearch.matching.peptides.shortlist import empty_shortlists
 from ionsearch.matching.peptides.space import chemistry_of, limits_of, tag_digits
 from ionsearch.matching.scoring import evidence
-from ionsearch.matching.scoring.canvas import no_leaders, scan_near_precursor
+from ionsearch.matching.scoring.canvas import no_leaders
 from ionsearch.spectra.batch import Precursors, SpectrumBatch
 from ionsearch.spectra.ions import extract_ions, width_at
 from ionsearch.spectra.precursors import Hypotheses

@@ -16,7 +16,6 @@ from ionsearch.matching.peptides.shifts.table import MatchType
 from ionsearch.matching.peptides.space import Limits
 from ionsearch.matching.scoring.annotate import fragment_errors
 from ionsearch.matching.scoring.evidence import new_finder
-from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.calibration import Calibration, fit_drift
 
@@ -29,6 +28,7 @@ TRIALS = (
     (Tolerance(ppm=20.0), Tolerance(da=0.5)),
     (Tolerance(da=1.0), Tolerance(da=0.5)),
 )
+# The rest are guesses.
 SAMPLE_SIZE = 700
 GOOD_SHARE = 0.15  # of the sample; with so many matches, no other start is tried
 FEWEST_MATCHES = 15
@@ -38,6 +38,17 @@ LOOSE_FDR = 0.1  # medians do not mind a few false matches, and small runs need 
 PRECURSORS_PER_KNOT, FRAGMENTS_PER_KNOT = 40, 300
 PRECURSOR_SPREADS, FRAGMENT_SPREADS = 10.0, 8.0  # tolerances, in scales of the errors that are left
 LEAST_PRECURSOR_PPM, LEAST_FRAGMENT_PPM = 10.0, 15.0
+
+
+class GivenTolerances(NamedTuple):
+    """None where the user left the choice to the search."""
+
+    precursor: Tolerance | None = None
+    fragment: Tolerance | None = None
+
+    @classmethod
+    def parse(cls, *texts: str | None) -> "GivenTolerances":
+        return cls(*(Tolerance.parse(text) if text else None for text in texts))
 
 
 class RunSetup(NamedTuple):
@@ -54,10 +65,10 @@ class RunSetup(NamedTuple):
         }
 
 
-def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings) -> RunSetup:
+def calibrate(matcher: Matcher, sample: SpectrumBatch, given: GivenTolerances) -> RunSetup:
     """A tolerance that the user set stays as it is."""
     sample = sample.thinned(SAMPLE_SIZE)
-    trial, matches = _best_trial(matcher, sample, settings)
+    trial, matches = _best_trial(matcher, sample, given)
     limits = trial.limits._replace(is_open=matcher.limits.is_open)
     if matches.height < FEWEST_MATCHES:
         return RunSetup(limits, Calibration())
@@ -67,7 +78,7 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings)
     precursor = fit_drift(mz, time, ppm, PRECURSORS_PER_KNOT)
     spread = _spread(ppm - precursor.ppm(mz, time), mass, limits.precursor)
     limits = limits._replace(precursor_spread=_clip(spread, 1.2, 1.0, limits.precursor))
-    if not settings.precursor_tol:
+    if not given.precursor:
         limits = limits._replace(
             precursor=_clip(spread, PRECURSOR_SPREADS, LEAST_PRECURSOR_PPM, limits.precursor)
         )
@@ -76,7 +87,7 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings)
     errors = fragment_errors(matches["spectrum"].to_numpy(), trial.speller.respell(matches), finder)
     time = time[errors.match]
     fragment = fit_drift(errors.mz, time, errors.ppm, FRAGMENTS_PER_KNOT)
-    if not settings.fragment_tol:
+    if not given.fragment:
         spread = _spread(errors.ppm - fragment.ppm(errors.mz, time), errors.mz, limits.fragment)
         limits = limits._replace(
             fragment=_clip(spread, FRAGMENT_SPREADS, LEAST_FRAGMENT_PPM, limits.fragment)
@@ -85,12 +96,15 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings)
 
 
 def _best_trial(
-    matcher: Matcher, sample: SpectrumBatch, settings: SearchSettings
+    matcher: Matcher, sample: SpectrumBatch, given: GivenTolerances
 ) -> tuple[Matcher, pl.DataFrame]:
     """The first start that works, unless a later one finds clearly more."""
-    given = [text and Tolerance.parse(text) for text in (settings.precursor_tol, settings.fragment_tol)]
     is_ion_trap = sample.low_resolution.mean() > 0.5
-    starts = [(given[0] or one, given[1] or other) for one, other in TRIALS if other.da or not is_ion_trap]
+    starts = [
+        (given.precursor or one, given.fragment or other)
+        for one, other in TRIALS
+        if other.da or not is_ion_trap
+    ]
     results: list[tuple[Matcher, pl.DataFrame]] = []
     for precursor, fragment in dict.fromkeys(starts):
         limits = matcher.limits.with_tolerances(precursor, fragment)._replace(is_open=False)

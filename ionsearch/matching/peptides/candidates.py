@@ -16,8 +16,8 @@ from ionsearch.database.rows import MAX_LENGTH
 from ionsearch.matching.peptides.features import B_IONS, Y_IONS, Facts
 from ionsearch.matching.peptides.shifts.table import MatchType
 
-SIMILAR_DISTANCE = 3
-DECISIVE_LEAD = 6.0  # a modified peptide this far ahead has fragments that its plain neighbour cannot explain
+SIMILAR_DISTANCE = 3  # edits; a guess
+DECISIVE_DELTA = 6.0  # a guess; this far ahead, it has fragments that its plain neighbour cannot explain
 
 BIASED_SCORES: list[Callable[[Facts], np.ndarray]] = [
     lambda f: f.score,
@@ -42,7 +42,7 @@ def choose_candidates(facts: Facts, forms: Peptidoforms) -> Bools:
 
 
 def _rank_in_spectrum(spectrum: np.ndarray, value: np.ndarray, score: Doubles) -> Int64s:
-    """From 0. The fixed score settles ties, of which a count has many."""
+    """From 0. The likelihood settles ties, of which a count has many."""
     place = np.empty(len(spectrum), np.int64)
     place[np.lexsort((-score, -value, spectrum))] = np.arange(len(spectrum))
     return place - np.searchsorted(spectrum, spectrum)
@@ -61,7 +61,7 @@ def _yields_to_plain(matches: Records, score: Doubles, chosen: Bools, forms: Pep
         for plain in range(first, len(matches)):
             if matches[plain].spectrum != matches[first].spectrum:
                 break
-            is_rival = chosen[plain] and score[plain] > score[shifted] - DECISIVE_LEAD
+            is_rival = chosen[plain] and score[plain] > score[shifted] - DECISIVE_DELTA
             if is_rival and matches[plain].match_type <= MatchType.ISOTOPE:
                 one = forms.residue[forms.offsets[shifted] : forms.offsets[shifted + 1]]
                 other = forms.residue[forms.offsets[plain] : forms.offsets[plain + 1]]

@@ -12,6 +12,7 @@ from ionsearch.matching.peptides.candidates import choose_candidates
 from ionsearch.matching.peptides.features import SPECTRUM_FEATURES, Facts, likelihood
 from ionsearch.matching.peptides.shifts.spelling import Speller
 from ionsearch.matching.peptides.shifts.table import MatchType
+from ionsearch.matching.peptides.shortlist import placements_of
 from ionsearch.matching.scoring.agreement import Agreement, compare
 from ionsearch.matching.scoring.annotate import annotate
 from ionsearch.matching.scoring.evidence import Finder
@@ -21,31 +22,13 @@ from ionsearch.predict.intensity.model import observed_intensity
 from ionsearch.predict.retention.model import RetentionModel, predict_retention
 from ionsearch.spectra.envelopes import Windows, measure_envelopes
 
-FLOOR_SCORE = -10.0  # stands in for rivals that were not found
-HOPELESS_GAP = 7.0  # behind the best of the shortlist; the runner-up is described all the same
+FLOOR_SCORE = -10.0  # stands in for rivals that were not found; a guess
+HOPELESS_GAP = 7.0  # behind the shortlist's best, a guess; the runner-up is described all the same
 
 KEPT_FIELDS = (
-    *(
-        "spectrum",
-        "charge",
-        "observed_mass",
-        "expected_mass",
-        "error",
-        "peptide_hash",
-        "is_decoy",
-        "preceding",
-        "known",
-    ),
-    *(
-        "match_type",
-        "shift",
-        "entry",
-        "site",
-        "site_probability",
-        "second_shift",
-        "second_entry",
-        "second_site",
-    ),
+    *("spectrum", "charge", "observed_mass", "expected_mass", "error", "peptide_hash", "is_decoy"),
+    *("preceding", "known", "match_type", "shift", "entry", "site", "site_probability"),
+    *("second_shift", "second_entry", "second_site"),
 )
 
 
@@ -89,7 +72,7 @@ def assess(
     matches = shortlists[np.isfinite(shortlists["score"]) & is_close]
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
     _, forms = speller.spell(matches)
-    tallies = annotate(matches, forms, finder).tallies
+    tallies = annotate(placements_of(matches), forms, finder).tallies
     agreement = Agreement.unknown(len(matches))
     if intensity is not None:
         predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))

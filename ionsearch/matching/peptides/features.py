@@ -1,6 +1,6 @@
 """The features of the score, each declared once with its name and meaning.
 
-None may tell a decoy from a false target, so none looks at other matches of a peptide or protein.
+None may tell a decoy from a false target, so none looks at other PSMs of a peptide or protein.
 """
 
 from collections.abc import Callable
@@ -33,8 +33,8 @@ class Facts(NamedTuple):
         return self.match["length"] - 1.0
 
     @property
-    def lead(self) -> Doubles:
-        return np.clip(self.score - self.best_other, -LEAD_LIMIT, LEAD_LIMIT)
+    def delta_score(self) -> Doubles:
+        return np.clip(self.score - self.best_other, -DELTA_LIMIT, DELTA_LIMIT)
 
     def total(self, field: str, *series: Series) -> Doubles:
         return self.tally[field][:, list(series)].sum(axis=1)
@@ -48,7 +48,7 @@ class Feature(NamedTuple):
 
 Y_IONS = (Series.Y, Series.Y_MULTIPLY_CHARGED)
 B_IONS = (Series.B, Series.B_MULTIPLY_CHARGED)
-LEAD_LIMIT = 15.0  # a lead beyond this adds no certainty
+DELTA_LIMIT = 15.0  # a delta score beyond this adds no certainty; a guess, as are the weights below
 
 
 def likelihood(match: Records, tally: Records, agreement: Agreement) -> Doubles:
@@ -87,8 +87,8 @@ def _precursor_error(facts: Facts) -> Doubles:
 SPECTRUM_FEATURES = [
     Feature(
         "fixed_score",
-        "Where learning starts, and what ranks the matches when there are too few to learn from",
-        lambda f: f.score + 2.5 * f.lead,
+        "The initial score: where learning starts, and what ranks PSMs that are too few to learn from",
+        lambda f: f.score + 2.5 * f.delta_score,
     ),
     Feature("likelihood", "Log odds from the fragments, their intensities and the prior", lambda f: f.score),
     Feature(
@@ -96,7 +96,11 @@ SPECTRUM_FEATURES = [
         "Log prior of the peptide and its shift, with the precursor's fit",
         lambda f: f.match["prior"],
     ),
-    Feature("lead", "Likelihood less that of the spectrum's best other peptide", lambda f: f.lead),
+    Feature(
+        "lead",
+        "The delta score: likelihood less that of the spectrum's best other peptide",
+        lambda f: f.delta_score,
+    ),
     Feature(
         "margin",
         "How far b and y ions put it above the last shortlisted peptide",
@@ -175,8 +179,8 @@ SPECTRUM_FEATURES = [
 
 # These need a whole run, so they join the candidates later.
 RUN_FEATURES = {
-    "retention_error": "Log of the distance from the predicted retention, in spreads of confident matches",
-    "retention_evidence": "Log odds of that distance, for a right match against a wrong one",
+    "retention_error": "Log of the distance from the predicted retention, in spreads of confident PSMs",
+    "retention_evidence": "Log odds of that distance, for a right PSM against a wrong one",
 }
 FEATURE_MEANINGS = {name: meaning for name, meaning, _ in SPECTRUM_FEATURES} | RUN_FEATURES
 FEATURE_NAMES = list(FEATURE_MEANINGS)

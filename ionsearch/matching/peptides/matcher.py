@@ -1,4 +1,4 @@
-"""One batch of spectra through the search: a search pass for each spectrum, then for the peaks left over."""
+"""One batch of spectra through the search: a pass for each spectrum, then more for the peaks left over."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,8 +13,9 @@ from ionsearch.matching.peptides.scans.survivors import ShiftPoints, shift_point
 from ionsearch.matching.peptides.search_pass import SearchPass
 from ionsearch.matching.peptides.shifts.spelling import Speller
 from ionsearch.matching.peptides.shifts.table import MatchType
-from ionsearch.matching.peptides.shortlist import without_peptides
+from ionsearch.matching.peptides.shortlist import placements_of, without_peptides
 from ionsearch.matching.peptides.space import Limits, SearchSpace
+from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.annotate import annotate
 from ionsearch.matching.scoring.evidence import Finder, new_finder
 from ionsearch.predict.tags.ranking import TagModels
@@ -25,8 +26,8 @@ from ionsearch.spectra.ions import CleanPeaks, Ions, clean_peaks, ions_of
 from ionsearch.spectra.precursors import Hypotheses, hypotheses_of, stated_precursors
 from ionsearch.spectra.reporters import without_reporters
 
+# The three thresholds are guesses.
 SUBTRACTED_SCORE = 28.0  # a winner this likely gives up its peaks, and the rest are searched again
-ACTIVATION_NAMES = ("collisional", "ETD", "EThcD")
 FEWEST_IONS_LEFT = 12
 HOPELESS_SCORE = 0.0  # most spectra hold no further peptide, and their best guess is not worth describing
 
@@ -118,7 +119,7 @@ class Matcher:
     def _subtract(self, peaks: CleanPeaks, winners: Records, finder: Finder) -> CleanPeaks:
         """Without the winners' peaks, and without any of the spectra that have no winner."""
         ions, offsets = finder.ions, peaks.raw.offsets
-        is_explained = annotate(winners, self.speller.spell(winners)[1], finder).is_explained
+        is_explained = annotate(placements_of(winners), self.speller.spell(winners)[1], finder).is_explained
         is_left = np.repeat(_by_spectrum(winners, True, len(offsets) - 1), np.diff(offsets))
         is_left[(np.repeat(offsets[:-1], np.diff(ions.offsets)) + ions.peak)[is_explained]] = False
         return peaks._replace(height=peaks.height * is_left)

@@ -9,6 +9,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.predict.folds import fold_of
 from ionsearch.predict.retention.fit import Eluted, fit_retention, retention_evidence
 
+RETENTION_WEIGHT = 1.5  # in the initial score; a guess
 PEPTIDOFORM = ("letters", "site", pl.when(pl.col("site") >= 0).then(pl.col("shift").round(2)))
 
 
@@ -29,12 +30,10 @@ def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl
     )
     if (fit := fit_retention(eluted, may_correct)) is None:
         if eluted.is_anchor.any():
-            journal.notice(
-                "Retention time is not used in runs with too few confident matches to calibrate it."
-            )
+            journal.notice("Retention time is not used in runs with too few confident PSMs to calibrate it.")
         return _without_fit(run)
 
-    # A peptidoform may elute for long. As in the ionbot paper, its best-fitting match speaks for all.
+    # A peptidoform may elute for long. As in the ionbot paper, its best-fitting PSM speaks for all.
     least = timed.with_columns(error=np.abs(fit.error)).select(pl.col("error").min().over(PEPTIDOFORM))
     error = np.full(run.height, np.nan)
     error[is_timed] = least.to_series().to_numpy()
@@ -42,7 +41,7 @@ def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl
     return run.with_columns(
         retention_error=np.log1p(error).astype(np.float32),
         retention_evidence=evidence,
-        fixed_score=pl.col("fixed_score") + 1.5 * evidence,
+        fixed_score=pl.col("fixed_score") + RETENTION_WEIGHT * evidence,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ionsearch.core.arrays import Bools, Int64s, Records
 from ionsearch.database.index import IndexSlice
+from ionsearch.matching.peptides.scans.near import scan_near_precursor
 from ionsearch.matching.peptides.scans.prefilter import Effort, no_survivors, prefilter
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, scan_survivors
 from ionsearch.matching.peptides.scans.window import scan_window
@@ -15,13 +16,14 @@ from ionsearch.matching.peptides.shifts.explanations import Bench
 from ionsearch.matching.peptides.shifts.ladder import new_ladder
 from ionsearch.matching.peptides.shortlist import empty_shortlists
 from ionsearch.matching.peptides.space import Limits, SearchSpace
-from ionsearch.matching.scoring.canvas import no_leaders, scan_near_precursor
+from ionsearch.matching.scoring.canvas import no_leaders
 from ionsearch.matching.scoring.evidence import Finder
 from ionsearch.predict.tags.ranking import RankedTags, TagModels, rank_tags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.precursors import Hypotheses
 
-SURE_SCORE, SURE_LEAD = 25.0, 12.0  # the lead is over the third, as the second may be co-eluting
+# The effort was set by hand, trading speed against the peptides found in public HEK293 and HeLa runs.
+SURE_SCORE, SURE_DELTA = 25.0, 12.0  # the delta score is over the third, as the second may be co-eluting
 WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
 ISOTOPE_ROUNDS = ((0,), (1,))
 RARE_ISOTOPES = (-1, 2, 3)  # an open search finds these by their tags, as it finds any shift
@@ -30,7 +32,7 @@ THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
 WINDOW_SHORTLIST = 16
 NEIGHBOUR_CHARGES = (2, 3)
-OTHER_CHARGE_PRIOR = -1.0
+OTHER_CHARGE_PRIOR = -1.0  # a guess
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def _is_unsure(shortlists: Records, hypotheses: Hypotheses, least_evidence: floa
     best, third = shortlists[:, 0], shortlists["score"][:, 2]
     # Half a ladder scores well too, and a shift is just what would hide the other half.
     is_whole = best["score"] - best["prior"] > least_evidence * (best["length"] - 1)
-    is_sure = is_whole & (best["score"] > SURE_SCORE) & (best["score"] > third + SURE_LEAD)
+    is_sure = is_whole & (best["score"] > SURE_SCORE) & (best["score"] > third + SURE_DELTA)
     return ~is_sure[hypotheses.precursors.spectrum]
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from ionsearch.core.arrays import Int64s, Record, Records
 from ionsearch.core.kernels import device
+from ionsearch.matching.scoring.annotate import Placements
 
-SHORTLIST = 8
-NO_SITE = NO_ENTRY = -1
+SHORTLIST = 8  # a guess
+NO_ENTRY = -1
 TIE = 1e-3  # scores this close are equal, and the earlier match stands
 
 MATCH = np.dtype(
@@ -48,6 +49,10 @@ def empty_shortlists(spectra: int) -> Records:
     shortlists = np.zeros((spectra, SHORTLIST), MATCH)
     shortlists["score"] = -np.inf
     return shortlists
+
+
+def placements_of(matches: Records) -> Placements:
+    return Placements.of(matches["spectrum"], matches["site"], matches["loss"])
 
 
 def without_peptides(shortlists: Records, peptide_hash: Int64s) -> Records:

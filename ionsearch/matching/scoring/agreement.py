@@ -8,7 +8,7 @@ from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s
 from ionsearch.predict.intensity.model import B_DOUBLE, B_SINGLE, Y_DOUBLE, Y_SINGLE, pearson
 
 TINY = 1e-12
-MIDDLING = 0.5
+MIDDLING = 0.5  # a guess, between right and wrong matches
 
 
 class Agreement(NamedTuple):

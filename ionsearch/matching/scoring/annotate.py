@@ -7,15 +7,15 @@ import numpy as np
 
 from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUE_MASSES, WATER
 from ionsearch.chemistry.peptidoforms import Peptidoforms
-from ionsearch.core.arrays import Bools, Doubles, Int32s, Int64s, Record, Records
+from ionsearch.core.arrays import Bools, Doubles, Floats, Int32s, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.rows import MAX_LENGTH
-from ionsearch.matching.peptides.shortlist import MATCH, NO_SITE
 from ionsearch.matching.scoring.evidence import NO_ION, Finder, cleavage_evidence, find_with_loss, turn_to
 from ionsearch.spectra.ions import width_at
 
-MAX_INTERNAL_LENGTH = 4
+MAX_INTERNAL_LENGTH = 4  # residues; a guess
 NO_LOSS = 0.0
+NO_SITE = -1
 
 
 class Series(IntEnum):
@@ -50,6 +50,21 @@ TALLY = np.dtype(
 )
 
 
+class Placements(NamedTuple):
+    """For each peptidoform: its spectrum, and where it carries a mass shift."""
+
+    spectrum: Int64s
+    site: Int64s  # from 0, or NO_SITE
+    loss: Floats  # what the fragments that carry the shift may lose; 0 if nothing
+
+    @classmethod
+    def of(
+        cls, spectrum: np.ndarray, site: np.ndarray | int = NO_SITE, loss: np.ndarray | float = NO_LOSS
+    ) -> "Placements":
+        size = len(spectrum)
+        return cls(spectrum.astype(np.int64), np.full(size, site, np.int64), np.full(size, loss, np.float32))
+
+
 class Annotation(NamedTuple):
     tallies: Records
     b_ion: Int32s  # listed by residue, as Peptidoforms are: that of the cleavage that follows it
@@ -72,9 +87,7 @@ class _Claims(NamedTuple):
 
 
 def fragment_errors(spectrum: np.ndarray, forms: Peptidoforms, finder: Finder) -> FragmentErrors:
-    matches = np.zeros(len(spectrum), MATCH)
-    matches["spectrum"], matches["site"] = spectrum, NO_SITE
-    found, ions = annotate(matches, forms, finder), finder.ions
+    found, ions = annotate(Placements.of(spectrum), forms, finder), finder.ions
     match = np.repeat(np.arange(len(spectrum)), np.diff(forms.offsets))
     running = np.cumsum(np.r_[0, RESIDUE_MASSES[forms.residue] + forms.shift])
     b_mass = running[1:] - running[forms.offsets[:-1]][match] + PROTON
@@ -88,10 +101,10 @@ def fragment_errors(spectrum: np.ndarray, forms: Peptidoforms, finder: Finder) -
 
 
 @kernel
-def annotate(matches: Records, forms: Peptidoforms, finder: Finder) -> Annotation:
+def annotate(placed: Placements, forms: Peptidoforms, finder: Finder) -> Annotation:
     """Each peak counts once for a match, and goes to the likeliest series that can explain it."""
     found = Annotation(
-        np.zeros(len(matches), TALLY),
+        np.zeros(len(placed.spectrum), TALLY),
         np.full(len(forms.residue), NO_ION, np.int32),
         np.full(len(forms.residue), NO_ION, np.int32),
         np.zeros(len(finder.ions.mass), np.bool_),
@@ -102,16 +115,16 @@ def annotate(matches: Records, forms: Peptidoforms, finder: Finder) -> Annotatio
     claims = _Claims(finder, np.full(most_peaks, -1, np.int32), found.is_explained)
     prefix, y_weight = np.empty(MAX_LENGTH + 1), np.empty(MAX_LENGTH)
     prefix[0] = 0.0
-    for match in range(len(matches)):
-        if match == 0 or matches[match].spectrum != matches[match - 1].spectrum:
-            turn_to(finder, matches[match].spectrum)
+    for match in range(len(placed.spectrum)):
+        if match == 0 or placed.spectrum[match] != placed.spectrum[match - 1]:
+            turn_to(finder, placed.spectrum[match])
         first, end = forms.offsets[match], forms.offsets[match + 1]
         for place in range(end - first):
             prefix[place + 1] = (
                 prefix[place] + RESIDUE_MASSES[forms.residue[first + place]] + forms.shift[first + place]
             )
         tally, b_ion, y_ion = found.tallies[match], found.b_ion[first:end], found.y_ion[first:end]
-        _claim_b_and_y(claims, match, tally, prefix, matches[match], b_ion, y_ion, y_weight)
+        _claim_b_and_y(claims, match, tally, prefix, placed, b_ion, y_ion, y_weight)
         _claim_satellites(claims, match, tally, prefix, end - first)
         _count_runs(tally, b_ion, y_ion)
     return found
@@ -150,19 +163,19 @@ def _claim_b_and_y(
     match: int,
     tally: Record,
     prefix: Doubles,
-    explanation: Record,
+    placed: Placements,
     b_ion: Int32s,
     y_ion: Int32s,
     y_weight: Doubles,
 ) -> None:
-    length, site = len(b_ion), explanation.site
+    length, site = len(b_ion), placed.site[match]
     for cut in range(length - 1):
         y_mass = prefix[length] - prefix[cut + 1] + WATER + PROTON
         y_ion[cut], y_weight[cut] = _claim(
-            claims, match, tally, Series.Y.value, y_mass, float(explanation.loss) * (cut < site)
+            claims, match, tally, Series.Y.value, y_mass, float(placed.loss[match]) * (cut < site)
         )
     for cut in range(length - 1):
-        loss = float(explanation.loss) * (0 <= site <= cut)
+        loss = float(placed.loss[match]) * (0 <= site <= cut)
         b_ion[cut], b_weight = _claim(claims, match, tally, Series.B.value, prefix[cut + 1] + PROTON, loss)
         tally.evidence += cleavage_evidence(b_weight, y_weight[cut], cut == 0)
         if site >= 0:

@@ -1,4 +1,4 @@
-"""Skim many index rows for the few that deserve an explanation.
+"""Quick, rough scores, with which a scan skims many index rows for the few that deserve more.
 
 The ions are painted on a canvas, a small table of evidence by mass, so that a fragment costs one look-up
 and all arithmetic is on integers.
@@ -8,29 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
+from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.core.arrays import Bytes, Int64s
-from ionsearch.core.kernels import device, kernel, prefetch
-from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.core.kernels import device
+from ionsearch.database.digest import Peptides
 from ionsearch.database.rows import (
     BIN_SHIFT,
     MAX_MASS,
     NO_ROW,
     UNITS_PER_DALTON,
-    first_row_from,
     row_length,
     row_mass,
     row_start,
     to_units,
 )
-from ionsearch.matching.peptides.shifts.table import FIRST_ISOTOPE, ISOTOPE_PRIORS
-from ionsearch.matching.peptides.space import Limits
 from ionsearch.matching.scoring.evidence import MISSED_COST
-from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 
 BINS = MAX_MASS * UNITS_PER_DALTON >> BIN_SHIFT
-POINTS = 4  # to one unit of evidence
+POINTS = 4  # to one unit of evidence; the strongest ion then still fits a byte
 MISSED_POINTS = round(MISSED_COST * POINTS)
 PROTON_UNITS = round(PROTON * UNITS_PER_DALTON)
 NO_MIRROR = 0.0
@@ -96,35 +92,6 @@ def keep_if_best(leaders: Leaders, query: int, row: int, score: int) -> None:
         rows[place], keys[place] = rows[place - 1], keys[place - 1]
         place -= 1
     rows[place], keys[place] = row, key
-
-
-@kernel
-def scan_near_precursor(
-    leaders: Leaders,
-    ions: Ions,
-    precursors: Precursors,
-    isotopes: Int64s,
-    peptides: Peptides,
-    rows: Int64s,
-    limits: Limits,
-) -> None:
-    """Try the rows that have a precursor's mass, if one of these isotope peaks was picked."""
-    canvas = np.zeros(BINS, np.uint8)
-    for query in range(len(precursors.mass)):
-        paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, False)
-        width = width_at(limits.precursor, precursors.mass[query])
-        for isotope in isotopes:
-            mass, prior = (
-                precursors.mass[query] - isotope * ISOTOPE_STEP,
-                ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE],
-            )
-            low = first_row_from(rows, 0, len(rows), mass - width)
-            high = first_row_from(rows, low, len(rows), mass + width)
-            for place in range(low, high):
-                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
-                score = unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
-                keep_if_best(leaders, query, rows[place], score)
-        paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, True)
 
 
 @device

@@ -10,13 +10,14 @@ from ionsearch.core.kernels import device
 from ionsearch.spectra.ions import MAX_ION_MASS, Ions, width_at
 
 NO_ION = -1
+# The discount, the share and the costs are guesses, in units of log odds. The learned score corrects them.
 B_ION_DISCOUNT = 0.6  # true b ions are seen about half as often as true y ions
 SECOND_ION_SHARE = 0.45  # a b ion and its y ion often match together by the same accident
 MISSED_COST = 1.1
 FIRST_MISSED_COST = 0.2  # b1 hardly forms, and its y ion seldom
 ERROR_COST = 2.0  # of a match at the edge of the tolerance
 LOSS_COST = 1.0  # for the second chance of a match
-BUCKET_WIDTH = 2
+BUCKET_WIDTH = 2  # daltons; a guess, which affects only speed
 BUCKETS = MAX_ION_MASS // BUCKET_WIDTH + 1
 
 

@@ -1,4 +1,4 @@
-"""Matches with their spectra annotated and their intensities predicted, for the report and for `plot`."""
+"""PSMs with their spectra annotated and their intensities predicted, for the report and for `plot`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from ionsearch.chemistry.proforma import Change, ModifiedPeptide, as_peptidoform
 from ionsearch.core.arrays import take_ranges
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.matching.peptides.matcher import ACTIVATION_NAMES
+from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.fragments import AnnotatedSpectra, Matched, assign_peaks, list_fragments
 from ionsearch.predict.intensity.model import predict_intensity
 from ionsearch.settings import SearchSettings
@@ -19,7 +19,7 @@ from ionsearch.spectra.batch import PeakLists
 from ionsearch.spectra.calibration import Calibration
 from ionsearch.spectra.ions import LIGHTEST_MEASURED
 
-FAINTEST_PREDICTION = 0.01
+FAINTEST_PREDICTION = 0.01  # of the tallest; a guess at what the eye can see
 
 
 def annotated(

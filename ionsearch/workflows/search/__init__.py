@@ -1,55 +1,43 @@
 """The search, from files to tables."""
 
-from collections.abc import Iterator
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import meanwhile
 from ionsearch.database.known_forms import known_forms
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import Proteome
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import Run, find_runs
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.work import (
-    CANDIDATES,
-    PEAKS,
     file_digest,
     fingerprint,
-    unpacked_peaks,
     work_folder,
 )
-from ionsearch.formats.unimod import unimod_of
+from ionsearch.formats.unimod import declared_of, unimod_of
+from ionsearch.matching.peptides.calibrate import GivenTolerances
+from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.features import FEATURE_NAMES
-from ionsearch.matching.peptides.shifts.naming import name_matches
-from ionsearch.matching.peptides.space import Chemistry, chemistry_of
+from ionsearch.matching.peptides.matcher import Matcher
+from ionsearch.matching.peptides.space import chemistry_of, limits_of
+from ionsearch.matching.schema import Source
+from ionsearch.predict.intensity.adaptation import FoldedIntensity
 from ionsearch.predict.models import Models
 from ionsearch.settings import ConfidenceSettings, SearchSettings
-from ionsearch.spectra.batch import PeakLists
-from ionsearch.tables.diagnosis import diagnose
+from ionsearch.tables.diagnosis import Assumed, diagnose
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.results.assess import (
-    Assessment,
-    Searched,
-    SearchResult,
-    Source,
-    Spilled,
-    assess,
-    check_settings,
-)
+from ionsearch.workflows.results.assess import Assessment, SearchResult, assess, check_settings
 from ionsearch.workflows.results.deliver import deliver
 from ionsearch.workflows.search.cluster import connected, search_on_cluster
-from ionsearch.workflows.search.indexing import build_space
+from ionsearch.workflows.search.indexing import IndexOptions, build_space
 from ionsearch.workflows.search.pilot import learn_from_sample, sample_study
-from ionsearch.workflows.search.runs import Outcome, Study, search_runs
+from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
+from ionsearch.workflows.search.source import as_source
 
 
 def search(
@@ -61,9 +49,32 @@ def search(
     journal: Journal | None = None,
     classifier: Any = None,
 ) -> SearchResult:
-    """Identify the spectra of runs or folders. With `out`, also write the result to that folder.
+    """Say which peptide each spectrum is, and which unexpected modification it carries.
 
-    A scikit-learn `classifier` takes the place of `settings.model`.
+    Parameters
+    ----------
+    spectra : path or paths
+        Runs, or folders of runs.
+    fasta : path or paths
+        Protein databases, without decoys or with them.
+    settings : SearchSettings, optional
+        The defaults suit a tryptic digest with alkylated cysteines.
+    out : path, optional
+        A folder to write the tables and the report to. Without it, nothing is written.
+    journal : Journal, optional
+        Receives notices and progress.
+    classifier : scikit-learn classifier, optional
+        Takes the place of `settings.model`.
+
+    Returns
+    -------
+    SearchResult
+        The tables, as polars data frames, and the summary.
+
+    Examples
+    --------
+    >>> result = ionsearch.search("runs", "human.fasta", ionsearch.SearchSettings(fdr=0.01), out="results")
+    >>> result.modifications
     """
     settings, journal = settings or SearchSettings(), journal or Journal()
     check_settings(settings, FEATURE_NAMES)
@@ -89,7 +100,10 @@ def search_proteins(
     source, facts = _find_candidates(files, proteins, settings, work, journal)
     assessment = assess(source, settings, journal, classifier)
     spectra = {name: run.spectra for name, run in source.runs.items()}
-    for notice in diagnose(assessment.exportable.matches, spectra, settings):
+    assumed = Assumed(
+        declared_of(settings).fixed, settings.enzyme, settings.semi_specific, bool(settings.label)
+    )
+    for notice in diagnose(assessment.exportable.psms, spectra, assumed):
         journal.notice(notice)
     return assessment.noting(**facts, **journal.summary())
 
@@ -99,24 +113,35 @@ def _find_candidates(
 ) -> tuple[Source, dict[str, Any]]:
     """The index lives only as long as this call, which leaves its memory to the statistics."""
     models, unimod = read_models(settings.models, journal), unimod_of(settings)
-    known = known_forms(proteins, unimod, settings, journal)
+    declared = unimod.rules([*settings.all_fixed_mods, *settings.variable_mods])
+    known = known_forms(proteins, unimod, declared, settings.max_length, journal)
     chemistry = chemistry_of(unimod, settings, known.rules)
-    with connected(settings) as cluster:
+    given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
+    shared_folder = settings.index_folder or (work if settings.scheduler else None)
+    options = IndexOptions(settings.closed, settings.max_memory, settings.threads, shared_folder)
+    predictors = Predictors(
+        intensity=FoldedIntensity((models.intensity,)) if settings.predict_intensity else None,
+        retention=models.retention if settings.predict_retention else None,
+    )
+    with connected(settings.scheduler, settings.threads) as cluster:
         with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
-            indexing = start(build_space, proteins, known, chemistry, settings, work, journal)
+            indexing = start(build_space, proteins, known, chemistry, options, work, journal)
             sampled = sample_study(files)
             key = _fingerprint(proteins, unimod, models, settings, [run.file for run in sampled])
             import_module("sklearn.svm")  # takes a second, which is free while the index is built
             space, proteome, index_folder = indexing.result()
         with journal.stage("Learning from a sample"):
-            matcher, adaptation, prepared = learn_from_sample(sampled, space, models, settings)
-        study = Study(matcher, settings, work, key)
+            matcher = Matcher(space, limits_of(settings), models.tags, predictors, passes=settings.max_rank)
+            matcher, adaptation, prepared = learn_from_sample(
+                sampled, matcher, given, settings.adapt, settings.threads
+            )
+        study = Study(matcher, given, settings.adapt, work, key)
         with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
             if cluster and index_folder:
                 outcomes = search_on_cluster(cluster, study, index_folder, files, journal)
             else:
                 outcomes = search_runs(study, files, prepared, settings.threads, journal)
-    source = _as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
+    source = as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
     return source._replace(known=known), {"intensity_adaptation": adaptation and adaptation._asdict()}
 
 
@@ -140,49 +165,3 @@ def _expected_spectra(files: list[Run], sampled: list[SampledRun]) -> int:
         sum(file.path.stat().st_size for file in some) for some in (files, [run.file for run in sampled])
     )
     return round(sum(run.size for run in sampled) * everything / read)
-
-
-def _as_source(
-    outcomes: dict[Run, Outcome], chemistry: Chemistry, proteome: Proteome, journal: Journal
-) -> Source:
-    for outcome in outcomes.values():
-        journal.absorb(outcome.run.notices, outcome.run.skipped)
-    if resumed := sum(outcome.is_resumed for outcome in outcomes.values()):
-        journal.notice(f"Resumed: {resumed} of {len(outcomes)} runs were already searched with these inputs.")
-    searched = {
-        file.name: Searched(file.path, run.spectra, {"format": file.format, **run.facts})
-        for file, (_, run, _) in outcomes.items()
-        if run.spectra
-    }
-    if not searched:
-        skipped = "".join(
-            f"; skipped {count:,} {reason}" for _, reason, count in next(iter(outcomes.values())).run.skipped
-        )
-        raise InputError(f"holds no MS2 spectrum that can be searched{skipped}", next(iter(outcomes)).path)
-
-    def parts() -> Iterator[pl.DataFrame]:
-        earlier_spectra = 0
-        for file, (folder, run, _) in outcomes.items():
-            for part in folder.read_parts(CANDIDATES, run):
-                yield part.with_columns(pl.col("spectrum") + earlier_spectra, run=pl.lit(file.name))
-            earlier_spectra += run.spectra
-
-    def describe(rows: pl.DataFrame) -> pl.DataFrame:
-        named = name_matches(rows, chemistry.alphabet, chemistry.shifts)
-        return named.with_columns(mass_shift=pl.col("observed_mass") - pl.col("expected_mass"))
-
-    def peaks(rows: pl.DataFrame) -> PeakLists:
-        keys = ["run", "spectrum_id"]
-        wanted = rows.select(keys)
-        found = pl.concat(
-            part.with_columns(run=pl.lit(file.name)).join(wanted, on=keys, how="semi")
-            for file, (folder, run, _) in outcomes.items()
-            if file.name in wanted["run"]
-            for part in folder.read_parts(PEAKS, run)
-        )
-        return unpacked_peaks(wanted.join(found, on=keys, maintain_order="left"))
-
-    candidates = Spilled(parts, sum(outcome.run.candidates for outcome in outcomes.values()))
-    return Source(
-        candidates, FEATURE_NAMES, searched, "fixed_score", proteome, describe=describe, peaks=peaks
-    )

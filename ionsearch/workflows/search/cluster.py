@@ -12,20 +12,19 @@ from ionsearch.core.kernels import available_cores
 from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.saved_index import read_index
 from ionsearch.formats.store.work import fingerprint
-from ionsearch.settings import SearchSettings
 from ionsearch.workflows.search.runs import Outcome, Study, search_runs
 
 if TYPE_CHECKING:
     from distributed import Client
 
 LOCAL = "local"
-CONNECT_SECONDS = 15
+CONNECT_SECONDS = 15  # a guess
 
 
 @contextmanager
-def connected(settings: SearchSettings) -> Iterator["Client | None"]:
-    """To the scheduler of the settings, if they name one."""
-    if not settings.scheduler:
+def connected(address: str, threads: int) -> Iterator["Client | None"]:
+    """To that scheduler, if there is one."""
+    if not address:
         yield None
         return
     try:
@@ -33,9 +32,9 @@ def connected(settings: SearchSettings) -> Iterator["Client | None"]:
     except ImportError:
         raise InputError('--scheduler needs Dask; install it with: pip install "dask[distributed]"') from None
     with ExitStack() as stack:
-        scheduler = settings.scheduler
+        scheduler = address
         if scheduler == LOCAL:
-            workers = settings.threads or available_cores()
+            workers = threads or available_cores()
             # Dask would count the shared index against each worker's memory, and stop them.
             options = {
                 "threads_per_worker": 1,
@@ -47,7 +46,7 @@ def connected(settings: SearchSettings) -> Iterator["Client | None"]:
         try:
             client = stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError) as error:
-            raise InputError(f'cannot reach a Dask scheduler at "{settings.scheduler}" ({error})') from None
+            raise InputError(f'cannot reach a Dask scheduler at "{address}" ({error})') from None
         yield client
 
 

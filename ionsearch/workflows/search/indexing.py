@@ -1,6 +1,7 @@
 """Build the search space: in memory if it fits, and otherwise, or to share it, on disk."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -14,40 +15,48 @@ from ionsearch.database.proteome import Proteome, build_proteome
 from ionsearch.formats.store.saved_index import read_index, write_index
 from ionsearch.formats.store.work import fingerprint
 from ionsearch.matching.peptides.space import Chemistry, SearchSpace, tag_digits
-from ionsearch.settings import SearchSettings, parse_bytes
+from ionsearch.settings import parse_bytes
 
+# The two shares are guesses. The bytes follow from the arrays of a row and its two tag lists.
 DEFAULT_MEMORY_SHARE = 0.75  # of the machine's
 INDEX_SHARE = 0.5  # of that; the rest is for the proteins' text, the spectra and the candidates
 BYTES_A_ROW = {"closed": 8, "open": 52}  # at the peak of building
+
+
+class IndexOptions(NamedTuple):
+    closed: bool = False
+    max_memory: str | None = None
+    threads: int = 0
+    folder: Path | None = None  # to keep it in, for other searches or workers
 
 
 def build_space(
     proteins: Proteins,
     known: KnownForms,
     chemistry: Chemistry,
-    settings: SearchSettings,
+    options: IndexOptions,
     work: Path,
     journal: Journal,
 ) -> tuple[SearchSpace, Proteome, Path | None]:
     """The space, the proteins that it was cut from, and the folder of its index if it has one."""
     plain = build_proteome(known.beside(proteins), chemistry.enzyme)
     proteome = known.written_into(plain, chemistry.alphabet)
-    memory = parse_bytes(settings.max_memory) if settings.max_memory else _default_memory()
-    most_rows = int(INDEX_SHARE * memory / BYTES_A_ROW["closed" if settings.closed else "open"])
-    rows_a_slice = most_rows // (settings.threads or available_cores())
+    memory = parse_bytes(options.max_memory) if options.max_memory else _default_memory()
+    most_rows = int(INDEX_SHARE * memory / BYTES_A_ROW["closed" if options.closed else "open"])
+    rows_a_slice = most_rows // (options.threads or available_cores())
 
     folder = index = None
-    if settings.index_folder or settings.scheduler:
-        folder = (settings.index_folder or work).absolute() / _name(proteome, chemistry, settings)
+    if options.folder:
+        folder = options.folder.absolute() / _name(proteome, chemistry, options)
         index = read_index(folder)
     if index is None:
         digest = Digest(proteome, chemistry.alphabet.table, chemistry.rules, most_rows, rows_a_slice)
-        digits = None if settings.closed else tag_digits(chemistry.alphabet)
-        slices = index_slices(digest, digits, settings.threads)
+        digits = None if options.closed else tag_digits(chemistry.alphabet)
+        slices = index_slices(digest, digits, options.threads)
         if folder is None and not digest.is_sliced:
             index = PeptideIndex(digest.peptides, [next(slices).itself])
         else:
-            folder = folder or work / _name(proteome, chemistry, settings)
+            folder = folder or work / _name(proteome, chemistry, options)
             index = write_index(folder, digest.peptides, slices)
     if len(index.slices) > 1:
         journal.notice(
@@ -61,6 +70,6 @@ def _default_memory() -> float:
     return DEFAULT_MEMORY_SHARE * psutil.virtual_memory().total
 
 
-def _name(proteome: Proteome, chemistry: Chemistry, settings: SearchSettings) -> str:
+def _name(proteome: Proteome, chemistry: Chemistry, options: IndexOptions) -> str:
     described = proteome.text, proteome.marks, chemistry.alphabet.table, chemistry.rules
-    return f"index-{fingerprint(*described, settings.closed, settings.max_memory)}"
+    return f"index-{fingerprint(*described, options.closed, options.max_memory)}"

@@ -21,22 +21,22 @@ from ionsearch.formats.store.work import (
     fingerprint,
     packed_peaks,
 )
-from ionsearch.matching.peptides.calibrate import RunSetup, calibrate
+from ionsearch.matching.peptides.calibrate import GivenTolerances, RunSetup, calibrate
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.retention import with_retention
-from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.reporters import shown_label
 from ionsearch.workflows.search.sampling import SampledRun, sample_run
 
-PART_SIZE = 25_000  # spectra whose candidates are in memory at once, and share a fit of retention
+PART_SIZE = 25_000  # spectra whose candidates are in memory at once, and share a fit of retention; a guess
 
 
 class Study(NamedTuple):
     """What all runs share."""
 
     matcher: Matcher  # with what the pilot learned, but not yet set up for a run
-    settings: SearchSettings
+    given: GivenTolerances
+    may_adapt: bool
     work: Path
     fingerprint: str
 
@@ -55,16 +55,16 @@ class Outcome(NamedTuple):
     is_resumed: bool
 
 
-def prepare(run: SampledRun, matcher: Matcher, settings: SearchSettings) -> Prepared:
+def prepare(run: SampledRun, matcher: Matcher, given: GivenTolerances) -> Prepared:
     if run.sample is None:
         return Prepared(run, None)
-    setup = calibrate(matcher, run.sample, settings)
+    setup = calibrate(matcher, run.sample, given)
     shown, fixed = shown_label(run.sample.peaks), matcher.space.chemistry.alphabet.fixed.values()
     if shown and LABELS[shown].modification not in {modification.name for modification in fixed}:
         run.journal.notice(
             f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}."
         )
-    if setup.limits.fragment.da and not settings.fragment_tol:
+    if setup.limits.fragment.da and not given.fragment:
         run.journal.notice(
             "Some spectra are of low resolution, as from an ion trap; their fragment tolerance is chosen in "
             "daltons, and summary.json gives it. Open search finds less in them."
@@ -85,7 +85,7 @@ def search_runs(
                 outcomes[file] = Outcome(folder, finished, is_resumed=True)
                 journal.advance(finished.spectra)
                 continue
-            prepared = prepared or prepare(sample_run(file), study.matcher, study.settings)
+            prepared = prepared or prepare(sample_run(file), study.matcher, study.given)
             if prepared.setup is None:
                 outcomes[file] = Outcome(folder, _record(prepared, {}, 0), is_resumed=False)
                 continue
@@ -103,7 +103,7 @@ def search_runs(
                 frames.append(candidates)
                 peaks.append(packed)
                 journal.advance(task.batch.size)
-            part = with_retention(pl.concat(frames), study.settings.adapt, task.prepared.run.journal)
+            part = with_retention(pl.concat(frames), study.may_adapt, task.prepared.run.journal)
             parts |= folder.write_part(CANDIDATES, number, part) | folder.write_part(
                 PEAKS, number, pl.concat(peaks)
             )

@@ -9,6 +9,7 @@ from ionsearch.core.journal import Journal, QuietJournal
 from ionsearch.formats.spectra.runs import Run, read_spectra
 from ionsearch.spectra.batch import SpectrumBatch
 
+# Both are guesses.
 SAMPLE_SIZE = 2000  # spectra of a run, at most; they are spread over all of it
 KEPT_PEAKS = 5_000_000  # a run, or a study, with more than this is read a second time
 

@@ -1,4 +1,4 @@
-"""The first prefilter of the open search: judge the entries of the likeliest tags by what their list holds.
+"""The prefilter of the open search: judge the entries of the likeliest tags by what their list holds.
 
 A shift can hide an entry's inner residues or its far end, but not both.
 """
@@ -27,6 +27,7 @@ from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions
 
 MAX_POINTS = 1023
+# These three are guesses.
 BEST_TAG_POINTS = 100
 TAG_POINTS = 2.0 * POINTS  # for one unit of a tag's log odds
 TRUNCATING_TAGS = 25  # the suffix tags whose rows are scanned at any mass, as a truncation may lose any

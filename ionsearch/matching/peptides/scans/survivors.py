@@ -1,4 +1,4 @@
-"""The second prefilter of the open search: read each survivor whole, and try its shift on every residue."""
+"""After the prefilter: read each survivor whole, and try its shift on every residue."""
 
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ from ionsearch.matching.scoring.canvas import (
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 
-NAMED_BONUS = 3.5  # log of the density, a dalton, of a precursor error that fits
+NAMED_BONUS = 3.5  # log of the density, a dalton, of a precursor error that fits within about 0.03 Da
 TRUNCATION_POINTS = round((TRUNCATION_PRIOR + NAMED_BONUS) * POINTS)
 UNLIKELY = -128
 

@@ -13,7 +13,7 @@ from ionsearch.predict.tags.ranking import RankedTags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions
 
-PREFIX_TAGS, SUFFIX_TAGS = 8, 30  # prefix tags lean on the precursor, which here is wrong
+PREFIX_TAGS, SUFFIX_TAGS = 8, 30  # guesses; prefix tags lean on the precursor, which here is wrong
 
 
 @kernel

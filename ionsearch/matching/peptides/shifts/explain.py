@@ -27,11 +27,13 @@ from ionsearch.matching.peptides.shifts.table import (
     VARIABLE_MOD_PRIOR,
     MatchType,
 )
-from ionsearch.matching.peptides.shortlist import MATCH, NO_ENTRY, NO_SITE, enter
+from ionsearch.matching.peptides.shortlist import MATCH, NO_ENTRY, enter
+from ionsearch.matching.scoring.annotate import NO_SITE
 from ionsearch.matching.scoring.evidence import turn_to
 from ionsearch.predict.folds import FOLDS
 from ionsearch.spectra.precursors import Hypotheses
 
+# The weight and the gap are guesses.
 LENGTH_WEIGHT = 12.0  # a database holds so many of all short sequences that one of them fits by chance
 NO_RESIDUE = len(RESIDUES)
 SECOND_CHANCE_GAP = 8.0  # a row this close to the best is also tried with each frequent modification
@@ -49,7 +51,7 @@ class Scope(IntEnum):
 def explain(
     shortlists: Records, found: Int64s, hypotheses: Hypotheses, scope: int, frequent: Int64s, bench: Bench
 ) -> None:
-    """`found` has the rows for each hypothesis, and `frequent` the shifts that may join another explanation."""
+    """`found` has the rows for each hypothesis, and `frequent` the shifts that may join another."""
     precursors, draft = hypotheses.precursors, np.zeros(1, MATCH)
     match = draft[0]
     for query in range(len(found)):

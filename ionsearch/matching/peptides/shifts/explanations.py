@@ -27,11 +27,13 @@ from ionsearch.matching.peptides.shifts.table import (
     WIDE_PRIOR,
     MatchType,
 )
-from ionsearch.matching.peptides.shortlist import NO_ENTRY, NO_SITE, TIE
+from ionsearch.matching.peptides.shortlist import NO_ENTRY, TIE
 from ionsearch.matching.peptides.space import Limits
+from ionsearch.matching.scoring.annotate import NO_SITE
 from ionsearch.matching.scoring.evidence import Finder, find_ion
 from ionsearch.spectra.ions import width_at
 
+# These are guesses.
 MIN_UNNAMED_SHIFT = 0.5  # anything smaller is a precursor error
 MONOISOTOPIC_PRIOR = ISOTOPE_PRIORS[-FIRST_ISOTOPE]
 HINDERED_PRIOR = math.log(0.1)
@@ -65,7 +67,7 @@ def _precursor_fit(error: float, match: Record, limits: Limits) -> float:
 
 @device
 def _offer(match: Record, evidence: float, prior: float, kind: int, shift: float, error: float) -> bool:
-    """If the explanation is the best so far, take it, as one without a site; the caller may then add to it."""
+    """Take the explanation if it is the best so far, as one without a site; the caller may add to it."""
     is_better = evidence + prior > match.score + TIE
     if is_better:
         match.score, match.prior, match.match_type = evidence + prior, prior, kind

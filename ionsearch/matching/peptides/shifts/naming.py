@@ -11,7 +11,8 @@ from ionsearch.chemistry.alphabet import Alphabet, Letter
 from ionsearch.chemistry.unimod import SAME_MASS, Modification, Position
 from ionsearch.database.proteome import Mark
 from ionsearch.matching.peptides.shifts.table import KnownShift, MatchType, ShiftTable
-from ionsearch.matching.peptides.shortlist import NO_ENTRY, NO_SITE
+from ionsearch.matching.peptides.shortlist import NO_ENTRY
+from ionsearch.matching.scoring.annotate import NO_SITE
 
 
 class Naming(NamedTuple):

@@ -1,4 +1,4 @@
-"""Learn from a study's confident matches which modifications it holds, and where it was cut.
+"""Learn from a study's confident PSMs which modifications it holds, and where it was cut.
 
 Every prior is learned once for each fold of peptides, from the other folds.
 """
@@ -17,6 +17,7 @@ from ionsearch.matching.peptides.shifts.table import KnownShift, MatchType, Shif
 from ionsearch.matching.peptides.shortlist import NO_ENTRY
 from ionsearch.predict.folds import FOLDS, fold_of
 
+# All of these are guesses.
 DISCOUNT = 0.8  # of the first sighting, which may be a false match
 OTHER_SITE_SHARE = 0.05  # of a modification's sightings, credited to each of its other sites
 FREQUENT_SHARE, FREQUENT_COUNT = 0.02, 5  # of peptides, for a modification to combine with another shift

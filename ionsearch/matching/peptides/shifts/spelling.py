@@ -9,7 +9,8 @@ from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Pe
 from ionsearch.chemistry.unimod import Modification
 from ionsearch.core.arrays import Bytes, Floats, Int64s, Records, offsets_of
 from ionsearch.matching.peptides.shifts.table import ShiftTable
-from ionsearch.matching.peptides.shortlist import NO_ENTRY, NO_SITE
+from ionsearch.matching.peptides.shortlist import NO_ENTRY
+from ionsearch.matching.scoring.annotate import NO_SITE
 
 FIRST_SHIFT = ("site", "shift", "entry")
 SECOND_SHIFT = ("second_site", "second_shift", "second_entry")

@@ -30,6 +30,7 @@ class MatchType(IntEnum):
     SEMI = 7
 
 
+# Every chance in this module is a guess, which `priors` raises where a run shows otherwise.
 FIRST_ISOTOPE = -1
 ISOTOPE_PRIORS = tuple(log(chance) for chance in (0.004, 0.7, 0.05, 0.012, 0.003))
 WIDE_ERROR = 7.5  # daltons

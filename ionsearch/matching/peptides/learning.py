@@ -1,0 +1,72 @@
+"""Fit the priors and the intensity model to a study, by searching a sample of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ionsearch.confidence.levels import is_confident
+from ionsearch.core.kernels import map_in_threads
+from ionsearch.matching.peptides.matcher import Matcher
+from ionsearch.matching.peptides.shifts.priors import learn_end_priors, learn_priors
+from ionsearch.predict.folds import fold_of
+from ionsearch.predict.intensity.adaptation import Adaptation, Labelled, adapt
+from ionsearch.predict.intensity.model import observed_intensity
+from ionsearch.spectra.batch import SpectrumBatch
+
+PILOT_BATCH = 200  # spectra; a guess, small enough to keep every thread busy
+
+
+def adapted(
+    matcher: Matcher, samples: list[tuple[Matcher, SpectrumBatch]], threads: int
+) -> tuple[Matcher, Adaptation | None]:
+    """Each sample comes with the matcher as it is set up for its run."""
+    tasks = [
+        (replace(own, passes=1), batch) for own, sample in samples for batch in sample.split(PILOT_BATCH)
+    ]
+    confident, decoys = _search_sample(tasks, threads)
+    chemistry, predictors, adaptation = matcher.space.chemistry, matcher.predictors, None
+    chemistry = chemistry._replace(shifts=learn_priors(chemistry.shifts, confident))
+    if not chemistry.enzyme.cuts:
+        chemistry = chemistry._replace(end_priors=learn_end_priors(confident, decoys))
+    if predictors.intensity:
+        examples = _labelled(confident.filter(pl.col("is_electron") == 0), tasks)
+        intensity, adaptation = adapt(predictors.intensity.models[0], examples)
+        predictors = predictors._replace(intensity=intensity)
+    return replace(
+        matcher, space=matcher.space._replace(chemistry=chemistry), predictors=predictors
+    ), adaptation
+
+
+def _search_sample(
+    tasks: list[tuple[Matcher, SpectrumBatch]], threads: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The best confident PSM of each peptidoform and charge, and all decoy candidates."""
+    found = map_in_threads(lambda task: task[0].match(task[1]), tasks, threads)
+    candidates = pl.concat(
+        part.with_columns(pl.col("spectrum") + task * PILOT_BATCH) for task, part in enumerate(found)
+    )
+    confident = candidates.filter(is_confident(candidates))
+    best_first = confident.sort("fixed_score", descending=True, maintain_order=True)
+    return best_first.unique(["letters", "entry", "site", "charge"], keep="first").sort(
+        "spectrum"
+    ), candidates.filter("is_decoy")
+
+
+def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]]) -> Labelled:
+    task, spectrum = np.divmod(confident["spectrum"].to_numpy().astype(np.int64), PILOT_BATCH)
+    forms = tasks[0][0].speller.respell(confident)
+    observed = [
+        observed_intensity(
+            forms.take(np.flatnonzero(task == number)),
+            spectrum[task == number],
+            matcher.ions(batch),
+            matcher.limits.fragment,
+        )
+        for number, (matcher, batch) in enumerate(tasks)
+    ]
+    charge, fold = (
+        confident["charge"].to_numpy().astype(np.int64),
+        fold_of(confident["peptide_hash"].to_numpy()),
+    )
+    return Labelled(forms, charge, np.concatenate(observed), fold)

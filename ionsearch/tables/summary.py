@@ -1,0 +1,52 @@
+"""The counts of summary.json."""
+
+from typing import Any
+
+import polars as pl
+
+from ionsearch import __version__
+from ionsearch.confidence.learner import Scorer
+from ionsearch.matching.schema import Source
+
+SUMMARY_VERSION = 1
+
+
+def summarise(
+    source: Source,
+    psms: pl.DataFrame,
+    peptides: pl.DataFrame,
+    proteins: pl.DataFrame,
+    scorer: Scorer,
+    fdr: float,
+) -> dict[str, Any]:
+    accepted = psms.filter("accepted")
+    by_run = dict(accepted["run"].value_counts().iter_rows())
+    by_type = accepted["match_type"].drop_nulls().value_counts()
+    passing = ~pl.col("is_decoy") & (pl.col("run_q_value") <= fdr)
+    within_run = dict(psms.filter(passing)["run"].value_counts().iter_rows())
+    return {
+        "format_version": SUMMARY_VERSION,
+        "ionsearch_version": __version__,
+        "fdr": fdr,
+        "spectra": sum(run.spectra for run in source.runs.values()),
+        "psms": accepted.height,
+        "lower_rank_psms": accepted.filter(pl.col("rank") > 1).height,
+        "peptides": int(peptides["accepted"].sum()),
+        "proteins": int(proteins["accepted"].sum()),
+        "match_types": dict(by_type.sort("count", "match_type", descending=[True, False]).iter_rows()),
+        "known_forms": dict(
+            accepted["known_form"].drop_nulls().value_counts().sort("known_form").iter_rows()
+        ),
+        "runs": [
+            {
+                "run": name,
+                "path": str(run.path.absolute()),
+                "spectra": run.spectra,
+                "psms": by_run.get(name, 0),
+                "psms_at_run_fdr": within_run.get(name, 0),
+                **run.facts,
+            }
+            for name, run in source.runs.items()
+        ],
+        "score": {"method": scorer.method, "start": scorer.start.feature, "weights": scorer.weights},
+    }
