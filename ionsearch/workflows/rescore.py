@@ -12,14 +12,13 @@ from ionsearch.formats.engines.candidates import with_peptidoforms
 from ionsearch.formats.engines.pooled import read_pooled
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.unimod import read_unimod
+from ionsearch.matching.schema import Source
 from ionsearch.settings import RescoreSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import (
     WORKING_COLUMNS,
     Assessment,
-    Searched,
     SearchResult,
-    Source,
     assess,
 )
 from ionsearch.workflows.results.deliver import deliver
@@ -76,6 +75,5 @@ def rescore(
 
 def _read(paths: list[Path], unimod: Unimod, decoy_prefix: str, journal: Journal) -> Source:
     candidates, features, runs = read_pooled(paths, unimod, journal, decoy_prefix, WORKING_COLUMNS)
-    searched = {name: Searched(*run) for name, run in runs.items()}
     describe = partial(with_peptidoforms, unimod=unimod)
-    return Source(candidates, features, searched, peptide_level="spelling", describe=describe)
+    return Source(candidates, features, runs, peptide_level="spelling", describe=describe)

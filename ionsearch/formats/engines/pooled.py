@@ -10,12 +10,13 @@ from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.candidates import CHARGE_FLAG, Candidates, read_candidates, with_hashes
+from ionsearch.matching.schema import Searched
 
 
 class Pooled(NamedTuple):
     candidates: pl.DataFrame
     features: list[str]
-    runs: dict[str, tuple[Path, int]]  # the file of each run, and its number of spectra
+    runs: dict[str, Searched]
 
 
 def read_pooled(
@@ -36,17 +37,17 @@ def read_pooled(
     return Pooled(with_hashes(rows).hstack(extras), features, runs)
 
 
-def _in_runs(found: dict[Path, Candidates]) -> tuple[pl.DataFrame, dict[str, tuple[Path, int]]]:
+def _in_runs(found: dict[Path, Candidates]) -> tuple[pl.DataFrame, dict[str, Searched]]:
     """All rows, with spectra numbered across the files. Runs of one name in two files stay apart."""
     frames, spectra = [], 0
-    runs: dict[str, tuple[Path, int]] = {}
+    runs: dict[str, Searched] = {}
     for path, (rows, _) in found.items():
         names = {}
         counts = rows.group_by("run", maintain_order=True).agg(pl.col("spectrum_key").n_unique())
         for run, count in counts.iter_rows():
             choices = (run if number == 1 else f"{run}_{number}" for number in range(1, len(runs) + 2))
             names[run] = next(name for name in choices if name not in runs)
-            runs[names[run]] = path, count
+            runs[names[run]] = Searched(path, count)
         spectrum = pl.struct("run", "spectrum_key").rank("dense").cast(pl.Int64) + spectra
         frames.append(rows.with_columns(pl.col("run").replace_strict(names), spectrum=spectrum))
         spectra += int(counts["spectrum_key"].sum())
