@@ -45,7 +45,9 @@ def benchmark(
     result: tuple[Path, ...],
     **flags: Any,
 ) -> None:
-    """Give each engine the same settings and traps, and compare time, memory and what they find.
+    """Give each engine the same settings and proteins, and compare time, memory and what they find.
+
+    Entrapment sequences among the proteins measure each engine's error rate.
 
     A tolerance left at auto is 20ppm for all, or 0.5Da for fragments that are marked as an ion trap's.
     """

@@ -17,7 +17,7 @@ from ionsearch.settings import ValidateSettings
 )
 @click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the results.")
 def validate(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:
-    """Search with traps, which cannot be in the sample, and count how many are accepted.
+    """Search with entrapment sequences, which cannot be in the sample, and count how many are accepted.
 
     The verdict is held, failed, or too few to tell. DIR may be the folder of the search that is checked.
     """

@@ -8,28 +8,29 @@ from itertools import combinations
 
 import polars as pl
 
+# These four are guesses. The tests check on simulated engines that the error rate holds with them.
 FEWEST_AGREED = 3  # decoy peptides; two ways of making decoys may give the same short one by accident
-DOUBTFUL = 0.5  # the standing below which a match is nearly always false
-LEAST_DECOY_SHARE = 1 / 3  # of doubtful agreements: a half, less some room for true matches among them
+DOUBTFUL = 0.5  # the standing below which a PSM is nearly always false
+LEAST_DECOY_SHARE = 1 / 3  # of doubtful agreements: a half, less some room for true PSMs among them
 SIGNIFICANCE = 0.01
 
 # Reversing whole peptides, as Sage does, and reversing the pieces between cuts, as we do, give
-# the same decoy unless a cut was missed. So each kind of peptide has families of its own.
-MISSED_CUT = pl.col("peptide").str.contains("[KR].").alias("missed_cut")
+# the same decoy unless a cleavage was missed. So each kind of peptide has families of its own.
+MISSED_CLEAVAGE = pl.col("peptide").str.contains("[KR].").alias("missed_cut")
 
 
 def decoy_families(hits: pl.DataFrame) -> pl.DataFrame:
-    """The `family` of each `engine`, with and without a `missed_cut`. In doubt, engines stay apart."""
+    """The `family` of each `engine`, with and without a missed cleavage. In doubt, engines stay apart."""
     rows = []
-    for missed_cut in False, True:
-        kind = hits.filter(pl.col("missed_cut") == missed_cut)
+    for missed_cleavage in False, True:
+        kind = hits.filter(pl.col("missed_cut") == missed_cleavage)
         engines = kind["engine"].unique(maintain_order=True).to_list()
         family = {engine: number for number, engine in enumerate(engines)}
         for pair in combinations(engines, 2):
             if _agree_on_decoys(*(kind.filter(engine=engine) for engine in pair)):
                 kept, merged = sorted(family[engine] for engine in pair)
                 family = {engine: kept if old == merged else old for engine, old in family.items()}
-        rows += [(engine, missed_cut, number) for engine, number in family.items()]
+        rows += [(engine, missed_cleavage, number) for engine, number in family.items()]
     return pl.DataFrame(rows, ["engine", "missed_cut", "family"], orient="row")
 
 

@@ -1,46 +1,57 @@
-"""After a search of disguised proteins: which of its findings are traps, and how their twins fared."""
+"""Which findings of a search of disguised proteins are entrapment sequences, and how their twins fared."""
+
+from typing import NamedTuple
 
 import polars as pl
 
 from ionsearch.core.arrays import Int64s
+from ionsearch.core.frames import SEQUENCE
 from ionsearch.database.proteins import Proteins
-from ionsearch.evaluation.entrapment_sequences import Traps
-from ionsearch.tables.sites import SEQUENCE
-from ionsearch.workflows.results.assess import SearchResult
+from ionsearch.evaluation.entrapment_sequences import Entrapment
 
 _ENTRY_COLUMNS = ("q_value", "is_trap", "cluster", "twin_q_value", "beats_twin")
 
 
-def trap_entries(
-    result: SearchResult, real: Proteins, traps: Traps, origin: Int64s, repeat: int
+class Findings(NamedTuple):
+    """The tables of a search that kept every row."""
+
+    psms: pl.DataFrame
+    peptides: pl.DataFrame
+    proteins: pl.DataFrame
+
+
+def entrapment_entries(
+    found: Findings, real: Proteins, entrapment: Entrapment, origin: Int64s, repeat: int
 ) -> dict[str, pl.DataFrame]:
-    """The targets of each level, as confidence.entrapment takes them. `origin` is what `disguise` gave."""
-    names, first_trap = pl.Series(real.names + traps.proteins.names), len(real.names)
+    """The targets of each level, as `entrapment.estimate` takes them. `origin` is what `disguise` gave."""
+    names, real_count = pl.Series(real.names + entrapment.proteins.names), len(real.names)
 
     def unmasked(table: pl.DataFrame) -> pl.DataFrame:
         source = pl.element().cast(pl.Int64).replace_strict(pl.int_range(len(origin), eager=True), origin)
         targets = table.filter(~pl.col("is_decoy"))
         sources = pl.col("proteins").str.split(";").list.eval(source).list.sort()
         return targets.with_columns(sources=sources, repeat=pl.lit(repeat)).with_columns(
-            is_trap=pl.col("sources").list.first() >= first_trap
+            is_trap=pl.col("sources").list.first() >= real_count
         )
 
     def twin_sequence(sequence: str, source: int) -> str:
-        start = traps.proteins.sequences[source - first_trap].replace("I", "L").index(sequence)
-        return real.sequences[source - first_trap][start : start + len(sequence)].replace("I", "L")
+        start = entrapment.proteins.sequences[source - real_count].replace("I", "L").index(sequence)
+        return real.sequences[source - real_count][start : start + len(sequence)].replace("I", "L")
 
-    psms, peptides = (unmasked(table).with_columns(key=SEQUENCE) for table in (result.psms, result.peptides))
+    psms, peptides = (unmasked(table).with_columns(key=SEQUENCE) for table in (found.psms, found.peptides))
     caught = pl.concat(table.filter("is_trap").select("key", "sources") for table in (psms, peptides))
-    twins = {key: twin_sequence(key, sources[0]) for key, sources in caught.iter_rows() if traps.is_paired}
+    twins = {
+        key: twin_sequence(key, sources[0]) for key, sources in caught.iter_rows() if entrapment.is_paired
+    }
     twin = pl.col("key").replace_strict(twins, default=None, return_dtype=pl.String)
-    proteins = unmasked(result.proteins).with_columns(key=pl.col("sources").list.first())
+    proteins = unmasked(found.proteins).with_columns(key=pl.col("sources").list.first())
     members = proteins.select("score", "q_value", key="sources").explode("key")
     spell = pl.element().replace_strict(pl.int_range(len(names), eager=True), names)
     psms = psms.with_columns(proteins=pl.col("sources").list.eval(spell).list.join(";"))
     return {
         "psm": _beside_twins(psms, twin, psms),
         "peptide": _beside_twins(peptides, twin, peptides).select(_ENTRY_COLUMNS),
-        "protein": _beside_twins(proteins, pl.col("key") - first_trap, members).select(_ENTRY_COLUMNS),
+        "protein": _beside_twins(proteins, pl.col("key") - real_count, members).select(_ENTRY_COLUMNS),
     }
 
 

@@ -17,16 +17,16 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Mark, Proteome, build_proteome, extend_hash
 from ionsearch.database.rows import LENGTH_BITS, MAX_LENGTH, MAX_TEXT
 
-TRAP_PREFIX = "trap_"
+ENTRAPMENT_PREFIX = "trap_"
 
 
-class Traps(NamedTuple):
+class Entrapment(NamedTuple):
     proteins: Proteins
-    ratio: float  # trap peptides to each real one
-    is_paired: bool  # trap i is the twin of real protein i, peptide for peptide
+    ratio: float  # entrapment peptides to each real one
+    is_paired: bool  # entrapment protein i is the twin of real protein i, peptide for peptide
 
 
-def shuffled_traps(real: Proteins, enzyme: Enzyme, seed: int) -> Traps:
+def shuffled_entrapment(real: Proteins, enzyme: Enzyme, seed: int) -> Entrapment:
     """A twin of each protein, shuffled between its cuts. Equal peptides get equal twins."""
     proteome = build_proteome(real, enzyme)
     size = len(proteome.text) // 2
@@ -35,10 +35,10 @@ def shuffled_traps(real: Proteins, enzyme: Enzyme, seed: int) -> Traps:
     moves[: len(RESIDUES)] = [letter not in enzyme.recognised for letter in RESIDUES]
     letters = _letters(real)
     _shuffle_between_cuts(letters, proteome.text[:size], proteome.marks[:size], moves, seed)
-    return Traps(_as_traps(real, letters), 1.0, is_paired=True)
+    return Entrapment(_as_entrapment(real, letters), 1.0, is_paired=True)
 
 
-def foreign_traps(real: Proteins, foreign: Proteins, enzyme: Enzyme, rules: DigestRules) -> Traps:
+def foreign_entrapment(real: Proteins, foreign: Proteins, enzyme: Enzyme, rules: DigestRules) -> Entrapment:
     """Another species' proteins, with each peptide that a real protein also holds blanked out."""
     ours, theirs = build_proteome(real, enzyme), build_proteome(foreign, enzyme)
     letters = _letters(foreign)
@@ -55,21 +55,24 @@ def foreign_traps(real: Proteins, foreign: Proteins, enzyme: Enzyme, rules: Dige
     for start, end in zip(starts, starts + lengths, strict=True):
         letters[start + 1 : end - 1] = ord("X")
 
-    traps = _as_traps(foreign, letters)
-    ratio = len(_target_spans(build_proteome(traps, enzyme), rules)) / max(len(_target_spans(ours, rules)), 1)
-    return Traps(traps, ratio, is_paired=False)
+    entrapment = _as_entrapment(foreign, letters)
+    ratio = len(_target_spans(build_proteome(entrapment, enzyme), rules)) / max(
+        len(_target_spans(ours, rules)), 1
+    )
+    return Entrapment(entrapment, ratio, is_paired=False)
 
 
-def disguise(real: Proteins, traps: Proteins, seed: int, journal: Journal) -> tuple[Proteins, Int64s]:
+def disguise(real: Proteins, entrapment: Proteins, seed: int, journal: Journal) -> tuple[Proteins, Int64s]:
     """All proteins in a random order, named by their place in it; and where each came from, real ones first.
 
-    The search then has neither a name nor a position by which to tell a trap.
+    The search then has neither a name nor a position by which to tell an entrapment sequence.
     """
     if real.features:
         journal.notice(
-            "Known variants and annotated modifications have no traps, so they are not searched here."
+            "Known variants and annotated modifications have no entrapment sequences, "
+            "so they are not searched here."
         )
-    sequences = real.sequences + traps.sequences
+    sequences = real.sequences + entrapment.sequences
     origin = np.random.default_rng(seed).permutation(len(sequences))
     names = [str(place) for place in range(len(origin))]
     return Proteins(names, [sequences[source] for source in origin], [""] * len(names)), origin
@@ -80,8 +83,8 @@ def _letters(proteins: Proteins) -> Bytes:
     return np.frombuffer("\n".join([*proteins.sequences, ""]).encode(), np.uint8).copy()
 
 
-def _as_traps(source: Proteins, letters: Bytes) -> Proteins:
-    names = [TRAP_PREFIX + name for name in source.names]
+def _as_entrapment(source: Proteins, letters: Bytes) -> Proteins:
+    names = [ENTRAPMENT_PREFIX + name for name in source.names]
     return Proteins(names, letters.tobytes().decode().split("\n")[:-1], source.descriptions)
 
 

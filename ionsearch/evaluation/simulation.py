@@ -27,6 +27,7 @@ _ABUNDANCE = {
 }  # fmt: skip
 _MASS_OF = dict(zip(RESIDUES, RESIDUE_MASSES, strict=True))
 _MASS_OF["C"] += formula_mass("C2H3NO")  # carbamidomethyl
+# These, and the heights and chances of peaks below, are guesses at a usual run; none was fitted to one.
 _PRECURSOR_ERROR_PPM = 2.0
 _FRAGMENT_ERROR_PPM = 4.0
 _DALTONS_PER_HEAVY_ATOM = 1800.0  # a fragment of this mass has its first two isotopes equally high
@@ -110,7 +111,7 @@ def _random_residues(length: int | np.integer, rng: Generator) -> str:
 def _tryptic_peptides(protein: str) -> Iterator[str]:
     pieces = re.findall("[^KR]*[KR]", protein)
     for first, piece in enumerate(pieces):
-        # Trypsin often misses a cut, but most peptides that it leaves are whole pieces.
+        # Trypsin often misses a cleavage, but most peptides that it leaves are whole pieces.
         peptide = "".join(pieces[first : first + 2]) if len(piece) in (5, 6) else piece
         if 8 <= len(peptide) <= 22:
             yield peptide
@@ -198,7 +199,7 @@ def _mgf_block(spectrum: Spectrum, title: str, scan: int, seconds: float) -> str
 
 
 def compare(truth: pl.DataFrame, psms: pl.DataFrame) -> pl.DataFrame:
-    """For each plant, how many of its spectra have a right or wrong first match among the accepted `psms`."""
+    """For each plant, how many of its spectra have a right or wrong first PSM among the accepted `psms`."""
 
     def agrees(column: str) -> pl.Expr:
         return pl.col(column).eq_missing(pl.col(f"{column}_found"))

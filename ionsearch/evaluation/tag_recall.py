@@ -15,7 +15,7 @@ from ionsearch.predict.tags.training import describe_lesson, lessons_of
 from ionsearch.predict.tags.trees import Forest, add_trees
 
 TOPS = (1, 2, 5, 10, 20, 50)
-RANDOM_TAGS = 200
+RANDOM_TAGS = 200  # part of the measure's definition, not tuned: with more, average precision falls
 
 
 def tag_recall(

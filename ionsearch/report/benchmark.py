@@ -35,13 +35,13 @@ def result_table(summary: Summary) -> Table:
         if lower := one["lower_ranks"]:
             added = (f"+{count:,}" for count in (lower["psms"]["accepted"], lower["added_peptides"]))
             rows.append(["  lower ranks", "", "", *added, _cell(lower["psms"]["fdp"], ".1%")])
-    return Table(["Engine", "Seconds", "Peak MB", "Matches", "Peptides", "False by traps"], rows)
+    return Table(["Engine", "Seconds", "Peak MB", "PSMs", "Peptides", "False by entrapment"], rows)
 
 
 def entrapment_table(summary: Summary) -> Table:
     rows = []
     for one in summary["engines"]:
-        levels = {"matches": one["psms"], "peptides": one["peptides"]}
+        levels = {"PSMs": one["psms"], "peptides": one["peptides"]}
         if one["lower_ranks"]:
             levels["lower ranks"] = one["lower_ranks"]["psms"]
         for word, found in levels.items():
@@ -50,7 +50,7 @@ def entrapment_table(summary: Summary) -> Table:
                 counts = (_cell(found[key]) for key in ("accepted", "traps", "net"))
                 rates = f"{found['fdp']:.1%}", f"{100 * low:.1f} to {high:.1%}"
                 rows.append([f"{one['name']}, {word}", *counts, *rates])
-    return Table(["", "Accepted", "Traps", "Net", "False", "95% interval"], rows)
+    return Table(["", "Accepted", "Entrapment", "Net", "False", "95% interval"], rows)
 
 
 def correlation_table(summary: Summary) -> Table:
@@ -61,7 +61,7 @@ def correlation_table(summary: Summary) -> Table:
         [one["name"], *cells(one["correlation"]["shared"]), *cells(one["correlation"]["alone"])]
         for one in summary["engines"]
     ]
-    return Table(["Engine", "Shared matches", "Median r", "Its alone", "Median r"], rows)
+    return Table(["Engine", "Shared PSMs", "Median r", "Its alone", "Median r"], rows)
 
 
 def caveats(summary: Summary) -> list[str]:
@@ -69,8 +69,8 @@ def caveats(summary: Summary) -> list[str]:
     for one in summary["engines"]:
         if one["source"] == "finished":
             said.append(
-                f"{one['name']} is finished output: it has no time, memory or traps, and its settings and "
-                "proteins may differ."
+                f"{one['name']} is finished output: it has no time, memory or entrapment sequences, "
+                "and its settings and proteins may differ."
             )
         if one["accepted_by"] == "own filter":
             said.append(f"{one['name']} holds no decoys, so it is counted by its own filter.")

@@ -51,7 +51,7 @@ def _yield(summary: Summary) -> Figure:
                 memory.bar(name, one["peak_memory_bytes"] / 1e6, 0.6, color=colour), fmt="{:,.0f}"
             )
     curves.axvline(summary["fdr"], color="grey", linewidth=0.6)
-    curves.set(title="First-ranked matches", xlabel="q-value threshold", xlim=0, ylim=0)
+    curves.set(title="First-ranked PSMs", xlabel="q-value threshold", xlim=0, ylim=0)
     curves.xaxis.set_major_formatter(PercentFormatter(1))
     curves.legend(frameon=False, fontsize="small")
     for axes, title in (time, "Seconds"), (memory, "Peak memory, MB"):
@@ -66,7 +66,7 @@ def _overlap(summary: Summary) -> Figure:
     names = [one["name"] for one in summary["engines"]]
     figure = Figure(figsize=(_WIDTH, 2.6 + 0.3 * len(names)), layout="constrained")
     grid = figure.subplots(2, 2, sharex="col", height_ratios=[7, len(names)])
-    for (bars, dots), level, title in zip(grid.T, ("psms", "peptides"), ("Matches", "Peptides"), strict=True):
+    for (bars, dots), level, title in zip(grid.T, ("psms", "peptides"), ("PSMs", "Peptides"), strict=True):
         sets = summary["overlap"][level][:_SETS_SHOWN]
         drawn = bars.bar(range(len(sets)), [one["count"] for one in sets], 0.6, color=COLOURS[0])
         bars.bar_label(drawn, fmt="{:,.0f}")

@@ -8,25 +8,27 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from ionsearch.evaluation.entrapment import CONFIDENCE, HELD_WITHIN, Verdict
+from ionsearch.evaluation.entrapment_summary import ESTIMATORS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEVEL_WORDS = {"psm": "matches", "peptide": "peptides", "protein": "proteins"}
-ESTIMATORS = {"lower": "#009e73", "combined": "#d55e00", "paired": "#0072b2"}  # with their colours
-FIGURE_HEADINGS = ("", "Accepted", "Traps", "Lower", "Combined", "Paired", "95% interval")
+LEVEL_WORDS = {"psm": "PSMs", "peptide": "peptides", "protein": "proteins"}
+FIGURE_HEADINGS = ("", "Accepted", "Entrapment", "Lower", "Combined", "Paired", "95% interval")
+_TITLES = {"psm": "PSMs", "peptide": "Peptides", "protein": "Proteins"}
+_COLOURS = {"lower": "#009e73", "combined": "#d55e00", "paired": "#0072b2"}
 _PANELS_ACROSS = 3
 
 
 def figure_rows(summary: Mapping[str, Any]) -> list[tuple[object, ...]]:
-    """Each level, and each type of match. The interval is that of the estimate that is judged."""
+    """Each level, and each match type. The interval is that of the estimate that is judged."""
 
     def row(title: str, found: Mapping[str, Any]) -> tuple[object, ...]:
         rates = ("" if found[name] is None else f"{found[name]:.2%}" for name in ESTIMATORS)
         low, high = found["intervals"][found.get("judged_by", "combined")]
         return title, found["accepted"], found["traps"], *rates, f"{100 * low:.1f} to {high:.1%}"
 
-    levels = [row(word.capitalize(), summary[level]) for level, word in LEVEL_WORDS.items()]
+    levels = [row(title, summary[level]) for level, title in _TITLES.items()]
     kinds = [row(f"  {kind}", found) for kind, found in summary["match_types"].items() if found["accepted"]]
     return [levels[0], *kinds, *levels[1:]]
 
@@ -34,9 +36,10 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[object, ...]]:
 def in_words(summary: Mapping[str, Any]) -> str:
     promise = f"The {100 * summary['fdr']:g}% FDR"
     sentences = {
-        Verdict.FAILED: promise + " failed for {}: more traps were accepted than chance can explain.",
+        Verdict.FAILED: promise + " failed for {}: chance cannot explain so many entrapment hits.",
         Verdict.HELD: promise + " held for {}.",
-        Verdict.TOO_FEW: "There are too few {} to tell; more spectra or traps would narrow the intervals.",
+        Verdict.TOO_FEW: "There are too few {} to tell; "
+        "more spectra or entrapment sequences would narrow the intervals.",
     }
     said = []
     for verdict, sentence in sentences.items():
@@ -45,14 +48,14 @@ def in_words(summary: Mapping[str, Any]) -> str:
     kinds = summary["match_types"].items()
     limit = HELD_WITHIN * summary["fdr"]
     if worse := [kind for kind, found in kinds if found["intervals"]["combined"][0] > limit]:
-        said.append(f"Errors gather in {_listed(worse)} matches; filter those on group_q_value.")
+        said.append(f"Errors gather in {_listed(worse)} PSMs; filter those on group_q_value.")
     if failed := [kind for kind, found in kinds if found["by_group_q_value"]["verdict"] == Verdict.FAILED]:
-        said.append(f"Even by their group q-value, too many {_listed(failed)} matches are false.")
+        said.append(f"Even by their group q-value, too many {_listed(failed)} PSMs are false.")
     return " ".join(said)
 
 
 def plot_image(summary: Mapping[str, Any], curves: pl.DataFrame) -> bytes:
-    """A PNG with a panel for each level, then for each type of match."""
+    """A PNG with a panel for each level, then for each match type."""
     from matplotlib.figure import Figure
 
     shown = [part for part in curves.partition_by("level", "match_type") if _is_worth_a_panel(part)]
@@ -60,9 +63,7 @@ def plot_image(summary: Mapping[str, Any], curves: pl.DataFrame) -> bytes:
     figure = Figure(figsize=(11, 0.7 + 2.9 * rows), layout="constrained")
     for number, curve in enumerate(shown, 1):
         level, kind = curve["level"][0], curve["match_type"][0]
-        title = (
-            f"{kind} matches" if kind else f"{LEVEL_WORDS[level].capitalize()}: {summary[level]['verdict']}"
-        )
+        title = f"{kind} PSMs" if kind else f"{_TITLES[level]}: {summary[level]['verdict']}"
         axes = figure.add_subplot(rows, _PANELS_ACROSS, number)
         axes.set_title(title, fontweight="normal" if kind else "bold")
         _draw(axes, curve, summary["fdr"], summary[level]["judged_by"])
@@ -85,11 +86,11 @@ def _draw(axes: "Axes", curve: pl.DataFrame, fdr: float, judged: str) -> None:
 
     widest, found = curve["q_value"][-1], curve.filter(pl.col("accepted") > 0)
     q = found["q_value"].to_numpy()
-    for name, colour in ESTIMATORS.items():
+    for name, colour in _COLOURS.items():
         if curve[name].count():
             axes.plot(q, found[name].to_numpy(), "--" if name == "paired" else "-", color=colour, label=name)
     low, high = (found[f"{judged}_{end}"].to_numpy() for end in ("low", "high"))
-    axes.fill_between(q, low, high, color=ESTIMATORS[judged], alpha=0.15, linewidth=0)
+    axes.fill_between(q, low, high, color=_COLOURS[judged], alpha=0.15, linewidth=0)
     axes.plot([0, widest], [0, widest], ":", color="black", label="equal to the q-value")
     axes.axvline(fdr, color="grey", linewidth=0.6)
     top = max([1.6 * widest, *(1.3 * found["combined"])])

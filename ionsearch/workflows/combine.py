@@ -7,17 +7,19 @@ from typing import Any
 
 import polars as pl
 
-from ionsearch.confidence.consensus import START, Opinion, build_consensus
+from ionsearch.chemistry.unimod import Unimod
+from ionsearch.confidence.consensus import INITIAL_SCORE, Opinion, build_consensus
+from ionsearch.confidence.joining import Search, by_engine, on_shared_spectra, search_of
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.engines.candidates import with_hashes
 from ionsearch.formats.engines.tables import OURS
 from ionsearch.formats.unimod import read_unimod
+from ionsearch.matching.schema import Searched, Source
 from ionsearch.settings import CombineSettings
 from ionsearch.tables.psms import OPTIONAL_COLUMNS
-from ionsearch.workflows.joining import Search, by_engine, on_shared_spectra
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.results.assess import Assessment, Searched, SearchResult, Source, assess
+from ionsearch.workflows.results.assess import Assessment, SearchResult, assess
 from ionsearch.workflows.results.deliver import deliver
 
 _DETAILS = ("run", "spectrum_id", "peptide", "peptidoform", "proteins", *OPTIONAL_COLUMNS)
@@ -31,7 +33,37 @@ def combine(
     journal: Journal | None = None,
     classifier: Any = None,
 ) -> SearchResult:
-    """Learn one score from the results of several engines. With `out`, also write the tables there."""
+    """Learn one score from what several engines found in the same spectra, under one error rate.
+
+    Parameters
+    ----------
+    results : sequence of paths
+        Two or more results that hold their decoys: pepXML, X!Tandem's XML, PIN, the table of Sage or
+        FragPipe, or the folder of a search with `keep_all`.
+    settings : CombineSettings, optional
+        The FDR, the model, and what marks a decoy.
+    out : path, optional
+        A folder for the tables and the report. Without it nothing is written.
+    journal : Journal, optional
+        Receives progress and notices.
+    classifier : scikit-learn classifier, optional
+        Learns the score in place of the model that `settings` names.
+
+    Returns
+    -------
+    SearchResult
+        The tables of a search. `psms` also has `engines`, those that ranked the PSM first.
+
+    Raises
+    ------
+    InputError
+        If a result cannot be read, has no decoys, or is not of the same spectra as the others.
+
+    Examples
+    --------
+    >>> result = ionsearch.combine(["ours", "run.pep.xml"], out="combined")
+    >>> result.psms["engines"].value_counts()
+    """
     chosen, paths, log = settings or CombineSettings(), as_paths(results), journal or Journal()
     return deliver(lambda: _combine(paths, chosen, log, classifier), chosen, out, log)
 
@@ -39,23 +71,21 @@ def combine(
 def _combine(paths: list[Path], settings: CombineSettings, journal: Journal, classifier: Any) -> Assessment:
     unimod = read_unimod(settings.unimod)
     with journal.stage("Reading results"):
-        searches = by_engine(
-            [(path, read_engine_result(path, unimod, journal, settings.decoy_prefix)) for path in paths]
-        )
+        searches = by_engine([_read(path, unimod, settings.decoy_prefix, journal) for path in paths])
     with journal.stage("Joining results"):
-        matches = on_shared_spectra(searches, journal)
+        psms = on_shared_spectra(searches, journal)
         opinions = {
-            name: Opinion(with_hashes(matches[name]), result.features, is_ours=result.engine == OURS)
-            for name, (result, _) in searches.items()
+            name: Opinion(with_hashes(psms[name]), search.features, search.is_ours)
+            for name, search in searches.items()
         }
         candidates, features, families = build_consensus(opinions, _DETAILS)
     sharing = _report_decoys(families, journal)
-    source = Source(candidates, features, _runs(candidates, searches), start=START)
+    source = Source(candidates, features, _runs(candidates, searches), start=INITIAL_SCORE)
     engines = [
         {
             "engine": name,
             "files": [str(path.absolute()) for path in dict.fromkeys(search.paths.values())],
-            "spectra": matches[name]["spectrum"].n_unique(),
+            "spectra": psms[name]["spectrum"].n_unique(),
         }
         for name, search in searches.items()
     ]
@@ -63,10 +93,15 @@ def _combine(paths: list[Path], settings: CombineSettings, journal: Journal, cla
     return assessment.noting(engines=engines, shared_decoys=sharing)
 
 
+def _read(path: Path, unimod: Unimod, decoy_prefix: str, journal: Journal) -> Search:
+    engine, psms, features = read_engine_result(path, unimod, journal, decoy_prefix)
+    return search_of(path, engine, psms, features, is_ours=engine == OURS)
+
+
 def _naming_engines(assessment: Assessment) -> Assessment:
-    """psms.tsv also says which engines ranked each match first."""
+    """psms.tsv also says which engines ranked each PSM first."""
     keys = ["run", "spectrum_id", "scan", "rank"]
-    engines = assessment.exportable.matches.select(*keys, "engines")
+    engines = assessment.exportable.psms.select(*keys, "engines")
     psms = assessment.result.psms.join(engines, on=keys, nulls_equal=True, maintain_order="left")
     return assessment._replace(result=replace(assessment.result, psms=psms))
 
@@ -74,7 +109,11 @@ def _naming_engines(assessment: Assessment) -> Assessment:
 def _report_decoys(families: pl.DataFrame, journal: Journal) -> dict[str, list[list[str]]]:
     members = families.group_by("missed_cut", "family", maintain_order=True).agg("engine")
     whole, uncut = (members.filter(missed_cut=kind)["engine"].to_list() for kind in (False, True))
-    cases = {"": whole} if whole == uncut else {" without a missed cut": whole, " with a missed cut": uncut}
+    cases = (
+        {"": whole}
+        if whole == uncut
+        else {" without a missed cleavage": whole, " with a missed cleavage": uncut}
+    )
     for kind, groups in cases.items():
         if len(groups) > 1:
             journal.notice(

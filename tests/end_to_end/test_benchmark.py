@@ -14,17 +14,18 @@ from ionsearch.chemistry.masses import Tolerance
 from ionsearch.cli import main
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
+from ionsearch.evaluation.entrants import first_ranks
+from ionsearch.evaluation.intensity_correlation import correlations
 from ionsearch.evaluation.simulation import Plant, simulate
 from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.engines.launchers import msfragger, ours, sage
 from ionsearch.formats.engines.launchers.job import Job
 from ionsearch.formats.engines.launchers.process import run_measured
-from ionsearch.formats.spectra.runs import find_runs
+from ionsearch.formats.spectra.runs import find_runs, read_spectra
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.tables import read_table
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.workflows.benchmark.intensity import correlations
-from ionsearch.workflows.benchmark.psms import first_ranks, list_spectra, read_entrant
+from ionsearch.workflows.benchmark.psms import list_spectra, read_entrant
 
 STAND_IN = Path(__file__).parents[1] / "stand_in_engine.py"
 SPECTRA = 300
@@ -90,7 +91,7 @@ def test_every_engine_is_counted_by_one_rule(out):
     assert engines["ionsearch"]["lower_ranks"] and not engines["Sage"]["lower_ranks"]
 
 
-def test_finished_output_has_no_time_or_traps(out):
+def test_finished_output_has_no_time_or_entrapment(out):
     found = engines_of(out)["MSFragger (psm.tsv)"]
     assert (found["psms"]["accepted"], found["accepted_by"]) == (50, "own filter")
     assert found["seconds"] is found["peak_memory_bytes"] is found["psms"]["traps"] is None
@@ -103,7 +104,7 @@ def test_overlap_adds_up_to_each_engine(out):
             assert sum(one["count"] for one in sets if name in one["engines"]) == found[level]["accepted"]
 
 
-def test_a_wrong_match_correlates_badly(out):
+def test_a_wrong_psm_correlates_badly(out):
     psms = read_table(out / "benchmark_psms.tsv").filter(engine="Sage")
     assert psms.filter("is_trap")["correlation"].item() < 0.2 < psms["correlation"].median()
     assert engines_of(out)["ionsearch"]["correlation"]["alone"]["measured"] > 30
@@ -119,7 +120,8 @@ def test_an_unplaced_shift_is_not_held_against_an_engine(tmp_path):
     sites = made.truth.select("peptide", "modification_site").iter_rows()
     placed = bare.with_columns(peptidoform=pl.Series([f"{p[:at]}[Phospho]{p[at:]}" for p, at in sites]))
     unplaced, known = (
-        correlations(matches, runs, Tolerance(ppm=20), model, read_unimod(None)) for matches in (bare, placed)
+        correlations(psms, read_spectra(runs[0], Journal()), Tolerance(ppm=20), model, read_unimod(None))
+        for psms in (bare, placed)
     )
     assert known.median() > 0.3
     assert unplaced.median() == pytest.approx(known.median(), abs=0.05)
@@ -204,7 +206,7 @@ def test_sage_gets_its_window_mirrored():
 @pytest.mark.parametrize("name", ["search.pepXML.gz", "search.pin", "v4_psm.tsv"])
 def test_real_msfragger_output_is_counted_only_on_its_own_spectra(shared, name):
     path, unimod = shared / "data/engines/msfragger" / name, read_unimod(None)
-    matches = read_engine_result(path, unimod, Journal()).matches
+    matches = read_engine_result(path, unimod, Journal()).psms
     spectra = matches.unique(["run", "scan"]).select(
         "run", "scan", spectrum_id=pl.lit("?"), stated_mz="precursor_mz", spectrum=pl.int_range(pl.len())
     )

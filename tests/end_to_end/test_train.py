@@ -13,8 +13,9 @@ from ionsearch.formats.store.models import read_models
 from ionsearch.predict.library_traits import COARSE, FINE, chemistry_of
 from ionsearch.predict.tags.ranking import tag_id
 from ionsearch.predict.tags.training import lessons_of
+from ionsearch.predict.training_data import is_held_out
 from ionsearch.report.model_card import card_text
-from ionsearch.workflows.train.data import gather, is_held_out
+from ionsearch.workflows.train.data import gather
 
 TMT = 229.16293
 

@@ -1,4 +1,4 @@
-"""Several engines on the same spectra, with the same settings and traps."""
+"""Several engines on the same spectra, with the same settings and entrapment sequences."""
 
 import contextlib
 import dataclasses
@@ -14,12 +14,13 @@ import polars as pl
 from ionsearch import __version__
 from ionsearch.chemistry.unimod import Position, Unimod
 from ionsearch.core.errors import InputError
-from ionsearch.core.journal import Journal
+from ionsearch.core.journal import Journal, QuietJournal
 from ionsearch.database.enzymes import find_enzyme
-from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome
-from ionsearch.evaluation.benchmark_figures import assess_entrant, correlation_figures, overlap, with_company
-from ionsearch.evaluation.entrapment_sequences import disguise, shuffled_traps
+from ionsearch.evaluation.benchmark_figures import compare_entrants, with_correlations
+from ionsearch.evaluation.entrants import Entrant, joined
+from ionsearch.evaluation.entrapment_sequences import disguise, shuffled_entrapment
+from ionsearch.evaluation.intensity_correlation import correlations
 from ionsearch.formats.engines.launchers import msfragger as msfragger_launcher
 from ionsearch.formats.engines.launchers import ours
 from ionsearch.formats.engines.launchers import sage as sage_launcher
@@ -33,7 +34,7 @@ from ionsearch.formats.engines.launchers.job import (
 )
 from ionsearch.formats.engines.launchers.process import run_engine
 from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
-from ionsearch.formats.spectra.runs import Run, find_runs
+from ionsearch.formats.spectra.runs import Run, find_runs, read_spectra
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
@@ -41,15 +42,14 @@ from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.matching.peptides.space import alphabet_of
 from ionsearch.report.benchmark import page
 from ionsearch.settings import BenchmarkSettings, SearchSettings
-from ionsearch.workflows.benchmark.intensity import correlations
-from ionsearch.workflows.benchmark.psms import Entrant, joined, list_spectra, read_entrant, read_finished
+from ionsearch.workflows.benchmark.psms import list_spectra, read_entrant, read_finished
 from ionsearch.workflows.decoys import with_decoys
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import check_settings
 
 FORMAT_VERSION = 1
 SUMMARY, PAGE, PSMS = FILES = ("benchmark.json", "benchmark.html", "benchmark_psms.tsv")
-USUAL_TOLERANCE, ION_TRAP_TOLERANCE = "20ppm", "0.5Da"
+USUAL_TOLERANCE, ION_TRAP_TOLERANCE = "20ppm", "0.5Da"  # customary values, not tuned
 
 _PSM_COLUMNS = (
     *("engine", "run", "spectrum_id", "scan", "rank", "charge", "peptide", "peptidoform"),
@@ -59,7 +59,20 @@ _PSM_COLUMNS = (
 
 @dataclass(frozen=True)
 class BenchmarkResult:
-    """The contents of benchmark.json and benchmark_psms.tsv."""
+    """What `benchmark` returns.
+
+    Attributes
+    ----------
+    summary : dict
+        The contents of benchmark.json: the figures of each of the `engines`, and their `overlap`.
+    psms : polars.DataFrame
+        Each engine's accepted PSMs, as in benchmark_psms.tsv.
+
+    Examples
+    --------
+    >>> result = ionsearch.benchmark("run.mzML", "human.fasta", out="race", results=["psm.tsv"])
+    >>> result.psms.filter(company="alone")
+    """
 
     summary: dict[str, Any]
     psms: pl.DataFrame
@@ -78,7 +91,40 @@ def benchmark(
 ) -> BenchmarkResult:
     """Run ionsearch and the engines that are given, and compare them with each other and with `results`.
 
-    If an engine fails, its log and the others' figures are written before the InputError is raised.
+    Parameters
+    ----------
+    spectra : path or sequence of paths
+        The runs, or folders that hold them.
+    fasta : path or sequence of paths
+        The proteins. Every engine searches them beside the same entrapment sequences and decoys.
+    settings : BenchmarkSettings or SearchSettings, optional
+        The settings that the engines share.
+    out : path
+        The folder for the figures, the page, and each engine's settings and log.
+    msfragger : path, optional
+        MSFragger's jar, which is run with the java on the PATH.
+    sage : path, optional
+        Sage's program.
+    results : path or sequence of paths, optional
+        Finished output for the same spectra: pepXML, PIN, or the table of FragPipe, Sage or ionsearch.
+    journal : Journal, optional
+        Receives progress and notices.
+
+    Returns
+    -------
+    BenchmarkResult
+        The figures and the accepted PSMs of each engine.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting cannot be used, or an engine fails. The failed engine's log and the others'
+        figures are written first.
+
+    Examples
+    --------
+    >>> result = ionsearch.benchmark("run.mzML", "human.fasta", out="race", sage="./sage")
+    >>> {engine["name"]: engine["psms"]["accepted"] for engine in result.summary["engines"]}
     """
     settings, journal = settings or BenchmarkSettings(), journal or Journal()
     check_settings(settings, FEATURE_NAMES)
@@ -103,9 +149,9 @@ def benchmark(
     names = [*FILES, *map(_log_of, launches), *(launch.settings_file for launch in launches.values())]
     with OutputFolder(out, names, keep_earlier=True) as folder:
         with scratch_folder(folder.root) as scratch:
-            with journal.stage("Building traps"):
+            with journal.stage("Building entrapment sequences"):
                 hidden, _ = disguise(
-                    real, shuffled_traps(real, enzyme, settings.seed).proteins, settings.seed, journal
+                    real, shuffled_entrapment(real, enzyme, settings.seed).proteins, settings.seed, journal
                 )
                 write_fasta(scratch / FASTA, with_decoys(hidden, build_proteome(hidden, enzyme)))
                 stage_spectra(runs, scratch)
@@ -117,14 +163,16 @@ def benchmark(
             entrants, failures = _race(launches, scratch, folder, listed, unimod, journal)
         entrants |= _named(joined(finished), listed, journal)
         with journal.stage("Comparing"):
-            figures, psms = _compare(entrants, real, job)
+            figures, psms = compare_entrants(entrants, build_proteome(real, enzyme), job.settings.fdr)
             if entrants:
+                batches = (batch for run in runs for batch in read_spectra(run, QuietJournal()))
                 psms = psms.with_columns(
-                    correlation=correlations(psms, runs, job.fragment, models.intensity, unimod)
+                    correlation=correlations(psms, batches, job.fragment, models.intensity, unimod)
                 )
-                for one in figures["engines"]:
-                    one["correlation"] = correlation_figures(psms.filter(engine=one["name"]))
+                figures = with_correlations(figures, psms)
                 psms = psms.join(listed, on="spectrum", maintain_order="left").select(_PSM_COLUMNS)
+            else:
+                psms = pl.DataFrame(schema=list(_PSM_COLUMNS))
         summary = _heading(job, listed, warm_up) | figures | {"failures": failures} | journal.summary()
         folder.json(SUMMARY, summary)
         folder.text(PAGE, page(summary))
@@ -172,7 +220,9 @@ def _race(
         try:
             with journal.stage(f"Running {name}"):
                 cost = run_engine(launch, scratch, log)
-            entrants[name] = _read_back(launch, scratch, listed, unimod, journal)._replace(cost=cost)
+            entrants[name] = _read_back(launch, scratch, listed, unimod, journal)._replace(
+                command=launch.command, seconds=cost.seconds, peak_memory_bytes=cost.peak_memory_bytes
+            )
         except InputError as error:
             failures.append({"name": name, "cause": str(error), "log": log.name})
     return entrants, failures
@@ -186,8 +236,7 @@ def _read_back(
     except InputError as error:
         cause = str(error).removeprefix(f"{scratch}{os.sep}")
         raise InputError(f"left a result that cannot be used ({cause})") from None
-    matches = pl.concat(part.matches for part in parts)
-    return Entrant(parts[0].engine, matches, [], command=launch.command)
+    return parts[0]._replace(psms=pl.concat(part.psms for part in parts), files=[])
 
 
 def _log_of(engine: str) -> str:
@@ -202,28 +251,9 @@ def _named(finished: list[Entrant], listed: pl.DataFrame, journal: Journal) -> d
         if name in named:
             name = f"{base} {len(named) + 1}"
         named[name] = entrant
-        if absent := set(listed["run"].unique()) - set(entrant.matches["run"].unique()):
-            journal.notice(f"{name} has no matches for these runs: {', '.join(sorted(absent))}.")
+        if absent := set(listed["run"].unique()) - set(entrant.psms["run"].unique()):
+            journal.notice(f"{name} has no PSMs for these runs: {', '.join(sorted(absent))}.")
     return named
-
-
-def _compare(
-    entrants: Mapping[str, Entrant], real: Proteins, job: Job
-) -> tuple[dict[str, Any], pl.DataFrame]:
-    proteome = build_proteome(real, find_enzyme(job.settings.enzyme))
-    engines, psms, peptides = [], {}, {}
-    for name, entrant in entrants.items():
-        figures, psms[name], peptides[name] = assess_entrant(entrant, proteome, job.settings.fdr)
-        engines.append({"name": name, **figures})
-    overlaps = {
-        "psms": overlap(
-            {name: found.filter(rank=1) for name, found in psms.items()}, ["spectrum", "sequence"]
-        ),
-        "peptides": overlap(peptides, ["sequence"]),
-    }
-    tables = [found.with_columns(engine=pl.lit(name)) for name, found in psms.items()]
-    accepted = with_company(pl.concat(tables)) if tables else pl.DataFrame(schema=list(_PSM_COLUMNS))
-    return {"engines": engines, "overlap": overlaps}, accepted
 
 
 def _heading(job: Job, listed: pl.DataFrame, warm_up: bool) -> dict[str, Any]:

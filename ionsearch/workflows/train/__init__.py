@@ -9,7 +9,7 @@ import numpy as np
 
 from ionsearch import __version__
 from ionsearch.core.journal import Journal
-from ionsearch.evaluation.model_figures import HEADLINES, Figures, Measured, measure
+from ionsearch.evaluation.model_figures import comment_on, describe_data, measure
 from ionsearch.formats.store.models import read_models, write_models
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.store.settings import settings_text
@@ -20,28 +20,40 @@ from ionsearch.predict.network_training import PROGRESS_STEPS
 from ionsearch.predict.retention.model import RetentionModel
 from ionsearch.predict.retention.training import train_retention
 from ionsearch.predict.tags.training import STEPS, NoTagsError, TagTraining, TrainedEnd, train_tags
-from ionsearch.report.model_card import CARD, PLOT, card_text, plot_image
-from ionsearch.settings import TrainSettings
-from ionsearch.workflows.search import FilePath, FilePaths, as_paths
-from ionsearch.workflows.train.data import (
+from ionsearch.predict.training_data import (
+    MIN_INTENSITY_SPECTRA,
     MIN_TABLE_ROWS,
+    MIN_TAG_SPECTRA,
     Library,
     TrainingData,
     count_spectra,
-    gather,
     thinned,
 )
+from ionsearch.report.model_card import CARD, PLOT, card_text, plot_image
+from ionsearch.settings import TrainSettings
+from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
+from ionsearch.workflows.train.data import gather
 
 METRICS_VERSION = 1
-MIN_TAG_SPECTRA = 900
-MIN_INTENSITY_SPECTRA = 200
-NOTABLE_LOSS = 0.005
 FILES = ("models.json", "metrics.json", "settings.toml", CARD, PLOT)
 
 
 @dataclass(frozen=True)
 class TrainResult:
-    """The folder that `SearchSettings(models=...)` takes, and the contents of its metrics.json."""
+    """What `train` returns.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The models and their card. `SearchSettings(models=...)` takes this folder.
+    metrics : dict
+        The contents of its metrics.json: which models were `trained`, and their figures.
+
+    Examples
+    --------
+    >>> result = ionsearch.train("library.msp", out="my_models")
+    >>> result.metrics["intensity_pearson"], result.metrics["shipped"]["intensity_pearson"]
+    """
 
     folder: Path
     metrics: dict[str, Any]
@@ -56,7 +68,40 @@ def train(
     retention: FilePaths = (),
     journal: Journal | None = None,
 ) -> TrainResult:
-    """Train what the libraries and retention tables can, and measure it on peptides that were held out."""
+    """Train the tag, intensity and retention models, and measure them on peptides that were held out.
+
+    A model with too little to learn from is left out with a notice, and a search then uses the shipped one.
+
+    Parameters
+    ----------
+    libraries : path or sequence of paths
+        Annotated MGF, MSP, sptxt, mzSpecLib text, BiblioSpec files, or the folders of earlier searches.
+    settings : TrainSettings, optional
+        Tolerances, how many spectra to sample, and whether to start from the shipped weights.
+    out : path
+        The folder for the models and their card.
+    test : path, optional
+        A library to measure on. By default a tenth of the peptides is held out.
+    retention : path or sequence of paths, optional
+        Tables of peptidoforms and their retention times, one gradient a file.
+    journal : Journal, optional
+        Receives progress and notices.
+
+    Returns
+    -------
+    TrainResult
+        The folder and its metrics.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or no library holds a usable spectrum.
+
+    Examples
+    --------
+    >>> models = ionsearch.train("library.msp", out="my_models", retention="times.csv")
+    >>> result = ionsearch.search("run.mzML", "human.fasta", ionsearch.SearchSettings(models=models.folder))
+    """
     settings, journal = settings or TrainSettings(), journal or Journal()
     with OutputFolder(out, FILES) as folder:
         shipped = None if settings.from_scratch else read_models()
@@ -77,7 +122,7 @@ def train(
             measured = measure(read_models(staged), data)
             before = measure(shipped, data).figures if shipped else None
         names = [name for name, model in trained.items() if model is not None]
-        _comment_on(measured, before, names, journal)
+        comment_on(measured, before, names, journal)
         metrics = {
             "format_version": METRICS_VERSION,
             "ionsearch_version": __version__,
@@ -88,7 +133,7 @@ def train(
                 "source": test.name if test else "a tenth of the peptides",
                 "spectra": count_spectra(data.held_out),
             },
-            **_describe(data, for_tags, names, measured),
+            **describe_data(data, for_tags, names, measured),
             "settings": dataclasses.asdict(settings),
             **journal.summary(),
         }
@@ -153,38 +198,3 @@ def _suffices(model: str, count: int, needed: int, what: str, journal: Journal) 
             f"The shipped {model} model is kept: training needs {needed:,} {what}, and has {count:,}."
         )
     return count >= needed
-
-
-def _comment_on(measured: Measured, shipped: Figures | None, trained: list[str], journal: Journal) -> None:
-    for model in trained:
-        name = HEADLINES[model]
-        new, old = measured.figures[name], shipped and shipped[name]
-        if new is None:
-            journal.notice(f"Nothing that was held out can measure the new {model} model.")
-        elif old and old > new + NOTABLE_LOSS:
-            journal.notice(
-                f"The shipped {model} model does better on the held-out peptides: "
-                f"{name} is {old:.3f} against {new:.3f}."
-            )
-
-
-def _describe(
-    data: TrainingData, for_tags: list[Library], trained: list[str], measured: Measured
-) -> dict[str, Any]:
-    tag_spectra = {library.path: len(library.spectra) for library in for_tags if "tags" in trained}
-    return {
-        "libraries": [
-            {
-                "name": library.path.name,
-                "usable": library.usable,
-                "tolerance": str(library.tolerance),
-                "tag_spectra": tag_spectra.get(library.path, 0),
-                "intensity_spectra": len(library.spectra) if "intensity" in trained else 0,
-            }
-            for library in data.training
-        ],
-        "retention": [
-            {"name": name, "training": len(training.time), "held_out": len(held_out.time), "pearson": pearson}
-            for (name, training, held_out), pearson in zip(data.times, measured.by_table, strict=True)
-        ],
-    }

@@ -8,9 +8,8 @@ import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines import EngineResult
-from ionsearch.formats.engines.tables import OURS
 
+# Both are guesses.
 SAME_MZ = 3.0  # an engine may move the precursor to another isotope or envelope of the window
 FEWEST_SHARED = 0.25  # of the spectra of the smaller result
 
@@ -20,70 +19,77 @@ _OF_SPECTRUM = ("scan", "spectrum_id", "rt")
 class Search(NamedTuple):
     """The results of one engine, which may come as a file for each run."""
 
-    result: EngineResult
-    paths: dict[str, Path]  # by run
+    engine: str
+    psms: pl.DataFrame
+    features: list[str]
+    is_ours: bool
+    paths: dict[str, Path]  # by run; messages name them
 
     @property
     def path(self) -> Path:
         return next(iter(self.paths.values()))
 
 
-def by_engine(results: Sequence[tuple[Path, EngineResult]]) -> dict[str, Search]:
-    """A second search of a run by the same engine counts as another engine, as "Comet 2"."""
-    searches: dict[str, Search] = {}
-    for path, result in results:
-        _require_decoys(path, result)
-        paths = dict.fromkeys(result.matches["run"].unique(maintain_order=True), path)
-        name, number = result.engine, 1
-        while (earlier := searches.get(name)) and earlier.paths.keys() & paths.keys():
-            if result.matches.equals(earlier.result.matches.filter(pl.col("run").is_in(list(paths)))):
-                raise InputError("repeats a result that was given before it; give each once", path)
-            number += 1
-            name = f"{result.engine} {number}"
-        if earlier:
-            matches = pl.concat([earlier.result.matches, result.matches], how="diagonal_relaxed")
-            features = list(dict.fromkeys(earlier.result.features + result.features))
-            result, paths = EngineResult(result.engine, matches, features), earlier.paths | paths
-        searches[name] = Search(result, paths)
-    if len(searches) < 2:
-        raise InputError(
-            "give two or more results of the same spectra; for one engine, use `ionsearch rescore`"
-        )
-    return dict(sorted(searches.items(), key=lambda named: (named[1].result.engine != OURS, named[0])))
-
-
-def on_shared_spectra(searches: Mapping[str, Search], journal: Journal) -> dict[str, pl.DataFrame]:
-    """Each engine's matches with `spectrum`, and with the scan, id and time that any engine gives for it."""
-    _check_runs(searches, journal)
-    matches = pl.concat(
-        (search.result.matches.with_columns(engine=pl.lit(name)) for name, search in searches.items()),
-        how="diagonal_relaxed",
-    )
-    runs, numbered = [], 0
-    for run in matches.partition_by("run"):
-        key = _key_of(run, searches)
-        runs.append(run.with_columns(spectrum=pl.col(key).rank("dense").cast(pl.Int64) + numbered))
-        numbered += run[key].n_unique()
-        _check_spectra(runs[-1], searches)
-    matches = pl.concat(runs).with_columns(pl.col(_OF_SPECTRUM).drop_nulls().first().over("spectrum"))
-    matches = matches.with_columns(pl.col("spectrum_id").fill_null(pl.format("scan={}", "scan")))
-    return {
-        name: matches.filter(engine=name).select("spectrum", *search.result.matches.columns)
-        for name, search in searches.items()
-    }
-
-
-def _require_decoys(path: Path, result: EngineResult) -> None:
-    is_decoy = result.matches["is_decoy"]
+def search_of(path: Path, engine: str, psms: pl.DataFrame, features: list[str], is_ours: bool) -> Search:
+    """The result in one file, which must hold both targets and decoys."""
+    is_decoy = psms["is_decoy"]
     if is_decoy.all():
         raise InputError(
             "holds only decoys; check --decoy-prefix, and search targets and decoys together", path
         )
     if not is_decoy.any():
-        cure = "search the FASTA that `ionsearch decoys` writes and keep every match, or give --decoy-prefix"
-        if result.engine == OURS:
+        cure = "search the FASTA that `ionsearch decoys` writes and keep every PSM, or give --decoy-prefix"
+        if is_ours:
             cure = "search again with --keep-all"
         raise InputError(f"holds no decoys, so its errors cannot be counted; {cure}", path)
+    return Search(
+        engine, psms, features, is_ours, dict.fromkeys(psms["run"].unique(maintain_order=True), path)
+    )
+
+
+def by_engine(results: Sequence[Search]) -> dict[str, Search]:
+    """From a result for each file. A second search of a run by one engine counts as another, as "Comet 2"."""
+    searches: dict[str, Search] = {}
+    for result in results:
+        name, number = result.engine, 1
+        while (earlier := searches.get(name)) and earlier.paths.keys() & result.paths.keys():
+            if result.psms.equals(earlier.psms.filter(pl.col("run").is_in(list(result.paths)))):
+                raise InputError("repeats a result that was given before it; give each once", result.path)
+            number += 1
+            name = f"{result.engine} {number}"
+        if earlier:
+            result = result._replace(
+                psms=pl.concat([earlier.psms, result.psms], how="diagonal_relaxed"),
+                features=list(dict.fromkeys(earlier.features + result.features)),
+                paths=earlier.paths | result.paths,
+            )
+        searches[name] = result
+    if len(searches) < 2:
+        raise InputError(
+            "give two or more results of the same spectra; for one engine, use `ionsearch rescore`"
+        )
+    return dict(sorted(searches.items(), key=lambda named: (not named[1].is_ours, named[0])))
+
+
+def on_shared_spectra(searches: Mapping[str, Search], journal: Journal) -> dict[str, pl.DataFrame]:
+    """Each engine's PSMs with `spectrum`, and with the scan, id and time that any engine gives for it."""
+    _check_runs(searches, journal)
+    psms = pl.concat(
+        (search.psms.with_columns(engine=pl.lit(name)) for name, search in searches.items()),
+        how="diagonal_relaxed",
+    )
+    runs, numbered = [], 0
+    for run in psms.partition_by("run"):
+        key = _key_of(run, searches)
+        runs.append(run.with_columns(spectrum=pl.col(key).rank("dense").cast(pl.Int64) + numbered))
+        numbered += run[key].n_unique()
+        _check_spectra(runs[-1], searches)
+    psms = pl.concat(runs).with_columns(pl.col(_OF_SPECTRUM).drop_nulls().first().over("spectrum"))
+    psms = psms.with_columns(pl.col("spectrum_id").fill_null(pl.format("scan={}", "scan")))
+    return {
+        name: psms.filter(engine=name).select("spectrum", *search.psms.columns)
+        for name, search in searches.items()
+    }
 
 
 def _check_runs(searches: Mapping[str, Search], journal: Journal) -> None:
@@ -96,7 +102,7 @@ def _check_runs(searches: Mapping[str, Search], journal: Journal) -> None:
                 search.path,
             )
         if absent := others - search.paths.keys():
-            journal.notice(f"{name} has no matches for these runs: {', '.join(sorted(absent))}.")
+            journal.notice(f"{name} has no PSMs for these runs: {', '.join(sorted(absent))}.")
 
 
 def _key_of(run: pl.DataFrame, searches: Mapping[str, Search]) -> str:
