@@ -126,14 +126,14 @@ def with_scaled_ions(path, psms, factor):
     return experiment
 
 
-def exact_matches(path):
+def exact_psms(path):
     return ionsearch.search(path, HUMAN, ionsearch.SearchSettings(closed=True)).psms.filter(
         match_type="exact"
     )
 
 
 def scaled(scratch, path=DATA / "runs/hek293/hek293_1.mzML"):
-    psms = exact_matches(path)
+    psms = exact_psms(path)
     chosen = psms["peptidoform"].unique().sort()[::3]
     changed = with_scaled_ions(path, psms.filter(pl.col("peptidoform").is_in(chosen.implode())), 3)
     both = pl.concat(psms.with_columns(run=pl.lit(run)) for run in "ab")
@@ -145,17 +145,17 @@ def scaled(scratch, path=DATA / "runs/hek293/hek293_1.mzML"):
 
 
 def transfers(scratch):
-    """A copy of a run lacks the matches of two thirds of its peptides, and the MS1 peaks of half of those."""
+    """A copy of a run lacks the PSMs of two thirds of its peptides, and the MS1 peaks of half of those."""
     unrelated = sorted(DATA.glob("runs/hela_low/*"))
     ionsearch.search(unrelated, HUMAN, out=scratch / "unrelated")
     summary = ionsearch.quantify(scratch / "unrelated").summary
     path = DATA / "runs/hek293/hek293_1.mzML"
-    psms = exact_matches(path).with_columns(third=pl.col("peptidoform").rank("dense") % 3)
+    psms = exact_psms(path).with_columns(third=pl.col("peptidoform").rank("dense") % 3)
     both = pl.concat([psms.with_columns(run=pl.lit("a")), psms.filter(third=0).with_columns(run=pl.lit("b"))])
     files = {"a": loaded(path), "b": with_scaled_ions(path, psms.filter(third=2), 0)}
-    lent = quantify_copies(scratch, both, files).ions.drop_nulls("transfer_q_value")
+    transferred = quantify_copies(scratch, both, files).ions.drop_nulls("transfer_q_value")
     found = {
-        name: (own.join(lent, on=["peptidoform", "charge"]).height, own.height)
+        name: (own.join(transferred, on=["peptidoform", "charge"]).height, own.height)
         for name, third in {"present": 1, "absent": 2}.items()
         for own in [psms.filter(third=third).unique(["peptidoform", "charge"])]
     }

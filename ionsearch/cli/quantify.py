@@ -41,7 +41,7 @@ def quantify(
 
 
 @settings_options(QuantifySettings)
-@click.command("check-ratios", short_help="Judge two results' matches by known mixing ratios.")
+@click.command("check-ratios", short_help="Judge two results' PSMs by known mixing ratios.")
 @click.argument("first", type=Path)
 @click.argument("second", type=Path)
 @click.option(
@@ -56,7 +56,7 @@ def quantify(
 def check_ratios(
     first: Path, second: Path, ratios: Path, spectra: tuple[Path, ...], out: Path, **flags: Any
 ) -> None:
-    """Test whether the matches that only one result holds have the ratios of those that both hold.
+    """Test whether the PSMs that only one result holds have the ratios of those that both hold.
 
     FIRST and SECOND are results for the same runs, of any kind that `ionsearch quantify` takes.
     """

@@ -1,1 +1,1 @@
-"""Quantities from arrays and frames: reporter ions, peak areas, protein values and what changed."""
+"""All the computing of quantification: reporter ions, peak areas, protein values and what changed."""

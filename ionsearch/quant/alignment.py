@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.core.arrays import Doubles
+from ionsearch.core.arrays import Bools, Doubles
 from ionsearch.core.curves import median_curve, t_scale
 from ionsearch.quant.rollup import loading_offsets
 
+# All of these are guesses.
 FEWEST_ANCHORS = 8  # ions that a run must share with others to be aligned with them
 ANCHORS_PER_KNOT, MOST_KNOTS = 10, 60
 LEAST_SPREAD = 2.0  # seconds
@@ -21,6 +22,10 @@ IONS_PER_LEVEL, MOST_LEVELS = 100, 20
 class Alignment(NamedTuple):
     expected: Doubles  # [ion, run]: when it should elute, from the other runs; NaN if they do not say
     spread: Doubles  # [run]: the scale of the error of that, in seconds; NaN if the run is not aligned
+
+    @property
+    def is_aligned(self) -> Bools:
+        return ~np.isnan(self.spread)
 
 
 def align(apexes: Doubles) -> Alignment:

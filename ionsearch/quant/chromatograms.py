@@ -11,13 +11,15 @@ from ionsearch.core.kernels import device, kernel
 from ionsearch.spectra.batch import PeakLists
 from ionsearch.spectra.envelopes import DALTONS_PER_HEAVY_ATOM, first_from
 
+# These are guesses, but for LEAST_TRANSFER_HEIGHT.
 ISOTOPES = 3
 MOST_EXCESS = 2.0  # an isotope this much above its share holds another ion too, and is cut down
 MOST_PEAKS = 8  # of one chromatogram, the tallest first
 VALLEY_RISE = 2.0  # a signal that climbs again by this factor is another peak
 FOOT = 0.01  # of the apex; the area ends there
 # A peak with no spectrum must show its isotopes, and not stand beside a much taller one of its ion.
-LEAST_LENT_FIT, LEAST_LENT_HEIGHT = 0.8, 0.5
+LEAST_TRANSFER_FIT = 0.8
+LEAST_TRANSFER_HEIGHT = 0.5  # set after one wrong transfer in the BSA runs of docs/benchmarks.md
 ANCHOR_SCANS = 2  # a spectrum may be taken this far outside its peak
 REACH = 120.0  # seconds that a peak may stretch beyond the times that are asked for
 
@@ -94,9 +96,10 @@ def _find_peaks(
             first, last = _edge(trace, apex, start - 1, -1), _edge(trace, apex, end, 1)
             _measure(draft[0], trace, surveys, first, apex, last, query, spreads)
             if query.leeway:
-                tallest = max(tallest, trace.smooth[apex] * (draft[0].fit >= LEAST_LENT_FIT))
+                tallest = max(tallest, trace.smooth[apex] * (draft[0].fit >= LEAST_TRANSFER_FIT))
                 is_sound = (
-                    draft[0].fit >= LEAST_LENT_FIT and trace.smooth[apex] >= LEAST_LENT_HEIGHT * tallest
+                    draft[0].fit >= LEAST_TRANSFER_FIT
+                    and trace.smooth[apex] >= LEAST_TRANSFER_HEIGHT * tallest
                 )
                 is_allowed = is_sound and abs(time[apex] - query.time) <= query.leeway
             else:
@@ -153,6 +156,7 @@ def _edge(trace: _Trace, apex: int, beyond: int, step: int) -> int:
         if trace.is_taken[scan] or trace.smooth[scan] == 0:
             break
         # A tail is ragged, so only a rise that is large beside the apex too starts another peak.
+        # Five times the foot is a guess.
         if trace.smooth[scan] > max(VALLEY_RISE * trace.smooth[lowest], 5 * FOOT * trace.smooth[apex]):
             return lowest
         lowest, last = scan if trace.smooth[scan] < trace.smooth[lowest] else lowest, scan
@@ -189,6 +193,7 @@ def _measure(
         )
     peak.area, peak.apex, peak.ppm = area, surveys.time[apex], ppm / max(total, 1e-30)
     peak.fit = both / math.sqrt(seen_squares * expected_squares)
+    # The terms for the isotopes and the number of scans are guesses. Decoys, not the score, set the FDR.
     peak.score = (
         _log_density(peak.ppm / spreads.ppm)
         + _log_density((peak.apex - query.time) / spreads.seconds)

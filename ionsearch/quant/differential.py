@@ -10,11 +10,12 @@ from scipy import optimize, special
 
 from ionsearch.core.arrays import Doubles
 
-MIN_REPLICATES = 2  # measured in each of the two conditions
+MIN_REPLICATES = 2  # measured in each of the two conditions; the fewest that have a variance
+# The fewest features to fit a trend, and any prior at all; guesses.
 _FEATURES_FOR_TREND = 200
 _FEATURES_FOR_PRIOR = 3
 _LEAST_VARIANCE = 1e-12  # identical values leave only rounding error
-_MOST_PRIOR_FREEDOM = 1e6
+_MOST_PRIOR_FREEDOM = 1e6  # stands for infinity
 
 
 class _Fit(NamedTuple):

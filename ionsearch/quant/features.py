@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.core.frames import with_null_columns
-from ionsearch.settings import SearchSettings
-from ionsearch.tables.sites import SEQUENCE, placed_tags
+from ionsearch.chemistry.placed import Declared, placed_tags
+from ionsearch.core.frames import SEQUENCE, with_null_columns
 
 _PROTEIN_SITE = r"^(?<protein>.+?):(?<residue>[A-Z]|[NC]-term)(?<first>\d+)\[(?<tag>.+)\]$"
 
@@ -24,9 +23,9 @@ class Levels(NamedTuple):
 
 
 def levels_of(
-    psms: pl.DataFrame, groups: pl.DataFrame | None, search: SearchSettings, min_site_probability: float
+    psms: pl.DataFrame, groups: pl.DataFrame | None, declared: Declared, min_site_probability: float
 ) -> Levels:
-    """Without `groups`, each peptide belongs to the protein that its matches name first."""
+    """Without `groups`, each peptide belongs to the protein that its PSMs name first."""
     optional = {
         **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
         **{"modification_site": pl.Int64, "protein_site": pl.String, "known_form": pl.String},
@@ -40,14 +39,14 @@ def levels_of(
         psms.group_by("peptidoform")
         .agg(
             pl.col("sequence", "protein").first(),
-            is_expected=pl.all_horizontal(pl.col("modification_mass", "known_form").is_null()).any(),
+            is_ordinary=pl.all_horizontal(pl.col("modification_mass", "known_form").is_null()).any(),
         )
         .sort("peptidoform")
     )
-    tags = placed_tags(forms["peptidoform"], search)
+    tags = placed_tags(forms["peptidoform"], declared)
     owned = forms.drop_nulls("protein").with_columns(feature="protein")
     # An unexpected or known form may change on its own, so it speaks for a protein only if nothing else does.
-    speaking = owned.filter(pl.col("is_expected") | ~pl.col("is_expected").any().over("protein"))
+    speaking = owned.filter(pl.col("is_ordinary") | ~pl.col("is_ordinary").any().over("protein"))
     proteins = speaking.group_by("feature").agg(peptides=pl.col("sequence").n_unique()).sort("feature")
     if groups is not None:
         described = [name for name in ("proteins", "description", "is_contaminant") if name in groups]
@@ -66,8 +65,13 @@ def levels_of(
             .sort("protein", "position", "feature"),
             sites,
         ),
-        unmodified=Level(proteins, owned.filter("is_expected").join(tags, on="peptidoform", how="anti")),
+        unmodified=Level(proteins, owned.filter("is_ordinary").join(tags, on="peptidoform", how="anti")),
     )
+
+
+def with_proteins(ions: pl.DataFrame, levels: Levels) -> pl.DataFrame:
+    """The ions that speak for a protein, each with its `protein`."""
+    return ions.join(levels.protein.members.select("peptidoform", "protein"), on="peptidoform")
 
 
 def _first_named(psms: pl.DataFrame) -> pl.DataFrame:
@@ -83,7 +87,7 @@ def _unshared(psms: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
 
 
 def _sites(psms: pl.DataFrame, tags: pl.DataFrame, min_probability: float) -> pl.DataFrame:
-    """A row for each peptidoform and each site that any of its matches is sure enough of."""
+    """A row for each peptidoform and each site that any of its PSMs is sure enough of."""
     is_doubtful = (pl.col("modification_site") == pl.col("peptide_site")) & (
         pl.col("site_probability") < min_probability
     )

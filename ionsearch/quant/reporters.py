@@ -1,13 +1,29 @@
 """Reporter ions: their heights, their impurities, and how pure their precursor was."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.core.arrays import Doubles
-from ionsearch.spectra.envelopes import SURVEY_PPM
+from ionsearch.spectra.envelopes import SURVEY_PPM, USUAL_HALF_WINDOW
+
+
+class Reporters(NamedTuple):
+    """Of the PSMs of one run."""
+
+    heights: Doubles  # [PSM, channel]; 0 where there is no peak
+    purity: Doubles  # NaN where it is unknown
+    ms_level: int  # of the scans that the heights are from
+
+
+class Impurities(NamedTuple):
+    """Of one lot of labels."""
+
+    channels: list[str]
+    shares: Doubles  # [label, channel]: the share of each label that is seen in each channel
 
 
 def reporter_heights(mz: np.ndarray, intensity: np.ndarray, channels: Doubles, width: float) -> Doubles:
@@ -16,6 +32,13 @@ def reporter_heights(mz: np.ndarray, intensity: np.ndarray, channels: Doubles, w
     distance = np.abs(mz[near, None] - channels)
     is_own = (distance <= width) & (distance == distance.min(axis=1, keepdims=True))
     return np.where(is_own, intensity[near, None], 0.0).max(axis=0, initial=0).astype(float)
+
+
+def isolation_window(low: float, high: float, precursor_mz: float) -> tuple[float, float]:
+    """As the file states it, or else the usual one."""
+    if math.isnan(low):
+        return precursor_mz - USUAL_HALF_WINDOW, precursor_mz + USUAL_HALF_WINDOW
+    return low, high
 
 
 def precursor_purity(

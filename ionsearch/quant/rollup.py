@@ -12,8 +12,9 @@ from ionsearch.core.arrays import Doubles
 
 Combine = Callable[[Doubles], Doubles]  # several ions into one row
 
-_RATIOS_AT_ONCE = 1 << 22
-_MIN_SHARED_IONS = 10  # the median of fewer says more about those ions than about the amount loaded
+_RATIOS_AT_ONCE = 1 << 22  # bounds the memory, and changes no value; a guess
+# The median of fewer says more about those ions than about the amount loaded; a guess.
+_MIN_SHARED_IONS = 10
 
 
 def roll_up(

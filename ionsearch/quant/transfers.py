@@ -7,11 +7,12 @@ from ionsearch.confidence.qvalues import best_of_each, q_values
 from ionsearch.core.arrays import Bools, Doubles, Int64s, Records
 from ionsearch.quant.chromatograms import Spreads, Surveys, find_peaks
 
+# How far from its expected time an ion is sought, in spreads and in seconds; guesses.
 LEEWAY_SPREADS, LEAST_LEEWAY, MOST_LEEWAY = 5.0, 15.0, 180.0
 # Peptide masses crowd at steps of this size, so a decoy meets as many other ions as its target does.
 NOMINAL_DALTON = 1.000495
-DECOY_STEPS = np.array([-11, -7, -5, 5, 7, 11])
-SAME_ION_PPM = 10.0
+DECOY_STEPS = np.array([-11, -7, -5, 5, 7, 11])  # a guess: beyond the ion's own isotopes, yet near its mass
+SAME_ION_PPM = 10.0  # a guess
 
 
 def find_transfers(

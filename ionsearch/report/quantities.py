@@ -1,7 +1,6 @@
 """The part of report.html that `quantify` adds."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,8 +8,10 @@ import numpy as np
 import polars as pl
 
 from ionsearch.core.arrays import Doubles
+from ionsearch.quant.quality import coefficients_of_variation, correlations, principal_components
 from ionsearch.report.page import BLUE, GREY, ORANGE, SKY, Chart, Section, chart, label, render, report
 
+# Guesses at what keeps the page small and legible.
 MOST_SAMPLES = 100
 MOST_VOLCANOES = 6
 MOST_POINTS = 2500  # of one volcano
@@ -35,14 +36,13 @@ def with_quantities(
     )
     table, kind = (proteins, "proteins") if proteins.height >= FEWEST_PROTEINS else (peptides, "peptidoforms")
     logs = np.log2(table.select(names).to_numpy().astype(float))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of rows with too few values
-        sections = [
-            _correlations(logs, names, kind),
-            _variation(logs, conditions, kind),
-            _missing(samples, summary),
-            _components(logs, names, conditions, kind),
-            None if differential is None else _volcanoes(differential, summary["fdr"]),
-        ]
+    sections = [
+        _correlations(logs, names, kind),
+        _variation(logs, conditions, kind),
+        _missing(samples, summary),
+        _components(logs, names, conditions, kind),
+        None if differential is None else _volcanoes(differential, summary["fdr"]),
+    ]
     added = render(
         "quantities.html", summary=summary, shown=len(samples), sections=[one for one in sections if one]
     )
@@ -62,15 +62,9 @@ def _named_axis(names: Sequence[str]) -> dict[str, Any]:
 def _correlations(logs: Doubles, names: Sequence[str], kind: str) -> Section | None:
     if len(names) < 2:
         return None
-    seen, values = 1.0 * ~np.isnan(logs), np.nan_to_num(logs - np.nanmean(logs))
-    count, sums, squares = seen.T @ seen, values.T @ seen, (values**2).T @ seen
-    variances = count * squares - sums**2
-    pearson = np.where(
-        count > 2, (count * (values.T @ values) - sums * sums.T) / np.sqrt(variances * variances.T), np.nan
-    )
     heatmap = {
         "type": "heatmap",
-        "z": pearson,
+        "z": correlations(logs),
         "colorscale": [[0, "#f7fbff"], [1, BLUE]],
         "texttemplate": "%{z:.2f}" * (len(names) <= 12),
         "hovertemplate": "%{x} and %{y}: %{z:.3f}<extra></extra>",
@@ -86,9 +80,7 @@ def _correlations(logs: Doubles, names: Sequence[str], kind: str) -> Section | N
 def _variation(logs: Doubles, conditions: Sequence[str], kind: str) -> Section | None:
     traces = []
     for condition in dict.fromkeys(conditions):
-        values = np.exp2(logs[:, np.array(conditions) == condition])
-        cv = np.nanstd(values, axis=1, ddof=1) / np.nanmean(values, axis=1)
-        if len(cv := cv[np.isfinite(cv)]):
+        if len(cv := coefficients_of_variation(logs[:, np.array(conditions) == condition])):
             parts = zip(
                 ("lowerfence", "q1", "median", "q3", "upperfence"),
                 np.quantile(cv, [[0.05], [0.25], [0.5], [0.75], [0.95]]),
@@ -126,13 +118,11 @@ def _missing(samples: Sequence[Mapping[str, Any]], summary: Mapping[str, Any]) -
 
 
 def _components(logs: Doubles, names: Sequence[str], conditions: Sequence[str], kind: str) -> Section | None:
-    whole = logs[~np.isnan(logs).any(axis=1)]
-    if min(whole.shape) < 3:
+    if (components := principal_components(logs)) is None:
         return Section(
             "Principal components", f"These need three samples, and three {kind} that all of them have."
         )
-    _, sizes, directions = np.linalg.svd(whole - whole.mean(axis=1, keepdims=True), full_matrices=False)
-    places, explained = sizes[:2, None] * directions[:2], np.nan_to_num(sizes**2 / (sizes**2).sum())
+    places, explained, features = components
     traces = []
     for condition in dict.fromkeys(conditions):
         own = np.flatnonzero(np.array(conditions) == condition)
@@ -155,7 +145,7 @@ def _components(logs: Doubles, names: Sequence[str], conditions: Sequence[str], 
     x, y = (f"component {number + 1}, {explained[number]:.0%}" for number in range(2))
     return Section(
         "Principal components",
-        f"PCA of the {len(whole):,} {kind} that every sample has.",
+        f"PCA of the {features:,} {kind} that every sample has.",
         [chart(traces, x, y)],
     )
 

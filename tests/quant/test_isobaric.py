@@ -123,7 +123,7 @@ def test_a_labelled_study_finds_its_changes_despite_uneven_loading(tmp_path):
     assert result.msstats.height == 600 * 6 and set(result.msstats["Channel"]) == set(TMT6)
 
 
-def test_check_ratios_tells_wrong_matches_from_right_ones(tmp_path, capsys):
+def test_check_ratios_tells_wrong_psms_from_right_ones(tmp_path, capsys):
     """The last 200 spectra are human, and the second result calls them bacterial."""
     rng, amounts = np.random.default_rng(0), np.array([1, 2, 4, 8, 4, 1])
     heights = rng.lognormal(10, 1, (800, 1)) * rng.lognormal(0, 0.2, (800, 6))

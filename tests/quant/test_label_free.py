@@ -62,7 +62,7 @@ def test_transfers_keep_their_error_rate_in_a_crowded_run():
     assert len(accepted) > 500 and (accepted >= 1000).mean() < 0.07
 
 
-def test_a_peak_that_the_run_identified_is_not_lent():
+def test_a_peak_that_the_run_identified_is_not_transferred():
     surveys, queries = surveys_of([(600, 99, 1e6)]), queries_of([600], [101])
     areas = [
         find_transfers(surveys, queries, (np.array([mz]), np.array([99.0])), TOLERANCE, Spreads())[0]["area"][

@@ -148,7 +148,7 @@ def test_the_report_gains_its_plots_and_keeps_the_search(study, simulated, brows
     for _ in range(2):
         ionsearch.quantify(study, design=study / "design.csv", out=out)
     with browse(out / "report.html") as page:
-        assert page.locator("h2").all_inner_texts()[-6:] == ["Matches", *SECTIONS]
+        assert page.locator("h2").all_inner_texts()[-6:] == ["PSMs", *SECTIONS]
     assert (out / "psms.tsv").read_bytes() == (simulated.out / "psms.tsv").read_bytes()
 
 

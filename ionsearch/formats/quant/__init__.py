@@ -1,1 +1,1 @@
-"""The files of quantification: designs, impurity tables and MSstats input."""
+"""The files of quantification: designs, impurity tables, the scans that are measured, and MSstats input."""

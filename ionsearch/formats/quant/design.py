@@ -76,6 +76,12 @@ def read_design(path: Path, runs: Sequence[str], channels: Sequence[str], journa
     return pl.DataFrame(samples, dict.fromkeys(COLUMNS, pl.String), orient="row")
 
 
+def blank_design(runs: Sequence[str], channels: Sequence[str | None]) -> pl.DataFrame:
+    """Every run and channel, with no condition."""
+    rows = [(run, channel, None, None, None) for run in runs for channel in channels or [None]]
+    return pl.DataFrame(rows, dict.fromkeys(COLUMNS, pl.String), orient="row")
+
+
 def _rows(path: Path, journal: Journal) -> Iterator[_Row]:
     names, records = read_rows(path)
     headings = [re.sub(r"[^a-z]", "", name.lower()) for name in names]

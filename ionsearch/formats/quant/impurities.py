@@ -7,24 +7,29 @@ from pathlib import Path
 import numpy as np
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
-from ionsearch.core.arrays import Doubles
 from ionsearch.core.errors import InputError
 from ionsearch.formats.quant.design import channel_of
 from ionsearch.formats.spreadsheet import amount_in, read_rows
 from ionsearch.formats.text import excerpt
+from ionsearch.quant.reporters import Impurities
 
 _NITROGEN_STEP = 0.997035
+
+# Both are guesses.
+_WIDEST_CHANNEL = 0.1  # m/z; an impurity further from every channel is seen in none
+_LEAST_OWN_SHARE = 0.5  # a label with no more in its own channel means a misread table
+
 _STEP = r"([+-])(?:([12])?X?(13C|15N)|([1-4]))"
 _OWN = ("0", "MONOISOTOPIC")
 
 
-def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str]) -> tuple[list[str], Doubles]:
-    """The labels that it lists, and as [label, channel] the share of each that is seen in each."""
+def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str]) -> Impurities:
+    """Of the labels that it lists, which must include those `used`."""
     headings, rows = read_rows(path)
     if len(headings) < 2:
         raise InputError("needs a column of channels, and columns of percentages such as -1 and +1", path)
     channels, mz = list(reporters), np.array(list(reporters.values()))
-    width = min(np.diff(np.sort(mz)).min() / 2, 0.1)
+    width = min(np.diff(np.sort(mz)).min() / 2, _WIDEST_CHANNEL)
     shares = np.full((len(mz), len(mz)), np.nan)
     for line, (name, *cells) in rows:
         percent = np.array([amount_in(cell, path, line) for cell in cells])
@@ -38,7 +43,7 @@ def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str])
         if mz[label] not in seen_at:
             seen_at, percent = np.r_[seen_at, mz[label]], np.r_[percent, 100 - percent.sum()]
         shares[label] = percent @ (np.abs(seen_at[:, None] - mz) < width) / (percent.sum() or 1)
-        if shares[label, label] <= 0.5:
+        if shares[label, label] <= _LEAST_OWN_SHARE:
             raise InputError("leaves the label half of its signal or less; give percentages", path, line)
     places = np.flatnonzero(~np.isnan(shares[:, 0]))
     listed = [channels[place] for place in places]
@@ -46,7 +51,7 @@ def read_impurities(path: Path, reporters: Mapping[str, float], used: list[str])
         raise InputError(
             f"has no row for {', '.join(absent)}; add them, or give --design your channels", path
         )
-    return listed, shares[np.ix_(places, places)]
+    return Impurities(listed, shares[np.ix_(places, places)])
 
 
 def _position(heading: str, own: float, reporters: Mapping[str, float]) -> float:

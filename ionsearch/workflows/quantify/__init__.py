@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from ionsearch import __version__
@@ -14,14 +13,15 @@ from ionsearch.formats.store.identified import PSMS
 from ionsearch.formats.store.results import REPORT, OutputFolder
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.formats.text import read_text
-from ionsearch.quant.differential import MIN_REPLICATES
-from ionsearch.quant.features import levels_of
-from ionsearch.quant.rollup import max_lfq, total
-from ionsearch.quant.tables import differential_table, sample_values, wide_table
+from ionsearch.formats.unimod import declared_of
+from ionsearch.quant.features import levels_of, with_proteins
+from ionsearch.quant.ions import COUNT
+from ionsearch.quant.samples import can_compare, replicate_counts
+from ionsearch.quant.tables import change_counts, differential_table, sample_values, wide_tables
 from ionsearch.report.quantities import with_quantities
 from ionsearch.settings import QuantifySettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.quantify.ions import COUNT, measure, result_folder
+from ionsearch.workflows.quantify.ions import measure, result_folder
 
 FORMAT_VERSION = 1
 SUMMARY, SETTINGS = "quant_summary.json", "quant_settings.toml"
@@ -39,17 +39,44 @@ TABLES = {
 
 @dataclass(frozen=True)
 class QuantResult:
-    """The tables of docs/quantification.md. `design["sample"]` names their columns of values."""
+    """What `quantify` returns. docs/quantification.md describes the columns of each table.
+
+    Attributes
+    ----------
+    peptides, proteins, sites : polars.DataFrame
+        A row for each peptidoform, protein group or modified site, with its intensity in each sample.
+        What was not measured is null.
+    sites_vs_proteins : polars.DataFrame
+        The log2 ratio of each site to its protein's unmodified peptides, in each sample.
+    differential : polars.DataFrame or None
+        The tests of change; None without a design of two conditions or more.
+    msstats : polars.DataFrame or None
+        The long table of MSstats or MSstatsTMT; None without a design, or for counts of spectra.
+    ions : polars.DataFrame
+        A row for each peptidoform and charge in each sample.
+    reporters : polars.DataFrame or None
+        The reporter ions of each first-ranked PSM, as measured; None without an isobaric label.
+    design : polars.DataFrame
+        The `run`, `channel`, `condition`, `replicate`, `fraction` and `mixture` of each `sample`.
+        The samples name the columns of values in the first four tables.
+    summary : dict
+        The contents of quant_summary.json.
+
+    Examples
+    --------
+    >>> result = ionsearch.quantify("results")
+    >>> intensities = result.proteins.select("protein", *result.design["sample"])
+    """
 
     peptides: pl.DataFrame
     proteins: pl.DataFrame
     sites: pl.DataFrame
     sites_vs_proteins: pl.DataFrame
-    differential: pl.DataFrame | None  # needs two conditions
-    msstats: pl.DataFrame | None  # needs a design and intensities
+    differential: pl.DataFrame | None
+    msstats: pl.DataFrame | None
     ions: pl.DataFrame
-    reporters: pl.DataFrame | None  # needs a label
-    design: pl.DataFrame  # sample, run, channel, condition, replicate, fraction, mixture
+    reporters: pl.DataFrame | None
+    design: pl.DataFrame
     summary: dict[str, Any]
 
 
@@ -62,7 +89,39 @@ def quantify(
     out: FilePath | None = None,
     journal: Journal | None = None,
 ) -> QuantResult:
-    """Quantify a result folder, or FragPipe's psm.tsv files. With `out`, add the tables to that folder."""
+    """Measure peptides, sites and proteins in each run or channel, and test what changed between conditions.
+
+    Parameters
+    ----------
+    results : path or list of paths
+        The result folder of one search; or FragPipe's psm.tsv files, or their folder.
+    settings : QuantifySettings, optional
+        By default, those of the command line.
+    design : path, optional
+        A table of run (and channel), condition and replicate, or an SDRF file. Without one, every run or
+        channel is measured and nothing is tested.
+    spectra : path or list of paths, optional
+        The runs, if they have moved since the search or if the results are FragPipe's.
+    out : path, optional
+        A folder to add the tables and the report to. Without one, nothing is written.
+    journal : Journal, optional
+        Receives the notices and the progress.
+
+    Returns
+    -------
+    QuantResult
+        The tables of quantities and tests, and their summary.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, the design does not fit the runs, or nothing can be measured.
+
+    Examples
+    --------
+    >>> result = ionsearch.quantify("results", design="design.csv", out="results")
+    >>> changed = result.differential.filter(polars.col("q_value") <= 0.05, level="protein")
+    """
     settings, journal = settings or QuantifySettings(), journal or Journal()
     given = as_paths(results), None if design is None else Path(design), as_paths(spectra)
     if out is None:
@@ -93,22 +152,15 @@ def _quantify(
     psms, groups, search, design, ions, reporters, quantity = measure(
         paths, design_file, spectra, settings, journal
     )
-    combine = total if quantity == COUNT else max_lfq
     with journal.stage("Rolling up and testing"):
-        levels = levels_of(psms, groups, search, settings.min_site_probability)
-        values, samples = sample_values(ions, design, levels, combine), design["sample"]
-        is_compared = design_file is not None and _can_compare(design, journal)
-        differential = differential_table(ions, design, levels, values, combine) if is_compared else None
-        owned = ions.join(levels.protein.members.select("peptidoform", "protein"), on="peptidoform")
-        site_columns = ("site", "protein", "position", "residue", "modification")
-        protein_columns = ("protein", "proteins", "description", "peptides", "is_contaminant")
+        levels = levels_of(psms, groups, declared_of(search), settings.min_site_probability)
+        values = sample_values(ions, design, levels, quantity)
+        is_compared = design_file is not None and can_compare(design, journal)
+        has_msstats = design_file is not None and quantity != COUNT
         result = QuantResult(
-            peptides=wide_table(levels.peptide, np.exp2(values.peptide), samples, "peptidoform"),
-            proteins=wide_table(levels.protein, np.exp2(values.protein), samples, *protein_columns),
-            sites=wide_table(levels.site, np.exp2(values.site), samples, *site_columns),
-            sites_vs_proteins=wide_table(levels.site, values.site_vs_protein, samples, *site_columns),
-            differential=differential,
-            msstats=None if design_file is None or combine is total else msstats_table(owned, design),
+            **wide_tables(levels, values, design["sample"])._asdict(),
+            differential=differential_table(ions, design, levels, values, quantity) if is_compared else None,
+            msstats=msstats_table(with_proteins(ions, levels), design) if has_msstats else None,
             ions=ions,
             reporters=reporters,
             design=design,
@@ -125,32 +177,6 @@ def _quantify(
     return replace(result, summary=_summary(result, facts, settings, journal))
 
 
-def _replicates(design: pl.DataFrame) -> pl.DataFrame:
-    return design.group_by("condition", maintain_order=True).agg(pl.struct("mixture", "replicate").n_unique())
-
-
-def _can_compare(design: pl.DataFrame, journal: Journal) -> bool:
-    sizes = _replicates(design)
-    if sizes.height < 2:
-        journal.notice("The design has one condition, so nothing is compared.")
-        return False
-    fractions = design.group_by("mixture", "condition", "replicate").agg(
-        pl.col("fraction").unique().sort().str.join(" ")
-    )
-    if design["channel"].has_nulls() and fractions["fraction"].n_unique() > 1:
-        journal.notice(
-            "The replicates do not all have the same fractions, so their sums differ for that alone."
-        )
-    if few := [condition for condition, size in sizes.iter_rows() if size < MIN_REPLICATES]:
-        journal.notice(f"With one replicate, changes have no p-values: {', '.join(few)}.")
-    if (
-        design["mixture"].n_unique() > 1
-        and design.select(pl.col("condition").n_unique().over("mixture").max()).item() == 1
-    ):
-        journal.notice("No labelled run holds two conditions, and reporter ions compare only within a run.")
-    return True
-
-
 def _summary(
     result: QuantResult, facts: dict[str, Any], settings: QuantifySettings, journal: Journal
 ) -> dict[str, Any]:
@@ -161,18 +187,7 @@ def _summary(
     ]
     if blank := [sample["sample"] for sample in samples if not sample["peptidoforms"]]:
         journal.notice(f"Nothing was measured in {', '.join(blank)}.")
-    comparisons = []
-    if result.differential is not None:
-        passes, change = pl.col("q_value") <= settings.fdr, pl.col("log2_fold_change")
-        comparisons = (
-            result.differential.group_by("condition", "reference", "level", maintain_order=True)
-            .agg(
-                tested=pl.col("p_value").count(),
-                up=(passes & (change > 0)).sum(),
-                down=(passes & (change < 0)).sum(),
-            )
-            .to_dicts()
-        )
+    tests = result.differential
     return {
         "format_version": FORMAT_VERSION,
         "ionsearch_version": __version__,
@@ -182,7 +197,7 @@ def _summary(
         "proteins": result.proteins.height,
         "sites": result.sites.height,
         "samples": samples,
-        "replicates": dict(_replicates(result.design.drop_nulls("condition")).iter_rows()),
-        "comparisons": comparisons,
+        "replicates": dict(replicate_counts(result.design.drop_nulls("condition")).iter_rows()),
+        "comparisons": [] if tests is None else change_counts(tests, settings.fdr).to_dicts(),
         **journal.summary(),
     }

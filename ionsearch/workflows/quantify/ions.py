@@ -1,6 +1,6 @@
 """From a result, ours or FragPipe's, to the intensity of each ion in each sample."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,24 +9,28 @@ import polars as pl
 
 from ionsearch.chemistry.labels import LABELS
 from ionsearch.core.errors import InputError
-from ionsearch.core.frames import with_null_columns
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.intensities import read_intensities
-from ionsearch.formats.quant.design import COLUMNS, read_design
+from ionsearch.formats.quant.design import blank_design, read_design
 from ionsearch.formats.store.identified import PSMS, StoredSearch, read_search
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.quant.tables import ION, normalised, with_samples
+from ionsearch.quant.ions import (
+    COUNT,
+    INTENSITY,
+    by_sample,
+    spectral_counts,
+    stated_intensities,
+    with_shifts_pooled,
+)
+from ionsearch.quant.isobaric import carried_label
+from ionsearch.quant.samples import with_samples
 from ionsearch.settings import QuantifySettings, SearchSettings
-from ionsearch.tables.psms import UNNAMED_GAP
 from ionsearch.workflows.quantify.isobaric import measure_reporters
 from ionsearch.workflows.quantify.label_free import measure_areas
 
-INTENSITY, COUNT = "intensity", "spectral count"
-_UNNAMED = r"\[([+-]\d+\.\d{4})\]"
-
 
 class Measured(NamedTuple):
-    psms: pl.DataFrame  # the accepted matches of the runs that are quantified
+    psms: pl.DataFrame  # the accepted PSMs of the runs that are quantified
     groups: pl.DataFrame | None  # the accepted rows of proteins.tsv
     search: SearchSettings  # with the label that was used
     design: pl.DataFrame
@@ -49,10 +53,10 @@ def measure(
             (found.accepted_psms(journal), found.accepted_proteins(journal)) if folder else (found.psms, None)
         )
     if psms.is_empty():
-        raise InputError("holds no accepted match, so there is nothing to quantify", paths[0])
+        raise InputError("holds no accepted PSM, so there is nothing to quantify", paths[0])
     if (psms["charge"].fill_null(0) < 1).any():
-        raise InputError("has matches without a charge of 1 or more", paths[0])
-    psms = _with_shifts_pooled(psms)
+        raise InputError("has PSMs without a charge of 1 or more", paths[0])
+    psms = with_shifts_pooled(psms)
     settings = replace(settings, unimod=settings.unimod or found.settings.unimod)
     label = _label_of(psms, found.settings, settings, journal)
     if label and not (folder or spectra):
@@ -63,12 +67,14 @@ def measure(
         )
     channels = list(LABELS[label].reporters) if label else []
     runs = list(dict.fromkeys([*found.runs, *psms["run"].unique(maintain_order=True)]))
-    planned = read_design(design_file, runs, channels, journal) if design_file else _unplanned(runs, channels)
+    planned = (
+        read_design(design_file, runs, channels, journal) if design_file else blank_design(runs, channels)
+    )
     planned = planned.with_columns(is_used=pl.col("condition").is_not_null() | (design_file is None))
     design = planned.filter("is_used").drop("is_used")
     psms = psms.filter(pl.col("run").is_in(design["run"].implode()))
     if psms.is_empty():
-        raise InputError("leaves out every run that has an accepted match", design_file)
+        raise InputError("leaves out every run that has an accepted PSM", design_file)
 
     located = found.locate(design["run"].unique(maintain_order=True), spectra) if folder or spectra else {}
     reporters, quantity = None, INTENSITY if located or psms["intensity"].count() else COUNT
@@ -79,10 +85,10 @@ def measure(
     else:
         ions = pl.concat(_label_free(psms, design, located, quantity, settings, journal))
     if ions.is_empty():
-        raise InputError(f"no match has {'reporter ions' if label else 'a peak in MS1'} to measure", paths[0])
+        raise InputError(f"no PSM has {'reporter ions' if label else 'a peak in MS1'} to measure", paths[0])
     design = with_samples(design)
     search = replace(found.settings, label=label, unimod=settings.unimod)
-    return Measured(psms, groups, search, design, _by_sample(ions, design), reporters, quantity)
+    return Measured(psms, groups, search, design, by_sample(ions, design), reporters, quantity)
 
 
 def _label_free(
@@ -99,28 +105,14 @@ def _label_free(
             continue
         if located:
             yield measure_areas(own, {run: located[run] for run in fraction["run"]}, settings, journal)
-        else:
-            yield (
-                _spectral_counts(own, settings, journal)
-                if quantity == COUNT
-                else _stated_intensities(own, settings)
+        elif quantity == COUNT:
+            journal.notice(
+                "FragPipe wrote no intensities, so the values are counts of spectra and the tests a rough "
+                "guide. Run it with MS1 quantification, or give --spectra."
             )
-
-
-def _with_shifts_pooled(psms: pl.DataFrame) -> pl.DataFrame:
-    """Each spectrum measures an unnamed shift anew. Those that agree, on one peptide and site, become one."""
-    shift, form = pl.col("shift"), pl.col("peptidoform")
-    forms = (
-        psms.select(form.unique())
-        .with_columns(
-            shift=form.str.extract(_UNNAMED).cast(pl.Float64), template=form.str.replace(_UNNAMED, "[]")
-        )
-        .drop_nulls()
-        .sort("template", "shift")
-        .with_columns(cluster=(shift.diff().fill_null(0).abs() > UNNAMED_GAP).cum_sum())
-        .with_columns(pooled=form.get(pl.len() // 2).over("template", "cluster"))
-    )
-    return psms.with_columns(form.replace(forms["peptidoform"], forms["pooled"]))
+            yield spectral_counts(own, settings.normalise)
+        else:
+            yield stated_intensities(own, settings.normalise)
 
 
 def result_folder(paths: list[Path]) -> Path | None:
@@ -149,45 +141,9 @@ def _from_fragpipe(paths: list[Path], settings: QuantifySettings, journal: Journ
 def _label_of(
     psms: pl.DataFrame, search: SearchSettings, settings: QuantifySettings, journal: Journal
 ) -> str:
-    """The one asked for, or else the search's, or else one that most matches carry. Empty if label-free."""
+    """The one asked for, or else the search's, or else one that most PSMs carry. Empty if label-free."""
     if settings.label is not None or search.label:
         return (search.label if settings.label is None else settings.label).lower()
-    for name, label in LABELS.items():
-        if 2 * psms["peptidoform"].str.contains(f"[{label.modification}]", literal=True).sum() > len(psms):
-            journal.notice(f"Most matches carry {label.modification}, so the label is taken to be {name}.")
-            return name
-    return ""
-
-
-def _unplanned(runs: Sequence[str], channels: Sequence[str | None]) -> pl.DataFrame:
-    """Every run and channel, with no condition."""
-    rows = [(run, channel, None, None, None) for run in runs for channel in channels or [None]]
-    return pl.DataFrame(rows, dict.fromkeys(COLUMNS, pl.String), orient="row")
-
-
-def _stated_intensities(psms: pl.DataFrame, settings: QuantifySettings) -> pl.DataFrame:
-    """The matches of one ion repeat its peak, so the highest counts and not their sum."""
-    ions = (
-        psms.drop_nulls("intensity").group_by("run", *ION, maintain_order=True).agg(pl.col("intensity").max())
-    )
-    return normalised(ions) if settings.normalise else ions
-
-
-def _spectral_counts(psms: pl.DataFrame, settings: QuantifySettings, journal: Journal) -> pl.DataFrame:
-    journal.notice(
-        "FragPipe wrote no intensities, so the values are counts of spectra and the tests a rough guide. "
-        "Run it with MS1 quantification, or give --spectra."
-    )
-    count = pl.col("len").cast(pl.Float64)
-    scale = count.sum() / pl.col("run").n_unique() / count.sum().over("run") if settings.normalise else 1
-    return psms.group_by("run", *ION).len().with_columns(intensity=count * scale)
-
-
-def _by_sample(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
-    optional = {"channel": pl.String, "rt": pl.Float64, "transfer_q_value": pl.Float64}
-    return (
-        with_null_columns(ions, optional)
-        .join(design, on=["run", "channel"], nulls_equal=True)
-        .select("sample", *ION, "intensity", "rt", "transfer_q_value")
-        .sort(*ION, "sample")
-    )
+    if name := carried_label(psms):
+        journal.notice(f"Most PSMs carry {LABELS[name].modification}, so the label is taken to be {name}.")
+    return name
