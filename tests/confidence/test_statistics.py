@@ -11,8 +11,9 @@ from ionsearch.confidence.pep import pep_q_values
 from ionsearch.confidence.qvalues import q_values
 from ionsearch.confidence.ties import tied_rivals, with_ties
 from ionsearch.core.journal import Journal
+from ionsearch.matching.schema import Searched, Source
 from ionsearch.settings import ConfidenceSettings
-from ionsearch.workflows.results.assess import Searched, Source, assess
+from ionsearch.workflows.results.assess import assess
 
 FIRST = [(100 + row / 10, False) for row in range(1000)] + [(-row, row % 2 == 0) for row in range(100)]
 

@@ -67,7 +67,7 @@ def spectra(path, journal):
 
 
 def proteins(path, journal):
-    known_forms(read_proteins([path], journal), unimod(), SearchSettings(), journal)
+    known_forms(read_proteins([path], journal), unimod(), [], 30, journal)
 
 
 def settings(path, journal):

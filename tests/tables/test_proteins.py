@@ -16,8 +16,9 @@ from ionsearch.database.enzymes import ENZYMES
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteome import build_proteome
 from ionsearch.formats.proteins.fasta import read_proteins
-from ionsearch.settings import ConfidenceSettings, SearchSettings
-from ionsearch.tables.proteins import PROTEIN_COLUMNS, protein_tables
+from ionsearch.formats.unimod import declared_of
+from ionsearch.settings import SearchSettings
+from ionsearch.tables.proteins import PROTEIN_COLUMNS, Reporting, protein_tables
 from ionsearch.tables.sites import SITE_COLUMNS
 
 
@@ -30,9 +31,8 @@ def found(*rows, **columns):
 
 
 def tables(psms, proteome=None, journal=None, **settings):
-    return protein_tables(
-        psms, psms, proteome, KnownForms(), SearchSettings(**settings), journal or Journal()
-    )
+    reporting = Reporting(declared=declared_of(SearchSettings()), **settings)
+    return protein_tables(psms, psms, proteome, KnownForms(), reporting, journal or Journal())
 
 
 def proteome_of(folder, **files):
@@ -97,7 +97,7 @@ def test_contaminants_are_known_by_mark_file_or_setting(tmp_path):
     psms = found(
         *((letter * 3 + "K", name, 1, False) for letter, name in zip("ACDEFG", proteome.names, strict=True))
     )
-    flagged = tables(psms, proteome, contaminants="bait")[0].filter("is_contaminant")["protein"]
+    flagged = tables(psms, proteome, contaminants=["bait"])[0].filter("is_contaminant")["protein"]
     assert set(flagged) == {"keratin", "sp|Cont_1|X", "CON__2", "my_bait"}
 
 
@@ -131,7 +131,7 @@ def test_every_modification_but_the_fixed_gets_its_place_in_the_protein(tmp_path
 
 def test_without_a_fasta_sites_are_kept_apart_by_peptide():
     psms = found(("ASK", "A", 2, False), ("GSK", "A", 1, False), peptidoform=["AS[Phospho]K", "GS[Phospho]K"])
-    _, sites, placed = protein_tables(psms, psms, None, KnownForms(), ConfidenceSettings(), Journal())
+    _, sites, placed = protein_tables(psms, psms, None, KnownForms(), Reporting(), Journal())
     assert sites.select("position", "peptide_site", "psms").rows() == [(None, 2, 1)] * 2
     assert placed["protein_site"].null_count() == 2
 
