@@ -1,5 +1,5 @@
 import re
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -13,10 +13,10 @@ from ionsearch.core.errors import InputError
 from ionsearch.database import rows
 from ionsearch.database.digest import Digest, DigestRules
 from ionsearch.database.enzymes import ENZYMES
-from ionsearch.database.index import NO_TAG_LETTER, index_slices
+from ionsearch.database.index import FAR_LENGTH, INNER_LENGTH, NO_FAR_TAG, NO_TAG_LETTER, index_slices
 from ionsearch.database.occurrences import find_occurrences
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import Mark, build_proteome
+from ionsearch.database.proteome import Mark, build_proteome, encode
 
 RULES = DigestRules(missed_cleavages=2, min_length=4, max_length=12, max_variable_mods=2)
 ALPHABET = Alphabet(unimod().rules(["Carbamidomethyl@C"]), unimod().rules(["Oxidation@M"]))
@@ -113,6 +113,60 @@ def test_a_less_specific_digest_holds_what_it_should(text, ends):
     )
 
 
+CUT_RULES = {
+    "trypsin": "(?<=[KR])",
+    "strict-trypsin": "(?<=[KR])(?!P)",
+    "asp-n": "(?=D)",
+    "nonspecific": "(?!)",
+}
+
+
+def plain_marks_and_decoy(text, enzyme):
+    """The marks include one for the break after the protein."""
+    cuts = {0, len(text), *(cut.start() for cut in re.finditer(CUT_RULES[enzyme], text))}
+    starts = {0, 1} if text[0] == "M" else {0}
+    marks = [
+        Mark.CUT_BEFORE * (place in cuts)
+        | Mark.CUT_AFTER * (place + 1 in cuts or place == len(text))
+        | Mark.PROTEIN_START * (place in starts)
+        | Mark.PROTEIN_END * (place == len(text) - 1)
+        for place in range(len(text) + 1)
+    ]
+    pieces = [text[start:end] for start, end in pairwise(sorted(cuts | starts))]
+    return marks, "".join(one[0] + one[-2:0:-1] + one[-1] if len(one) > 1 else one for one in pieces)
+
+
+@given(sequences, st.sampled_from(list(CUT_RULES)))
+def test_marks_and_decoys_agree_with_plain_ones(texts, enzyme):
+    marks, decoys = zip(*(plain_marks_and_decoy(text, enzyme) for text in texts), strict=True)
+    marks, proteome = np.concatenate(marks), proteome_of(texts, enzyme)
+    assert proteome.marks.tolist() == [*marks, *(marks | Mark.DECOY)]
+    assert proteome.text.tolist() == encode([*texts, *decoys]).tolist()
+
+
+@given(sequences)
+def test_the_decoy_rows_are_the_plain_digest_of_the_decoys_less_the_targets(texts):
+    peptides, found = digest(proteome_of(texts))
+    decoys = {text for text, is_decoy, _ in (spell(peptides, row) for row in found) if is_decoy}
+    expected = plain_digest(plain_marks_and_decoy(text, "trypsin")[1] for text in texts)
+    assert decoys == expected - plain_digest(texts)
+
+
+@pytest.mark.parametrize(
+    ("texts", "kept"),
+    [(["GGKACDLKGG", "ACDIKGG"], 1), (["ACDLKGG", "GGKACDLKGG"], 0), (["ACDLKGG", "ACDLK", "GKACDLK"], 1)],
+)
+def test_of_equal_peptides_the_one_at_most_protein_ends_is_kept(texts, kept):
+    proteome = proteome_of(texts)
+    peptides, found = digest(proteome)
+    [row] = [row for row in found if spell(peptides, row)[0] == "ACDLK"]
+    assert rows.row_start.py_func(row) == proteome.offsets[kept]
+
+
+def tag_number(letters):
+    return np.ravel_multi_index(letters, [20] * len(letters)) if letters.max() < NO_TAG_LETTER else None
+
+
 @given(sequences)
 def test_each_row_stands_under_its_tags_in_order_of_mass(texts):
     digested = Digest(proteome_of([*texts, "GADCPLK"]), ALPHABET.table, RULES, 10**6, 0)
@@ -123,10 +177,17 @@ def test_each_row_stands_under_its_tags_in_order_of_mass(texts):
         for row in map(int, index.rows):
             start, length = rows.row_start.py_func(row), rows.row_length.py_func(row)
             inwards = peptides.text[start : start + length][:: -1 if listed.from_c_term else 1]
-            if (tag := inwards[: listed.tag_length]).max() < NO_TAG_LETTER:
-                expected.append((np.ravel_multi_index(tag, [20] * len(tag)), row))
+            if (tag := tag_number(inwards[: listed.tag_length])) is not None:
+                far = tag_number(inwards[::-1][:FAR_LENGTH])
+                terminus = peptides.c_term_units if listed.from_c_term else peptides.n_term_units
+                steps = peptides.units[np.pad(inwards, (0, INNER_LENGTH), "edge")]  # a short one is padded
+                bins = (terminus + np.cumsum(steps))[listed.tag_length - 1 :] >> rows.BIN_SHIFT
+                inner = (bins[1 : 1 + INNER_LENGTH] - bins[0]).tolist()
+                expected.append((tag, row, NO_FAR_TAG if far is None else far, inner))
         tags = np.repeat(np.arange(len(listed.offsets) - 1), np.diff(listed.offsets))
-        assert list(zip(tags, listed.rows, strict=True)) == sorted(expected)
+        assert list(zip(tags, listed.rows, listed.far, listed.inner.tolist(), strict=True)) == sorted(
+            expected
+        )
 
 
 @given(
