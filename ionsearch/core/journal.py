@@ -8,6 +8,9 @@ from contextlib import contextmanager
 
 log = logging.getLogger("ionsearch")
 
+# Stages are keys in the JSON summaries, where they keep the words that they were released with.
+_RELEASED_WORDS = {"entrapment sequences": "traps", "Reading PSMs": "Reading matches"}
+
 
 class Journal:
     """Collects for the summary. The command line subclasses it to draw progress."""
@@ -45,7 +48,7 @@ class Journal:
                 {"source": source, "reason": reason, "count": count}
                 for (source, reason), count in self.skipped.items()
             ],
-            "seconds": {stage: round(seconds, 2) for stage, seconds in self.seconds.items()},
+            "seconds": {_released_name(stage): round(seconds, 2) for stage, seconds in self.seconds.items()},
         }
 
     def advance(self, units: int) -> None:
@@ -65,3 +68,9 @@ class QuietJournal(Journal):
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)
+
+
+def _released_name(stage: str) -> str:
+    for shown, released in _RELEASED_WORDS.items():
+        stage = stage.replace(shown, released)
+    return stage

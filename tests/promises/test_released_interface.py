@@ -16,6 +16,8 @@ from record_release import (
     run,
 )
 
+from ionsearch.core.journal import Journal
+
 POSITIONAL = ("positional_only", "positional_or_keyword")
 VARIADIC = ("var_positional", "var_keyword")
 
@@ -191,6 +193,22 @@ def test_the_check_of_outputs_can_fail(name, later, fault, tmp_path):
     if later:
         (tmp_path / name).write_text(later)
     assert_finds(fault, broken(released, describe_folder(tmp_path), file_faults))
+
+
+@pytest.mark.parametrize(
+    ("shown", "released"),
+    [
+        ("Building entrapment sequences", "Building traps"),
+        ("Building set 2 of entrapment sequences", "Building set 2 of traps"),
+        ("Reading PSMs", "Reading matches"),
+        ("Making tables", "Making tables"),
+    ],
+)
+def test_a_stage_is_timed_under_its_released_name(shown, released):
+    journal = Journal()
+    with journal.stage(shown):
+        pass
+    assert list(journal.summary()["seconds"]) == [released]
 
 
 def assert_finds(fault, faults):

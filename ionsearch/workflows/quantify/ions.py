@@ -46,7 +46,7 @@ def measure(
     settings: QuantifySettings,
     journal: Journal,
 ) -> Measured:
-    with journal.stage("Reading matches"):
+    with journal.stage("Reading PSMs"):
         folder = result_folder(paths)
         found = read_search(folder) if folder else _from_fragpipe(paths, settings, journal)
         psms, groups = (
