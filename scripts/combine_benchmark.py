@@ -104,7 +104,8 @@ def main() -> None:
         sys.exit(f"error: install Debian's {' and '.join(missing)}")
     bench = Bench(args.work, args.python)
     print(
-        "| set | seed | engine | net PSMs | net peptides | entrapment | fdr_holds | all entrapment : decoys |"
+        "| set | seed | engine | net PSMs | net peptides | entrapment hits | fdr_holds "
+        "| all entrapment hits : decoys |"
     )
     print("| --- " * 8 + "|")
     for name in args.sets.split(","):

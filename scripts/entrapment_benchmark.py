@@ -35,7 +35,8 @@ def main() -> None:
 
 
 def print_levels(results: dict[str, ionsearch.ValidateResult]) -> None:
-    print("| sample | level | accepted | entrapment | combined | paired | verdict |\n" + "| --- " * 7 + "|")
+    print("| sample | level | accepted at 1% | entrapment hits | combined | paired | verdict |")
+    print("| --- " * 7 + "|")
     for sample, result in results.items():
         for level in ("psm", "peptide", "protein"):
             row = "| {accepted:,} | {traps} | {combined:.2%} | {paired:.2%} | {verdict} |"
@@ -45,7 +46,8 @@ def print_levels(results: dict[str, ionsearch.ValidateResult]) -> None:
 def print_calibration(psms: pl.DataFrame) -> None:
     psms = psms.with_columns(cluster=pl.format("{} {} {}", "sample", "repeat", "peptide"))
     print(
-        "\n| q-value | PSMs | entrapment | combined | 95% interval | summed PEP over twice the entrapment |"
+        "\n| q-value | PSMs | entrapment hits | combined | 95% interval "
+        "| summed PEP over twice the entrapment hits |"
     )
     print("| --- " * 6 + "|")
     for threshold in THRESHOLDS:

@@ -44,7 +44,7 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
 
 def _metadata(exportable: Exportable) -> Iterator[tuple[str, str]]:
     yield from {"mzTab-version": "1.0.0", "mzTab-mode": "Summary", "mzTab-type": "Identification"}.items()
-    yield "description", "Matches of an ionsearch search"
+    yield "description", "PSMs of an ionsearch search"
     yield "software[1]", _ENGINE
     for number, score in enumerate(_SCORES.values(), 1):
         yield f"psm_search_engine_score[{number}]", f"[MS, {score}, ]"
