@@ -8,24 +8,22 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from engine_jobs import job, values_of
 
 import ionsearch
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.cli import main
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.evaluation.entrants import first_ranks
 from ionsearch.evaluation.intensity_correlation import correlations
 from ionsearch.evaluation.simulation import Plant, simulate
-from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.engines.launchers import msfragger, ours, sage
-from ionsearch.formats.engines.launchers.job import Job
 from ionsearch.formats.engines.launchers.process import run_measured
 from ionsearch.formats.spectra.runs import find_runs, read_spectra
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.tables import read_table
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.workflows.benchmark.psms import list_spectra, read_entrant
+from ionsearch.workflows.benchmark.psms import list_spectra
 
 STAND_IN = Path(__file__).parents[1] / "stand_in_engine.py"
 SPECTRA = 300
@@ -169,27 +167,6 @@ def test_memory_includes_child_processes(tmp_path):
     )
 
 
-def job(fixed=None, **values):
-    settings = ionsearch.SearchSettings(precursor_tol="20ppm", fragment_tol="20ppm", **values)
-    return Job(
-        ["a.mzML"], settings, fixed or {"C": 57.021464}, read_unimod(None).rules(settings.variable_mods)
-    )
-
-
-def values_of(text):
-    pairs = (line.partition("#")[0].partition("=") for line in text.splitlines())
-    return {key.strip(): value.strip() for key, sign, value in pairs if sign}
-
-
-@pytest.mark.parametrize("kind", ["open", "closed"])
-def test_fragger_params_are_those_of_the_real_templates(shared, kind):
-    real = values_of((shared / f"data/engines/msfragger/{kind}_fragger.params").read_text())
-    mods = "Oxidation@M", "Acetyl@Protein N-term"
-    alike = job(closed=kind == "closed", max_length=50, max_variable_mods=3, variable_mods=mods)
-    differing = {key for key, value in values_of(msfragger.parameters(alike)).items() if real[key] != value}
-    assert differing == {"database_name", "calibrate_mass", "report_alternative_proteins"}
-
-
 def test_a_variable_modification_replaces_a_fixed_one_for_msfragger_too():
     written = values_of(msfragger.parameters(job({"K": 229.162932}, variable_mods=["Acetyl@K"])))
     assert written["variable_mod_01"] == "-187.152367 K 2"
@@ -201,18 +178,3 @@ def test_sage_gets_its_window_mirrored():
     assert written["precursor_tol"] == {"da": [-500, 150]}
     assert written["database"]["static_mods"] == {"^": 229.16}
     assert written["database"]["enzyme"].items() >= {"cleave_at": "D", "c_terminal": False}.items()
-
-
-@pytest.mark.parametrize("name", ["search.pepXML.gz", "search.pin", "v4_psm.tsv"])
-def test_real_msfragger_output_is_counted_only_on_its_own_spectra(shared, name):
-    path, unimod = shared / "data/engines/msfragger" / name, read_unimod(None)
-    matches = read_engine_result(path, unimod, Journal()).psms
-    spectra = matches.unique(["run", "scan"]).select(
-        "run", "scan", spectrum_id=pl.lit("?"), stated_mz="precursor_mz", spectrum=pl.int_range(pl.len())
-    )
-    spectra = spectra.with_columns(pl.col("stated_mz").fill_null(500))
-    psms, peptides = first_ranks(read_entrant(path, spectra, unimod, Journal()), 0.01)
-    assert 0 < peptides.height <= psms.height <= spectra.height
-    for other in {"run": pl.col("run") + "x"}, {"scan": pl.col("scan") + 10**7}:
-        with pytest.raises(InputError, match="give the s"):
-            read_entrant(path, pl.concat([spectra.with_columns(**other)] * 2), unimod, Journal())

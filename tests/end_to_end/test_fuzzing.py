@@ -7,12 +7,9 @@ import warnings
 from contextlib import suppress
 
 import pytest
-import test_known_forms
-import test_mgf
-import test_mzml
-import test_mzxml_and_ms2
-import test_own_settings
 from ideal import mgf_entry, search_text, unimod
+from mzml_documents import document, scan
+from samples import CLEAN_MGF, FASTA, FRAGGER_PARAMS, MS2, PEFF, UNIPROT_XML, mzxml
 
 from ionsearch.chemistry.labels import LABELS
 from ionsearch.core.errors import InputError
@@ -83,15 +80,15 @@ def psms(path, journal):
 
 
 SAMPLES = {
-    "a.mgf": (test_mgf.CLEAN * 2, spectra),
-    "a.mzML": (test_mzml.document(test_mzml.scan("s", 1), test_mzml.scan(packed=True)), spectra),
-    "a.mzXML": (test_mzxml_and_ms2.mzxml(packed=True), spectra),
-    "a.ms2": (test_mzxml_and_ms2.MS2 * 2, spectra),
+    "a.mgf": (CLEAN_MGF * 2, spectra),
+    "a.mzML": (document(scan("s", 1), scan(packed=True)), spectra),
+    "a.mzXML": (mzxml(packed=True), spectra),
+    "a.ms2": (MS2 * 2, spectra),
     "a.fasta": (">a b\nPEPTIDEK\nMK*\n>rev_a\nKEDIT\n", proteins),
-    "a.peff": (test_known_forms.PEFF, proteins),
-    "a.xml": (test_known_forms.XML, proteins),
+    "a.peff": (PEFF, proteins),
+    "a.xml": (UNIPROT_XML, proteins),
     "a.toml": (settings_text(SearchSettings(custom_mods="Mine=C2H(3)@K")), settings),
-    "a.params": (test_own_settings.PARAMS, settings),
+    "a.params": (FRAGGER_PARAMS, settings),
     "a.pin": (PIN, psms),
     "a.pep.xml": (PEPXML, psms),
     "library.mgf": (mgf_entry("PEPTIDEK").replace("CHARGE", "SEQ=PEPTIDEK\nCHARGE"), read_library),
@@ -139,7 +136,7 @@ def test_damage_gives_a_result_or_one_line(tmp_path, capfd, name):
 
 
 def test_absurd_spectra_beside_a_good_one_change_nothing(tmp_path):
-    good, fasta = mgf_entry("SAMPLEDHTNGYFK"), test_own_settings.FASTA
+    good, fasta = mgf_entry("SAMPLEDHTNGYFK"), FASTA
     absurd = [
         f"BEGIN IONS\nPEPMASS={mz}\nCHARGE={charge}\nRTINSECONDS={rt}\n{peaks}END IONS\n"
         for mz in (1e-9, 1, 50, 999_999, 1e300)

@@ -6,41 +6,12 @@ import re
 import polars as pl
 import pytest
 from ideal import mgf_entry, search_text, unimod
+from samples import PEFF, SEQUENCE, UNIPROT_XML
 
 from ionsearch.chemistry import annotations
 from ionsearch.chemistry.annotations import annotated_rule
 from ionsearch.evaluation.simulation import simulate
 
-SEQUENCE = "MASDEFGHNTKSAMPLEDHTNGYFKVVAAGGDDRLLQEWSPNTYR" + "GASPVTK" * 5 + "EDFHNQWYTLAGR"
-PEFF = (
-    "# PEFF 1.0\n# //\n# Prefix=sp\n# //\n"
-    r">sp|P1|ONE_HUMAN \PName=First protein \VariantSimple=(1:14|V|dbSNP)(86|K)(999|A)"
-    r" \VariantComplex=(28|29|) \ModResUnimod=(2|UNIMOD:1|Acetyl)(40|UNIMOD:21|Phospho)"
-    r" \ModResPsi=(43|MOD:00047|O-phospho-L-threonine)(5|MOD:0|mystery (odd))"
-    f"\n{SEQUENCE}\n"
-)
-
-
-def feature(kind, first, last=None, text="", new=None, on=""):
-    place = (
-        f'<begin position="{first}"/><end position="{last}"/>' if last else f'<position position="{first}"/>'
-    )
-    change = f"<original>X</original><variation>{new}</variation>" if new else ""
-    return f'<feature type="{kind}" description="{text}">{change}<location{on}>{place}</location></feature>'
-
-
-XML = f"""<?xml version="1.0"?><uniprot xmlns="http://uniprot.org/uniprot"><entry dataset="Swiss-Prot">
-<accession>P1</accession><accession>Q9</accession><name>ONE_HUMAN</name>
-<protein><recommendedName><fullName>First protein</fullName></recommendedName></protein>
-<gene><name>ONE</name></gene><comment><isoform><sequence type="displayed"/></isoform></comment>
-{feature("sequence variant", 14, new="V")}{feature("sequence variant", 86, new="K")}
-{feature("sequence variant", 999, new="A")}{feature("sequence variant", 28, 29)}
-{feature("sequence variant", 16, new="W", on=' sequence="P1-2"')}{feature("mutagenesis site", 16, new="W")}
-{feature("modified residue", 2, text="N-acetylalanine")}{feature("modified residue", 5, text="Mystery")}
-{feature("modified residue", 40, text="Phosphoserine; by CK2")}
-{feature("modified residue", 43, text="Phosphothreonine")}
-<sequence length="93">{SEQUENCE[:50]}
-{SEQUENCE[50:]}</sequence></entry></uniprot>"""
 EXPECTED = {
     "SAMPLEDHTNGYFK": (None, None, None),
     "SAVPLEDHTNGYFK": ("variant", "M14V", None),
@@ -53,7 +24,7 @@ EXPECTED = {
 NOT_EXPECTED = ["SAMPWEDHTNGYFK", "S[Phospho]AMPLEDHTNGYFK", "MA[Acetyl]SDEFGHNTK"]
 
 
-@pytest.mark.parametrize("database", [PEFF, XML], ids=["PEFF", "UniProt"])
+@pytest.mark.parametrize("database", [PEFF, UNIPROT_XML], ids=["PEFF", "UniProt"])
 def test_known_forms_are_found_in_a_closed_search_and_no_others(tmp_path, database):
     spectra = "".join(mgf_entry(form, title=form) for form in [*EXPECTED, *NOT_EXPECTED])
     result = search_text(tmp_path, spectra, database, closed=True)

@@ -197,10 +197,3 @@ def test_the_command_exports_a_pin_file_that_rescores_the_same(tmp_path, large, 
     assert rescore(tmp_path / "psms.pin").summary["psms"] == psms
     assert main(["rescore", str(large), "--out", str(tmp_path), "--export", "pim"]) == 1
     assert 'no format "pim"' in capsys.readouterr().err
-
-
-def test_pepxml_is_rescored(shared):
-    result = rescore(shared / "data/engines/msfragger/search.pepXML.gz", RescoreSettings(keep_all=True))
-    assert result.psms.height == result.summary["spectra"]
-    assert result.psms["is_decoy"].any()
-    assert result.psms["charge"].null_count() == 0

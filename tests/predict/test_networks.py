@@ -9,7 +9,6 @@ from ionsearch.chemistry.peptidoforms import AVERAGE_ATOMS_PER_DALTON, Peptidofo
 from ionsearch.core.arrays import offsets_of
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.libraries.library import read_library
 from ionsearch.formats.packaged import packaged
 from ionsearch.formats.store.models import read_models, write_models
 from ionsearch.predict.intensity import model as intensity
@@ -150,8 +149,3 @@ def test_a_spoilt_network_is_refused(tmp_path, fault):
         )
     with pytest.raises(InputError, match="intensity"):
         read_models(folder)
-
-
-def test_the_shipped_intensity_model_reaches_its_target(shared, models):
-    library = read_library(shared / "data" / "library" / "test.mgf.gz", Journal())
-    assert np.median(intensity_pearson(library, models.intensity)) >= 0.92

@@ -7,9 +7,7 @@ import xgboost
 
 from ionsearch.chemistry.masses import PROTON, WATER, Tolerance
 from ionsearch.core.errors import InputError
-from ionsearch.core.journal import Journal
 from ionsearch.evaluation.tag_recall import tag_precision, tag_recall
-from ionsearch.formats.libraries.library import read_library
 from ionsearch.formats.packaged import packaged
 from ionsearch.formats.store.models import read_models, write_models
 from ionsearch.predict.library import Annotated, ions_of, modify
@@ -140,12 +138,6 @@ def test_trained_models_find_the_tags_of_new_peptides(tmp_path):
     models, unseen = read_models(tmp_path).tags, simulated_library(40, 1000)
     assert tag_recall(unseen, models)["suffix_recall_top1"] > 0.8
     assert tag_precision(unseen, models)["prefix_average_precision"] > 0.9
-
-
-def test_shipped_models_reach_their_recall_on_real_spectra(shared, models):
-    recall = tag_recall(read_library(shared / "data/library/test.mgf.gz", Journal()), models)
-    assert recall["tag_recall_top50"] >= 0.98
-    assert recall["tag_recall_top10"] >= 0.93
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,7 @@
-import gzip
-import re
-
 import numpy as np
 import polars as pl
 import pytest
-from pyteomics import mzml
+from reporter_results import TMT6, peptide, write_result
 
 import ionsearch
 from ionsearch import InputError, QuantifySettings
@@ -13,35 +10,8 @@ from ionsearch.cli import main
 from ionsearch.formats.quant.impurities import read_impurities
 from ionsearch.quant.reporters import precursor_purity
 
-TMT6 = {
-    "126": 126.127726,
-    "127N": 127.124761,
-    "128C": 128.134436,
-    "129N": 129.131471,
-    "130C": 130.141145,
-    "131N": 131.138180,
-}
-TMT11 = TMT6 | {
-    "127C": 127.131081,
-    "128N": 128.128116,
-    "129C": 129.137790,
-    "130N": 130.134825,
-    "131C": 131.144499,
-}
 ITRAQ = [114.1107, 115.1077, 116.1111, 117.1144]
 DESIGN = "channel,condition\n" + "".join(f"TMT{name[:3]},{'AB'[at // 3]}\n" for at, name in enumerate(TMT6))
-
-
-def peptide(number):
-    return "PEPT" + "".join("ADEFGHMNQS"[int(digit)] for digit in str(number)) + "K"
-
-
-def write_result(folder, ids, run="run", peptides=None, proteins=None):
-    folder.mkdir(exist_ok=True)
-    forms = peptides or [peptide(number) for number in range(len(ids))]
-    table = {"run": run, "spectrum_id": ids, "peptidoform": forms, "charge": 2, "proteins": proteins or "P"}
-    pl.DataFrame(table).write_csv(folder / "psms.tsv", separator="\t")
-    return folder
 
 
 def write_run(folder, mz, heights):
@@ -53,32 +23,6 @@ def write_run(folder, mz, heights):
     )
     (folder / "run.mgf").write_text("".join(entries))
     return [f"s{number}" for number in range(len(heights))]
-
-
-@pytest.mark.parametrize(("name", "level"), [("tmt_ms2", 2), ("tmt11_ms3", 3)])
-def test_reporters_are_the_raw_peaks(shared, tmp_path, name, level):
-    with gzip.open(path := shared / f"data/runs/tmt/{name}.mzML.gz") as stream:
-        scans = [scan for scan in mzml.MzML(stream, use_index=False) if scan["ms level"] == level]
-    ids = [
-        scan["id"] if level == 2 else scan["precursorList"]["precursor"][0]["spectrumRef"] for scan in scans
-    ]
-    settings = QuantifySettings(label="tmt", normalise=False, min_purity=0)
-    result = ionsearch.quantify(write_result(tmp_path, ids, name), settings, spectra=path)
-    for channel, mz in TMT11.items():
-        raw = [
-            scan["intensity array"][np.abs(scan["m/z array"] - mz) < 0.003].max(initial=0) for scan in scans
-        ]
-        assert result.reporters[channel].fill_null(0).to_list() == pytest.approx(raw, rel=1e-6)
-    both = result.reporters.join(result.peptides, on="peptidoform")
-    assert both.height > 20 and both["126"].to_list() == pytest.approx(both["126_right"].to_list())
-    pure = ionsearch.quantify(tmp_path, QuantifySettings(label="tmt", min_purity=0.9), spectra=path)
-    assert 0 < pure.peptides.height == both.filter(pl.col("purity").fill_null(1) >= 0.9).height < both.height
-
-    # Without the references, the filter lines tell which MS2 an MS3 scan belongs to.
-    (tmp_path / f"{name}.mzML").write_bytes(
-        re.sub(rb' spectrumRef=".*?"', b"", gzip.decompress(path.read_bytes()))
-    )
-    assert ionsearch.quantify(tmp_path, settings).reporters[list(TMT11)].equals(result.reporters[list(TMT11)])
 
 
 def test_purity_counts_the_precursors_isotopes_in_the_window():

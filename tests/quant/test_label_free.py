@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import quant_benchmark
 
 import ionsearch
 from ionsearch.chemistry.masses import ISOTOPE_STEP, Tolerance
@@ -94,17 +93,3 @@ def test_a_drift_along_the_gradient_goes_and_a_change_stays():
 def test_spectra_without_ms1_are_refused(simulated):
     with pytest.raises(ionsearch.InputError, match=r"run\.mgf: has no MS1"):
         ionsearch.quantify(simulated.out)
-
-
-def test_real_replicates_agree(shared, tmp_path):
-    figures = quant_benchmark.replicates(tmp_path)
-    assert figures["in all three"] >= 20 and figures["median Pearson"] >= 0.75
-
-
-def test_scaled_peptides_of_a_real_run(shared, tmp_path):
-    assert quant_benchmark.scaled(tmp_path) == pytest.approx({"scaled": 3, "others": 1}, rel=0.1)
-
-
-def test_real_transfers(shared, tmp_path):
-    shares = {name: found / tried for name, (found, tried) in quant_benchmark.transfers(tmp_path).items()}
-    assert shares["hela_low"] < 0.01 and shares["absent"] < 0.06 and shares["present"] > 0.7

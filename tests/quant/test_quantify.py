@@ -152,16 +152,6 @@ def test_the_report_gains_its_plots_and_keeps_the_search(study, simulated, brows
     assert (out / "psms.tsv").read_bytes() == (simulated.out / "psms.tsv").read_bytes()
 
 
-def test_real_fragpipe_files_reach_a_volcano_plot_and_agree_with_directlfq(shared, tmp_path):
-    (tmp_path / "d.csv").write_text(DESIGN)
-    result = ionsearch.quantify(
-        shared / "data/engines/fragpipe_lfq", design=tmp_path / "d.csv", out=tmp_path / "out"
-    )
-    assert result.summary["quantity"] == "spectral count"
-    assert "log2 B / A, proteins" in (tmp_path / "out/report.html").read_text("utf-8")
-    assert quant_benchmark.directlfq(tmp_path)["simulated"]["Pearson of logs"] >= 0.95
-
-
 def test_fractions_are_not_normalised_against_each_other(tmp_path):
     for run, amount in {"f1": 900.0, "f2": 100.0}.items():
         table = {

@@ -2,6 +2,7 @@
 
 import pytest
 from ideal import mgf_entry, search_text, unimod
+from samples import FASTA, FRAGGER_PARAMS
 
 import ionsearch
 from ionsearch import InputError, SearchSettings
@@ -9,34 +10,9 @@ from ionsearch.cli import main
 from ionsearch.core.journal import Journal
 from ionsearch.formats.store.settings import read_settings
 
-PARAMS = """\
-precursor_mass_lower = -10   # comment
-precursor_mass_upper = 10
-precursor_mass_units = 1
-fragment_mass_tolerance = 0.6
-fragment_mass_units = 0
-search_enzyme_cut_1 = KR
-search_enzyme_nocut_1 = P
-search_enzyme_cut_2 = DE
-search_enzyme_sense_2 = N
-num_enzyme_termini = 1
-variable_mod_01 = 79.96633 ST 3
-variable_mod_02 = -17.0265 nQ 1
-variable_mod_03 = 68.026215 C 1
-variable_mod_04 = -57.02146 C 1
-variable_mod_05 = 333.3333 ]^ 1
-# variable_mod_06 = 15.9949 M 3
-add_C_cysteine = 57.02146
-add_K_lysine = 229.16293
-add_Nterm_peptide = 229.16293
-add_G_glycine = 0.0000
-use_topN_peaks = 150
-"""
-FASTA = ">a\nMKSAMPLEDHTNGYFKVVAAGGDDR\n"
-
 
 def test_fragger_params_become_settings_and_the_rest_is_named(tmp_path):
-    (tmp_path / "my.txt").write_text(PARAMS)
+    (tmp_path / "my.txt").write_text(FRAGGER_PARAMS)
     journal = Journal()
     assert read_settings(tmp_path / "my.txt", SearchSettings, journal=journal, fdr=0.05) == SearchSettings(
         closed=True,
@@ -65,19 +41,9 @@ def test_fragger_params_become_settings_and_the_rest_is_named(tmp_path):
     ],
 )
 def test_bad_fragger_params(tmp_path, old, new, cause):
-    (tmp_path / "a.params").write_text(PARAMS.replace(old, new))
+    (tmp_path / "a.params").write_text(FRAGGER_PARAMS.replace(old, new))
     with pytest.raises(InputError, match=cause):
         read_settings(tmp_path / "a.params")
-
-
-def test_msfraggers_own_templates(shared):
-    opened, closed, hla = (
-        read_settings(shared / f"data/engines/msfragger/{kind}_fragger.params")
-        for kind in ("open", "closed", "nonspecific")
-    )
-    assert (opened.closed, opened.min_shift, opened.max_shift, opened.enzyme) == (False, -150, 500, "trypsin")
-    assert opened.variable_mods == ("Oxidation@M", "Acetyl@Protein N-term")
-    assert (closed.closed, closed.precursor_tol, hla.enzyme) == (True, "20ppm", "nonspecific")
 
 
 @pytest.mark.parametrize(

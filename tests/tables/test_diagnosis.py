@@ -1,4 +1,4 @@
-"""Searches with the wrong settings say so, and every real run is searched."""
+"""Searches with the wrong settings say so."""
 
 import pytest
 
@@ -46,9 +46,3 @@ def test_a_sound_search_raises_no_doubt(search):
 )
 def test_what_looks_wrong_is_said(search, settings, doubt):
     assert doubt in doubts(search(**settings))
-
-
-def test_every_real_run_is_searched(shared):
-    runs = sorted((shared / "data/runs").glob("*/*"))
-    result = ionsearch.search(runs, shared / "data/fasta/crap.fasta.gz", ionsearch.SearchSettings(max_rank=1))
-    assert [run["spectra"] > 0 for run in result.summary["runs"]] == [True] * len(runs)

@@ -1,27 +1,16 @@
-"""The readers of other engines' results, and `combine` on the output of the real programs."""
+"""The readers of other engines' results."""
 
 import gzip
-import os
 import re
 
-import other_engines
-import polars as pl
 import pytest
-import system_packages
 from hypothesis import given
 from hypothesis import strategies as st
+from readers import UNIMOD, read_engine
 
-import ionsearch
 from ionsearch import InputError
 from ionsearch.chemistry.proforma import parse_peptide, proforma_of
-from ionsearch.cli import main
-from ionsearch.core.journal import Journal
-from ionsearch.formats.engines import read_engine_result
-from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
-from ionsearch.formats.tables import read_table
-from ionsearch.formats.unimod import read_unimod
 
-UNIMOD = read_unimod(None)
 PEPXML = """<?xml version="1.0"?><msms_pipeline_analysis><msms_run_summary base_name="C:\\data\\a">
 <search_summary search_engine="Comet"/>
 <spectrum_query spectrum="a.7.7.2" start_scan="7" assumed_charge="2" precursor_neutral_mass="998">
@@ -51,17 +40,13 @@ FRAGPIPE = (
 )
 
 
-def read(path, decoy_prefix=""):
-    return read_engine_result(path, UNIMOD, Journal(), decoy_prefix)
-
-
 @pytest.mark.parametrize(
     ("text", "engine"), [(PEPXML, "Comet"), (TANDEM, "X!Tandem"), (SAGE, "Sage"), (FRAGPIPE, "MSFragger")]
 )
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_one_psm_has_one_spelling(tmp_path, text, engine, pack):
     (tmp_path / "result").write_bytes(pack(text.encode()))
-    result = read(tmp_path / "result")
+    result = read_engine(tmp_path / "result")
     psm = result.psms.row(0, named=True)
     expected = {"run": "a", "scan": 7, "charge": 2, "rank": 1, "peptide": "SMCK", "proteins": "y"}
     assert result.engine == engine
@@ -74,8 +59,8 @@ def test_one_psm_has_one_spelling(tmp_path, text, engine, pack):
 
 def test_an_unusual_decoy_prefix(tmp_path):
     (tmp_path / "a").write_text(PEPXML)
-    assert read(tmp_path / "a").psms["is_decoy"].to_list() == [False, False]
-    assert read(tmp_path / "a", "odd_").psms["is_decoy"].to_list() == [False, True]
+    assert read_engine(tmp_path / "a").psms["is_decoy"].to_list() == [False, False]
+    assert read_engine(tmp_path / "a", "odd_").psms["is_decoy"].to_list() == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -96,7 +81,7 @@ def test_an_unusual_decoy_prefix(tmp_path):
 def test_bad_results_are_refused(tmp_path, text, cause):
     (tmp_path / "bad").write_text(text)
     with pytest.raises(InputError, match=cause):
-        read(tmp_path / "bad")
+        read_engine(tmp_path / "bad")
 
 
 @given(
@@ -110,77 +95,3 @@ def test_respelling_keeps_the_masses_where_they_are(terminus, residues):
     again = parse_peptide(proforma_of(form), UNIMOD)
     assert again.shifts == pytest.approx(form.shifts, abs=0.002)
     assert proforma_of(again) == proforma_of(form)
-
-
-def test_msfraggers_pepxml_and_pin_agree(shared):
-    xml, pin = (read(shared / "data/engines/msfragger" / name) for name in ("search.pepXML.gz", "search.pin"))
-    both = xml.psms.join(pin.psms, on=["run", "scan", "charge", "peptidoform", "is_decoy"])
-    assert (xml.engine, pin.engine) == ("MSFragger", "MSFragger")
-    assert both.height == xml.psms.height == 708
-    assert (both["score"] - both["score_right"]).abs().max() < 1e-3
-
-
-def test_pepxml_agrees_with_pyteomics(shared, monkeypatch):
-    monkeypatch.setattr("socket.getaddrinfo", lambda *_, **__: pytest.fail("the network was asked"))
-    from pyteomics import pepxml
-
-    path = shared / "data/engines/msfragger/search.pepXML.gz"
-    with gzip.open(path) as stream:
-        queries = pepxml.PepXML(stream, read_schema=False, use_index=False)
-        hits = [(query["start_scan"], hit) for query in queries for hit in query["search_hit"]]
-    ours = read(path).psms
-    assert ours.select("scan", "peptide").rows() == [(scan, hit["peptide"]) for scan, hit in hits]
-    masses = [parse_peptide(text, UNIMOD).mass for text in ours["peptidoform"]]
-    assert masses == pytest.approx([hit["calc_neutral_pep_mass"] for _, hit in hits], abs=0.003)
-
-
-def test_fragpipes_table(shared):
-    psms = read(shared / "data/engines/fragpipe_lfq/A1_psm.tsv.gz").psms
-    assert (psms.height, psms["is_decoy"].sum()) == (3125, 60)
-
-
-@pytest.fixture(scope="module")
-def real(shared, tmp_path_factory):
-    """A run of HeLa, searched by three engines against a small part of the human proteins."""
-    if absent := system_packages.absent(other_engines.PROGRAMS):
-        reason = f"Debian's {' and '.join(absent)} must be installed, which `make test` does as root"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    folder, spectra = tmp_path_factory.mktemp("engines"), shared / "data/runs/hela_low/hela_K13.mzML"
-    human = read_proteins([shared / "data/fasta/human.fasta.gz"], Journal())
-    abundant = re.compile(r"\|(R[LS]\d|HS[P79]|TB[AB]|ACT|H[1-4]|EF|HNR|ENO|G3P|K[12]C|IF|TCP|ANX|PRDX|LDH)")
-    entries = zip(human.names, human.sequences, strict=True)
-    write_fasta(folder / "targets.fasta", (entry for entry in entries if abundant.search(entry[0])))
-    assert main(["decoys", str(folder / "targets.fasta"), "--out", str(folder / "both.fasta")]) == 0
-    settings = ionsearch.SearchSettings(closed=True, keep_all=True, threads=1)
-    ionsearch.search(spectra, folder / "both.fasta", settings, out=folder / "ours")
-    mgf = other_engines.as_mgf(spectra, folder)
-    return [
-        folder / "ours",
-        other_engines.comet(mgf, folder / "both.fasta", folder),
-        other_engines.tandem(mgf, folder / "both.fasta", folder),
-    ]
-
-
-def test_real_engines_spell_their_sure_psms_alike(real):
-    ours, *others = (read(path).psms.filter(rank=1) for path in real)
-    sure = ours.filter(match_type="exact").top_k(20, by="score")
-    for other in others:
-        both = sure.join(other, on=["run", "spectrum_id", "scan", "charge", "peptidoform", "is_decoy"])
-        assert both.height >= 17
-        # Ours is calibrated, and this run reads 5 ppm low.
-        assert (both["mass_shift"] - both["mass_shift_right"]).abs().max() < 0.015
-
-
-def test_real_engines_combine(real, tmp_path):
-    assert main(["combine", *map(str, real), "--out", str(tmp_path), "--fdr", "0.05", "--threads", "1"]) == 0
-    psms, ours = read_table(tmp_path / "psms.tsv"), read_table(real[0] / "psms.tsv")
-    assert psms.height >= 0.9 * ours.filter(~pl.col("is_decoy"), pl.col("q_value") <= 0.05).height > 20
-    assert psms["engines"].mode().to_list() == ["Comet;X!Tandem;ionsearch"]
-
-
-def test_comets_own_decoys_are_told_from_ours(real, tmp_path):
-    folder = real[0].parent
-    own = other_engines.comet(folder / "hela_K13.mgf", folder / "targets.fasta", tmp_path, decoy_search=1)
-    pin = real[1].with_name("hela_K13.pin")
-    sharing = ionsearch.combine([own, pin, real[2]]).summary["shared_decoys"]
-    assert sharing["with_missed_cut"] == [["Comet"], ["Comet 2", "X!Tandem"]]

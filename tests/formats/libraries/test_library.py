@@ -11,7 +11,6 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.libraries.library import read_library, sample_library
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.predict.library_traits import COARSE, FINE, fragment_tolerance, has_only_matched_ions
 
 MZ = 340.6356  # of PEM[Oxidation]C[Carbamidomethyl]K at charge 2
 
@@ -116,19 +115,3 @@ def test_a_bad_library_is_named(tmp_path, text):
     (tmp_path / "bad.mgf").write_text(text)
     with pytest.raises(InputError, match=r"bad\.mgf"):
         read_library(tmp_path / "bad.mgf", Journal())
-
-
-@pytest.mark.parametrize(
-    ("name", "size", "tolerance", "is_reduced"),
-    [
-        ("formats/chinese_hamster_hcd_selected_head.msp", 7, FINE, False),
-        ("formats/chinese_hamster_hcd_selected_head.mzspeclib.txt", 7, FINE, False),
-        ("formats/HumanPlasma_2012-08_all.selected_head.sptxt", 3, COARSE, False),
-        ("library/hela.blib", 1036, FINE, False),
-        ("intensity/milk_velos.mgf.gz", 2718, FINE, True),
-    ],
-)
-def test_real_libraries(shared, name, size, tolerance, is_reduced):
-    library = read_library(shared / "data" / name, Journal())
-    assert (len(library), fragment_tolerance(library)) == (size, tolerance)
-    assert has_only_matched_ions(library, tolerance) == is_reduced

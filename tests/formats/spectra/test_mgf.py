@@ -1,10 +1,8 @@
-import gzip
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyteomics import mgf as reference
+from samples import CLEAN_MGF, MGF_PEAKS
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
@@ -12,9 +10,6 @@ from ionsearch.formats import text
 from ionsearch.formats.spectra import mgf
 from ionsearch.formats.spectra.runs import Run, read_spectra
 from ionsearch.spectra.batch import BATCH_SIZE
-
-PEAKS = "100.5 12000\n200.25 7.5\n"
-CLEAN = f"BEGIN IONS\nTITLE=a\nPEPMASS=500.25\nCHARGE=2+\nSCANS=10\nRTINSECONDS=60.1\n{PEAKS}END IONS\n"
 
 
 def read(folder, content, journal=None):
@@ -35,15 +30,15 @@ def read(folder, content, journal=None):
         ("60.1", "60.1-63.0"),
         ("IONS", "ions"),
         ("\n", " \n\n# a=1\n;\n!\n/\n\t"),
-        (PEAKS, "200.25\t7.5\t2+\n100.5 1.2E4 1\n"),
-        (PEAKS, f"50 0\n60 NaN\n61 -nan(ind)\n70 inf\n80 -1\n{PEAKS}"),
+        (MGF_PEAKS, "200.25\t7.5\t2+\n100.5 1.2E4 1\n"),
+        (MGF_PEAKS, f"50 0\n60 NaN\n61 -nan(ind)\n70 inf\n80 -1\n{MGF_PEAKS}"),
         (".", ","),
         ("END IONS\n", "END IONS"),
     ],
 )
 def test_forms_of_one_spectrum(tmp_path, monkeypatch, block_size, old, new):
     monkeypatch.setattr(text, "BLOCK_SIZE", block_size)
-    (batch,) = read(tmp_path, CLEAN.replace(old, new))
+    (batch,) = read(tmp_path, CLEAN_MGF.replace(old, new))
     assert [list(field) for field in batch[:5]] == [["a"], [10], [60.1], [500.25], [1 << 2]]
     assert [list(field) for field in batch.peaks] == [[100.5, 200.25], [12000, 7.5], [0, 2]]
 
@@ -61,20 +56,20 @@ def test_forms_of_one_spectrum(tmp_path, monkeypatch, block_size, old, new):
     ],
 )
 def test_charges(tmp_path, top, own, bits):
-    content = top + CLEAN.replace("CHARGE=2+", "").replace("TITLE=a", own)
+    content = top + CLEAN_MGF.replace("CHARGE=2+", "").replace("TITLE=a", own)
     assert read(tmp_path, content)[0].charges.tolist() == [bits]
 
 
 def test_every_spectrum_gets_its_own_id(tmp_path):
     lines = ["", "TITLE=a", "TITLE=a", 'TITLE=b="c"\td']
-    (batch,) = read(tmp_path, "".join(CLEAN.replace("TITLE=a", line) for line in lines))
+    (batch,) = read(tmp_path, "".join(CLEAN_MGF.replace("TITLE=a", line) for line in lines))
     assert batch.spectrum_id == ["index=0", "a", "a (index=2)", 'b="c"\td']
 
 
 def test_skipped_spectra_are_counted(tmp_path):
-    faults = [("PEPMASS=500.25", ""), (PEAKS, ""), (PEAKS, "1 0\n"), ("2+", "99+"), ("2+", "2-")]
+    faults = [("PEPMASS=500.25", ""), (MGF_PEAKS, ""), (MGF_PEAKS, "1 0\n"), ("2+", "99+"), ("2+", "2-")]
     journal = Journal()
-    (batch,) = read(tmp_path, "".join(CLEAN.replace(*fault) for fault in faults) + CLEAN, journal)
+    (batch,) = read(tmp_path, "".join(CLEAN_MGF.replace(*fault) for fault in faults) + CLEAN_MGF, journal)
     assert batch.size == 1
     assert {reason: count for (_, reason), count in journal.skipped.items()} == {
         "spectra without a precursor m/z": 1,
@@ -88,15 +83,15 @@ def test_skipped_spectra_are_counted(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (CLEAN + CLEAN[:-12], "line 10: is cut short"),
-        (CLEAN.replace("END IONS", "") + CLEAN, "line 1: .* no END IONS"),
-        (PEAKS + CLEAN, "no BEGIN IONS"),
-        (CLEAN.replace("200.25 7.5", "200,25 7"), "line 8: .* decimal comma"),
-        (CLEAN.replace("7.5", "7.5x"), "line 8: '200.25 7.5x'"),
-        (CLEAN.replace(" 7.5", ""), "line 8"),
-        (CLEAN.replace("500.25", "abc"), "PEPMASS"),
-        (CLEAN.replace("2+", "two"), "charge"),
-        (CLEAN.replace("2+", "2-"), "negative mode"),
+        (CLEAN_MGF + CLEAN_MGF[:-12], "line 10: is cut short"),
+        (CLEAN_MGF.replace("END IONS", "") + CLEAN_MGF, "line 1: .* no END IONS"),
+        (MGF_PEAKS + CLEAN_MGF, "no BEGIN IONS"),
+        (CLEAN_MGF.replace("200.25 7.5", "200,25 7"), "line 8: .* decimal comma"),
+        (CLEAN_MGF.replace("7.5", "7.5x"), "line 8: '200.25 7.5x'"),
+        (CLEAN_MGF.replace(" 7.5", ""), "line 8"),
+        (CLEAN_MGF.replace("500.25", "abc"), "PEPMASS"),
+        (CLEAN_MGF.replace("2+", "two"), "charge"),
+        (CLEAN_MGF.replace("2+", "2-"), "negative mode"),
     ],
 )
 def test_errors(tmp_path, content, cause):
@@ -105,7 +100,7 @@ def test_errors(tmp_path, content, cause):
 
 
 def test_batches_have_a_fixed_size(tmp_path):
-    assert [batch.size for batch in read(tmp_path, CLEAN * (BATCH_SIZE + 1))] == [BATCH_SIZE, 1]
+    assert [batch.size for batch in read(tmp_path, CLEAN_MGF * (BATCH_SIZE + 1))] == [BATCH_SIZE, 1]
 
 
 @given(st.lists(st.floats(-1e30, 1e30), min_size=1), st.sampled_from(["", ".5f", ".25f", "E", "+.0f"]))
@@ -116,14 +111,3 @@ def test_numbers_agree_with_python(tmp_path_factory, values, style):
     (entry,) = mgf.read_entries(path, "numbers", Journal())
     assert entry.fields == {"SEQ": "PEK"}
     np.testing.assert_allclose(entry.peaks, [[float(word) for word in words]] * 2, rtol=1e-15)
-
-
-@pytest.mark.parametrize("name", ["iontrap/ecoli.mgf", "other/nontryptic.mgf.gz", "qtof/ups2.mgf.gz"])
-def test_real_files_agree_with_pyteomics(shared, name):
-    path = shared / "data/runs" / name
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as stream:
-        for ours, theirs in zip(mgf.read_scans(path, name, Journal()), reference.MGF(stream), strict=True):
-            assert ours.spectrum_id == theirs["params"]["title"]
-            assert ours.precursor_mz == theirs["params"]["pepmass"][0]
-            assert ours.charges == set(theirs["params"].get("charge", []))
-            assert np.allclose(ours.peaks, [theirs["m/z array"], theirs["intensity array"]], 1e-15, 0)

@@ -1,69 +1,35 @@
-import base64
 import gzip
 import re
-import zlib
 
 import numpy as np
 import pyopenms
 import pytest
+from mzml_documents import (
+    CENTROID,
+    CHARGE,
+    ETD,
+    ETHCD,
+    HCD,
+    LEVEL,
+    MINUTES,
+    MZ_ARRAY,
+    NEGATIVE,
+    PROFILE,
+    SECONDS,
+    SELECTED_MZ,
+    START_TIME,
+    SUPPLEMENTAL_HCD,
+    WAVELENGTH_ARRAY,
+    cv,
+    document,
+    scan,
+)
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.spectra import mzml, mzml_parts
-from ionsearch.formats.spectra.runs import Run, find_runs, read_spectra
+from ionsearch.formats.spectra import mzml_parts
+from ionsearch.formats.spectra.runs import Run, read_spectra
 from ionsearch.spectra.batch import Activation
-
-LEVEL, CENTROID, PROFILE, NEGATIVE, START_TIME = 1000511, 1000127, 1000128, 1000129, 1000016
-MZ_ARRAY, INTENSITY_ARRAY, WAVELENGTH_ARRAY = 1000514, 1000515, 1000617
-SELECTED_MZ, CHARGE, TARGET, BELOW, ABOVE = 1000744, 1000041, 1000827, 1000828, 1000829
-HCD, ETD, ETHCD, SUPPLEMENTAL_HCD = 1000422, 1000598, 1002631, 1002678
-SECONDS, MINUTES = 'unitAccession="UO:0000010"', 'unitAccession="UO:0000031"'
-
-
-def cv(term, value="", unit=""):
-    name = {MZ_ARRAY: "m/z array", INTENSITY_ARRAY: "intensity array"}.get(term, "n")
-    return f'<cvParam cvRef="MS" accession="MS:{term}" name="{name}" value="{value}" {unit}/>'
-
-
-def array(kind, values, bits, packed):
-    data = np.array(values, f"<f{bits // 8}").tobytes()
-    encoded = base64.b64encode(zlib.compress(data) if packed else data).decode()
-    terms = cv(kind) + cv(1000523 if bits == 64 else 1000521) + cv(1000574 if packed else 1000576)
-    return (
-        f'<binaryDataArray encodedLength="{len(encoded)}">{terms}<binary>{encoded}</binary></binaryDataArray>'
-    )
-
-
-def scan(name="scan=7", level=2, mz=(100.5, 200.25), heights=(3, 4), rt=90, target=500, width=2, **form):
-    precursor = f"""<precursorList count="1"><precursor>
-        <isolationWindow>{cv(TARGET, target)}{cv(BELOW, width / 2)}{cv(ABOVE, width / 2)}</isolationWindow>
-        <selectedIonList count="1"><selectedIon>{cv(SELECTED_MZ, 500.25)}{cv(CHARGE, 2)}</selectedIon>
-        </selectedIonList><activation>{cv(HCD)}</activation></precursor></precursorList>"""
-    encoding = form.get("bits", 64), form.get("packed", False)
-    return f"""<spectrum id="{name}" index="0" defaultArrayLength="{len(mz)}">{cv(LEVEL, level)}{cv(CENTROID)}
-        <scanList count="1"><scan>{cv(START_TIME, rt, SECONDS)}</scan></scanList>{precursor * (level > 1)}
-        <binaryDataArrayList count="2">{array(MZ_ARRAY, mz, *encoding)}
-        {array(INTENSITY_ARRAY, heights, *encoding)}</binaryDataArrayList></spectrum>"""
-
-
-def document(*scans):
-    groups = {"ms2": cv(LEVEL, 2), "mz": cv(MZ_ARRAY)}
-    analysers = {"orbitrap": cv(1000484), "trap": cv(1000264)}
-    return (
-        '<?xml version="1.0" encoding="ISO-8859-1"?><mzML version="1.1.0">'
-        '<referenceableParamGroupList count="2">'
-        + "".join(
-            f'<referenceableParamGroup id="{k}">{v}</referenceableParamGroup>' for k, v in groups.items()
-        )
-        + '</referenceableParamGroupList><instrumentConfigurationList count="2">'
-        + "".join(
-            f'<instrumentConfiguration id="{k}"><componentList count="1"><analyzer order="1">{v}</analyzer>'
-            "</componentList></instrumentConfiguration>"
-            for k, v in analysers.items()
-        )
-        + '</instrumentConfigurationList><run id="r" defaultInstrumentConfigurationRef="orbitrap">'
-        + f'<spectrumList count="1" defaultDataProcessingRef="p">{"".join(scans)}</spectrumList></run></mzML>'
-    )
 
 
 def read(folder, content, journal=None):
@@ -211,30 +177,6 @@ def test_damaged_arrays_are_refused(tmp_path, broken):
         read(tmp_path, document(broken))
 
 
-def test_a_real_run_read_in_parts_agrees_with_a_whole_load(shared, monkeypatch):
-    monkeypatch.setattr(mzml_parts, "PART_SIZE", 100_000)
-    (run,) = find_runs([shared / "data/runs/yeast"])
-    (batch,) = read_spectra(run, Journal())
-    whole = pyopenms.MSExperiment()
-    pyopenms.MzMLFile().load(str(run.path), whole)
-    expected = [spectrum for spectrum in whole if spectrum.getMSLevel() == 2]
-    assert batch.spectrum_id == [spectrum.getNativeID() for spectrum in expected]
-    assert batch.precursor_mz.tolist() == [spectrum.getPrecursors()[0].getMZ() for spectrum in expected]
-    assert np.array_equal(batch.peaks.mz, np.concatenate([spectrum.get_peaks()[0] for spectrum in expected]))
-
-
 def test_centroids_that_are_called_profile_are_kept(tmp_path):
     mislabelled = scan(mz=[100, 200, 300], heights=[1, 2, 1]).replace(cv(CENTROID), cv(PROFILE))
     assert read(tmp_path, document(mislabelled))[0].peaks.mz.tolist() == [100, 200, 300]
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["yeast/yeast.mzML", "other/ethcd_glyco.mzML.gz", "other/timstof.mzML.gz", "tmt/tmt11_ms3.mzML.gz"],
-)
-def test_the_lenient_reader_agrees_with_pyopenms(shared, monkeypatch, name):
-    (run,) = find_runs([shared / "data/runs" / name])
-    (strict,) = read_spectra(run, Journal())
-    monkeypatch.setattr(mzml, "_read_strictly", lambda *_: None)
-    (lenient,) = read_spectra(run, Journal())
-    np.testing.assert_equal(tuple(lenient), tuple(strict))
