@@ -15,7 +15,8 @@ from ionsearch.formats.unimod import read_unimod
 from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.shifts.naming import name_matches
-from ionsearch.matching.peptides.space import chemistry_of, limits_of
+from ionsearch.matching.peptides.space import chemistry_of
+from ionsearch.matching.peptides.space import limits_of
 from ionsearch.workflows.search.indexing import IndexOptions, build_space
 
 PROTON, WATER = mass.nist_mass["H+"][0][0], mass.calculate_mass(formula="H2O")

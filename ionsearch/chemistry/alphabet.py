@@ -89,11 +89,7 @@ class Alphabet:
         return [
             Letter(
                 residue=plain.residue,
-                side_chain=side.modification
-                if side
-                else None
-                if _takes_side_chain(end)
-                else plain.side_chain,
+                side_chain=side.modification if side else None if takes_side_chain(end) else plain.side_chain,
                 terminal=end.modification if end else None,
                 position=end.site.position if end else Position.ANYWHERE,
                 variable_count=bool(side) + bool(end),
@@ -103,7 +99,7 @@ class Alphabet:
         ]
 
 
-def _takes_side_chain(end: Rule | None) -> bool:
+def takes_side_chain(end: Rule | None) -> bool:
     """Pyro-carbamidomethyl is a gain to bare C, but users mean ammonia loss on top of alkylated C."""
     return end is not None and bool(end.site.residue) and end.modification.mass > 0
 

@@ -42,17 +42,15 @@ def is_confident(candidates: pl.DataFrame, fdr: float = LEARNING_FDR) -> Bools:
 def with_confidence(
     winners: pl.DataFrame, level: str, fdr: float, journal: Journal, by_rank: bool = True
 ) -> pl.DataFrame:
-    """Add `q_value`, `group_q_value` (by the column `group`), `pep`, `pep_q_value` and `accepted`.
+    """Add `q_value`, `pep`, `pep_q_value` and `accepted`.
 
     With `by_rank`, first ranks are judged among themselves, and lower ranks apart from them.
     """
     score, is_decoy = winners["score"].to_numpy(), winners["is_decoy"].to_numpy()
     is_lower = (winners["rank"] > 1).to_numpy() & by_rank
-    group = winners["group"].cast(pl.String).fill_null("").rank("dense").to_numpy()
     q = ranked_q_values(score, is_decoy, is_lower, fdr)
-    group_q, pep, pep_q = np.ones((3, len(score)))
+    pep, pep_q = np.ones((2, len(score)))
     for rows in ~is_lower, is_lower:
-        group_q[rows] = group_q_values(score[rows], is_decoy[rows], group[rows])
         pep[rows] = posterior_error(score[rows], is_decoy[rows])
         pep_q[rows] = pep_q_values(pep[rows], is_decoy[rows])
     passes = accepted(q, score, is_decoy, fdr)
@@ -62,7 +60,17 @@ def with_confidence(
             f"There are too few {level} to certify {fdr * 100:g}% FDR; the table holds those that outscore "
             "every decoy, with their true q-values."
         )
-    return winners.with_columns(q_value=q, group_q_value=group_q, pep=pep, pep_q_value=pep_q, accepted=passes)
+    return winners.with_columns(q_value=q, pep=pep, pep_q_value=pep_q, accepted=passes)
+
+
+def with_group_confidence(winners: pl.DataFrame, by_rank: bool = True) -> pl.DataFrame:
+    """Add `group_q_value`, by the column `group`."""
+    score, is_decoy = winners["score"].to_numpy(), winners["is_decoy"].to_numpy()
+    is_lower, q = (winners["rank"] > 1).to_numpy() & by_rank, np.ones(winners.height)
+    group = winners["group"].cast(pl.String).fill_null("").rank("dense").to_numpy()
+    for rows in ~is_lower, is_lower:
+        q[rows] = group_q_values(score[rows], is_decoy[rows], group[rows])
+    return winners.with_columns(group_q_value=q)
 
 
 def with_run_confidence(psms: pl.DataFrame, fdr: float) -> pl.DataFrame:

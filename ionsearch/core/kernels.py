@@ -57,6 +57,18 @@ def _prefetch(_: Any, array: Any, place: Any) -> tuple[Any, Any]:
 prefetch = cast(Callable[[Any, int], None], _prefetch)
 
 
+@numba.extending.intrinsic
+def _lowest_bit(_: Any, bits: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), generate
+
+
+# lowest_bit(bits) is the place of the lowest bit that is set.
+lowest_bit = cast(Callable[[int], int], _lowest_bit)
+
+
 @cache
 def _source_stamp(module: str) -> tuple[tuple[str, float], ...]:
     """When the module, and each one that it takes functions or classes from, was last changed."""

@@ -12,7 +12,7 @@ from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import Bytes, Int64s, Records
 from ionsearch.core.errors import InputError
 from ionsearch.core.kernels import device, kernel, prefetch
-from ionsearch.database.proteome import BREAK, UNKNOWN, Mark, Proteome, extend_hash
+from ionsearch.database.proteome import UNKNOWN, Mark, Proteome, extend_hash
 from ionsearch.database.rows import (
     MAX_LENGTH,
     MAX_MASS,
@@ -26,6 +26,7 @@ from ionsearch.database.rows import (
 
 PLAIN_LETTERS = len(RESIDUES)
 # Both are guesses, and bear on speed and memory only.
+ORIGIN_BYTES = 4
 PREFETCH_AHEAD = 12
 MOST_SLICES = 200
 
@@ -45,8 +46,8 @@ class DigestRules(NamedTuple):
 class Peptides(NamedTuple):
     """What rows point into: the proteome, and then a copy of each peptide with variable modifications."""
 
-    text: Bytes  # letter codes
-    marks: Bytes
+    text: Bytes  # letter codes; each copy follows ORIGIN_BYTES that say where its plain peptide starts
+    marks: Bytes  # of the proteome alone
     units: Int64s  # mass of each letter code
     n_term_units: int  # what each end adds to the residues: fixed modifications, and water
     c_term_units: int
@@ -99,8 +100,7 @@ class Digest:
             self._written = [self._write_slice(*self._bounds[:2])]  # which fills the text
         elif row_count <= len(first.rows):
             self._written = [first]
-        text, marks = self.peptides.text[:text_size], self.peptides.marks[:text_size]
-        self.peptides = self.peptides._replace(text=text, marks=marks)
+        self.peptides = self.peptides._replace(text=self.peptides.text[:text_size])
 
     def __iter__(self) -> Iterator[Int64s]:
         for lightest, too_heavy in pairwise(self._bounds):
@@ -116,8 +116,8 @@ class Digest:
         units = np.zeros(256, np.int64)
         units[: len(letters.mass)] = np.rint(letters.mass * UNITS_PER_DALTON)
         ends = round(letters.n_term * UNITS_PER_DALTON), round((letters.c_term + WATER) * UNITS_PER_DALTON)
-        peptides = Peptides(np.empty(room, np.uint8), np.empty(room, np.uint8), units, *ends)
-        peptides.text[:size], peptides.marks[:size] = self._proteome.text, self._proteome.marks
+        peptides = Peptides(np.empty(room, np.uint8), self._proteome.marks, units, *ends)
+        peptides.text[:size] = self._proteome.text
         return peptides
 
     def _write_slice(self, lightest: int, too_heavy: int) -> _Sink:
@@ -146,7 +146,18 @@ def _slice_bounds(by_dalton: Int64s, rows_a_slice: int) -> list[int]:
 
 
 @device
-def allows(position: int, marks: Bytes, start: int, length: int, place: int) -> bool:
+def plain_start(peptides: Peptides, row: int) -> int:
+    """Where the row's peptide stands in the proteome, without its variable modifications."""
+    start, origin = row_start(row), 0
+    if start < len(peptides.marks):
+        return start
+    for byte in range(ORIGIN_BYTES):
+        origin |= np.int64(peptides.text[start - ORIGIN_BYTES + byte]) << 8 * byte  # type: ignore[assignment]
+    return origin
+
+
+@device
+def _allows(position: int, marks: Bytes, start: int, length: int, place: int) -> bool:
     """Whether residue `place` of the peptide at `start` is in that position."""
     if position == Position.N_TERM:
         return place == 0
@@ -202,7 +213,7 @@ def _list_choices(peptides: Peptides, forms: _Forms, start: int, length: int, ch
     for place in range(length):
         residue = peptides.text[start + place]
         for letter in range(forms.first[residue], forms.first[residue + 1]):
-            if allows(forms.position[letter], peptides.marks, start, length, place):
+            if _allows(forms.position[letter], peptides.marks, start, length, place):
                 choices[count]["place"], choices[count]["letter"] = place, letter
                 count += 1
     return count
@@ -247,17 +258,18 @@ def _add_copy(
     choices: np.ndarray,
     chosen: Int64s,
 ) -> None:
-    text, copy = peptides.text, sink.tally[0]["text"] + 1  # the residue before the peptide is copied too
+    text, copy = peptides.text, sink.tally[0]["text"] + ORIGIN_BYTES
     fits = copy + length <= len(text)
-    for place in range(-1, length if fits else -1):
-        text[copy + place] = text[start + place] if start + place >= 0 else BREAK
-        peptides.marks[copy + place] = peptides.marks[start + place]
+    for byte in range(ORIGIN_BYTES if fits else 0):
+        text[copy - ORIGIN_BYTES + byte] = start >> 8 * byte & 255
+    for place in range(length if fits else 0):
+        text[copy + place] = text[start + place]
     for choice in chosen:
         place, letter = choices[choice]["place"], choices[choice]["letter"]
         mass += peptides.units[letter] - peptides.units[text[start + place]]
         if fits:
             text[copy + place] = letter
-    sink.tally[0]["text"] += 1 + length
+    sink.tally[0]["text"] += ORIGIN_BYTES + length
     _add_row(sink, mass, copy, length)
 
 
@@ -290,15 +302,16 @@ def _drop_repeats(rows: Int64s, peptides: Peptides) -> int:
         if kept_at[slot] < first_of_mass:
             kept_at[slot], hashes[slot], rows[kept] = kept, value, row
             kept += 1
-        elif _standing(peptides.marks, row) > _standing(peptides.marks, rows[kept_at[slot]]):
+        elif _standing(peptides, row) > _standing(peptides, rows[kept_at[slot]]):
             rows[kept_at[slot]] = row
     return kept
 
 
 @device
-def _standing(marks: Bytes, row: int) -> int:
+def _standing(peptides: Peptides, row: int) -> int:
     """Which of two equal peptides to keep: a target, then one at an end of a protein, or at a cut."""
-    first, last = marks[row_start(row)], marks[row_start(row) + row_length(row) - 1]
+    start = plain_start(peptides, row)
+    first, last = peptides.marks[start], peptides.marks[start + row_length(row) - 1]
     at_cuts = (first & Mark.CUT_BEFORE != 0) + (last & Mark.CUT_AFTER != 0)
     at_ends = (first & Mark.PROTEIN_START != 0) + (last & Mark.PROTEIN_END != 0)
     return at_cuts + 2 * at_ends - 8 * (first & Mark.DECOY != 0)

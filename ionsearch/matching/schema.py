@@ -41,6 +41,7 @@ OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {
     "site_probability": pl.Float64,
     "modification_alternatives": pl.String,
     "second_modification": pl.String,
+    "modification_pep": pl.Float64,
     "mass_shift": pl.Float64,
     "known_form": pl.String,
 }
@@ -73,6 +74,9 @@ class Source(NamedTuple):
     proteome: Proteome | None = None
     peptide_level: str = "peptide_hash"  # the column whose values are counted as peptides
     describe: Callable[[pl.DataFrame], pl.DataFrame] = pl.DataFrame.clone  # adds what is too costly for all
+    # Given the PSMs with `accepted` and `pep`, it may rename modifications, and adds `modification_pep`.
+    settle: Callable[[pl.DataFrame], pl.DataFrame] = pl.DataFrame.clone
+    kept_features: Sequence[str] = ()  # those that `settle` needs
     peaks: PeaksOf | None = None
     known: KnownForms = KnownForms()  # their windows are the last entries of the proteome
 

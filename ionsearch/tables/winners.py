@@ -24,15 +24,14 @@ def examples_of(candidates: pl.DataFrame, features: list[str]) -> Examples:
 
 def hold_competitions(source: Source, scorer: Scorer, group_by: str) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The winners, and the rivals that tie with them. Winners leave their features behind, to save memory."""
-    spent = set(source.features) - {group_by, *PSM_COLUMNS, *REPORTED_FEATURES}
+    spent = set(source.features) - {group_by, *PSM_COLUMNS, *REPORTED_FEATURES, *source.kept_features}
     parts, rivals = [], []
     for part in source.parts():
         candidates = _scored(part, scorer)
         best = ranked_winners(candidates)
         parts.append(source.describe(best).drop(spent))
         rivals.append(source.describe(tied_rivals(candidates, best, scorer.start.feature)).drop(spent))
-    winners = completed(_with_proteins(pl.concat(parts), source))
-    return winners.with_columns(group=_group(group_by, winners)), pl.concat(rivals)
+    return completed(_with_proteins(pl.concat(parts), source)), pl.concat(rivals)
 
 
 def named_candidates(source: Source, scorer: Scorer) -> pl.DataFrame:
@@ -47,6 +46,10 @@ def _scored(candidates: pl.DataFrame, scorer: Scorer) -> pl.DataFrame:
 
 def _with_proteins(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     return with_proteins(rows, source.proteome) if source.proteome and "proteins" not in rows else rows
+
+
+def with_groups(psms: pl.DataFrame, group_by: str) -> pl.DataFrame:
+    return psms.with_columns(group=_group(group_by, psms))
 
 
 def _group(grouping: str, winners: pl.DataFrame) -> pl.Expr:

@@ -11,7 +11,8 @@ from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.evaluation.simulation import Plant, compare, simulate
 from ionsearch.matching.peptides.shifts.priors import learn_end_priors, learn_priors
-from ionsearch.matching.peptides.shifts.table import MatchType, build_shift_table
+from ionsearch.matching.peptides.shifts.known import MatchType
+from ionsearch.matching.peptides.shifts.table import build_shift_table
 from ionsearch.spectra.calibration import fit_drift
 
 

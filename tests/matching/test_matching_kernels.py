@@ -23,7 +23,9 @@ from ionsearch.matching.peptides.shifts.explain import LENGTH_WEIGHT, Scope, exp
 from ionsearch.matching.peptides.shifts.explanations import HINDERED_PRIOR, Bench
 from ionsearch.matching.peptides.shifts.ladder import new_ladder
 from ionsearch.matching.peptides.shortlist import empty_shortlists
-from ionsearch.matching.peptides.space import chemistry_of, limits_of, tag_digits
+from ionsearch.matching.peptides.space import chemistry_of
+from ionsearch.matching.peptides.space import limits_of
+from ionsearch.matching.peptides.space import tag_digits
 from ionsearch.matching.scoring import evidence
 from ionsearch.matching.scoring.canvas import no_leaders
 from ionsearch.spectra.batch import Precursors, SpectrumBatch

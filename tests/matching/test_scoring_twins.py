@@ -11,7 +11,7 @@ from ionsearch.chemistry.peptidoforms import ATOMS, Peptidoforms
 from ionsearch.core.arrays import offsets_of
 from ionsearch.database.proteome import encode
 from ionsearch.matching.peptides.candidates import DECISIVE_DELTA, SIMILAR_DISTANCE, _yields_to_plain
-from ionsearch.matching.peptides.shifts.table import MatchType
+from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shortlist import MATCH
 from ionsearch.matching.scoring import evidence
 from ionsearch.matching.scoring.annotate import (

@@ -12,8 +12,8 @@ from ionsearch.core.arrays import Doubles
 from ionsearch.core.curves import t_scale
 from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.matcher import Matcher
-from ionsearch.matching.peptides.shifts.table import MatchType
-from ionsearch.matching.peptides.space import Limits
+from ionsearch.matching.peptides.shifts.known import MatchType
+from ionsearch.matching.peptides.shifts.records import Limits, unpacked
 from ionsearch.matching.scoring.annotate import fragment_errors
 from ionsearch.matching.scoring.evidence import new_finder
 from ionsearch.spectra.batch import SpectrumBatch
@@ -84,7 +84,9 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, given: GivenTolerances) -
         )
 
     finder = new_finder(trial.ions(sample), limits.fragment)
-    errors = fragment_errors(matches["spectrum"].to_numpy(), trial.speller.respell(matches), finder)
+    errors = fragment_errors(
+        matches["spectrum"].to_numpy(), trial.speller.spell(unpacked(matches["form"])).forms, finder
+    )
     time = time[errors.match]
     fragment = fit_drift(errors.mz, time, errors.ppm, FRAGMENTS_PER_KNOT)
     if not given.fragment:

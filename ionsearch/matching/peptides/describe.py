@@ -1,18 +1,22 @@
 """From the shortlists of a batch to a table of candidates with their features."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUES
+from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.core.arrays import Bools, Bytes, Doubles, Int64s, Records
 from ionsearch.matching.peptides.candidates import choose_candidates
 from ionsearch.matching.peptides.features import SPECTRUM_FEATURES, Facts, likelihood
-from ionsearch.matching.peptides.shifts.spelling import Speller
-from ionsearch.matching.peptides.shifts.table import MatchType
-from ionsearch.matching.peptides.shortlist import placements_of
+from ionsearch.matching.peptides.shifts.known import MatchType
+from ionsearch.matching.peptides.shifts.placing import Outlook, placed
+from ionsearch.matching.peptides.shifts.records import FORM, Context, packed
+from ionsearch.matching.peptides.shifts.rivals import rivals_of
+from ionsearch.matching.peptides.shifts.spelling import Speller, monoisotopic_mz
+from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftArrays
 from ionsearch.matching.scoring.agreement import Agreement, compare
 from ionsearch.matching.scoring.annotate import annotate
 from ionsearch.matching.scoring.evidence import Finder
@@ -25,10 +29,18 @@ from ionsearch.spectra.envelopes import Windows, measure_envelopes
 FLOOR_SCORE = -10.0  # stands in for rivals that were not found; a guess
 HOPELESS_GAP = 7.0  # behind the shortlist's best, a guess; the runner-up is described all the same
 
+# Guesses: a match this likely, and this near the best, may be accepted, so its rival explanations are kept.
+RIVALS_SCORE, RIVALS_GAP = 10.0, 4.0
+
 KEPT_FIELDS = (
-    *("spectrum", "charge", "observed_mass", "expected_mass", "error", "peptide_hash", "is_decoy"),
-    *("preceding", "known", "match_type", "shift", "entry", "site", "site_probability"),
-    *("second_shift", "second_entry", "second_site"),
+    "spectrum",
+    "charge",
+    "observed_mass",
+    "error",
+    "peptide_hash",
+    "is_decoy",
+    "preceding",
+    "match_type",
 )
 
 
@@ -49,6 +61,7 @@ class Assessed(NamedTuple):
     background: Doubles
     spectrum_ions: Int64s
     is_electron: Bools
+    rivals: np.ndarray  # for each match, its FORM records as bytes, or None
 
     def take(self, chosen: np.ndarray) -> "Assessed":
         fields = {name: field[chosen] for name, field in self._asdict().items() if name != "agreement"}
@@ -64,51 +77,69 @@ def assess(
     shortlists: Records,
     finder: Finder,
     is_electron: Bools,
+    windows: Windows,
+    context: Context,
     speller: Speller,
     intensity: FoldedIntensity | None,
 ) -> Assessed:
     rough = np.maximum(shortlists["score"], FLOOR_SCORE)
     is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
-    matches = shortlists[np.isfinite(shortlists["score"]) & is_close]
+    explanations = shortlists[np.isfinite(shortlists["score"]) & is_close]
+    outlook, every = Outlook.usual(explanations["length"]), np.arange(len(explanations))
+    matches = placed(explanations, outlook, every, finder, context)
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
-    _, forms = speller.spell(matches)
-    tallies = annotate(placements_of(matches), forms, finder).tallies
+    _, forms, placements = speller.spell(matches)
+    tallies = annotate(placements, forms, finder).tallies
     agreement = Agreement.unknown(len(matches))
     if intensity is not None:
         predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))
         observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
         agreement = compare(predicted, observed, forms.offsets).without(is_electron[spectrum])
+        outlook = outlook.with_prediction(predicted, ~is_electron[spectrum])
     score = likelihood(matches, tallies, agreement)
+
+    best = np.full(len(shortlists), -np.inf)
+    np.maximum.at(best, spectrum, score)
+    is_plain = (matches["match_type"] == MatchType.EXACT) & (matches["entry"] == NO_ENTRY).all(axis=1)
+    chosen = np.flatnonzero(~is_plain & (score > np.maximum(RIVALS_SCORE, best[spectrum] - RIVALS_GAP)))
+    rivals = np.full(len(matches), None)
+    rivals[chosen] = _by_seed(rivals_of(matches, outlook, chosen, finder, windows, context), len(chosen))
+    spectrum_ions = np.diff(finder.ions.offsets)[spectrum]
     return Assessed(
-        matches,
-        tallies,
-        agreement,
-        score,
-        rough[spectrum, -1],
-        np.diff(finder.ions.offsets)[spectrum],
-        is_electron[spectrum],
+        matches, tallies, agreement, score, rough[spectrum, -1], spectrum_ions, is_electron[spectrum], rivals
     )
 
 
+def _by_seed(forms: Records, seeds: int) -> np.ndarray:
+    data, bounds = forms.tobytes(), FORM.itemsize * np.searchsorted(forms["seed"], np.arange(seeds + 1))
+    return np.array([data[start:end] for start, end in pairwise(bounds.tolist())], object)
+
+
 def describe(
-    assessed: Assessed, search_pass: int, windows: Windows, speller: Speller, retention: RetentionModel | None
+    assessed: Assessed,
+    search_pass: int,
+    windows: Windows,
+    shifts: ShiftArrays,
+    speller: Speller,
+    retention: RetentionModel | None,
 ) -> pl.DataFrame:
     matches = assessed.match
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
-    # The monoisotopic mass of the ion that the explanation tells of, which a wide error leaves elsewhere.
-    is_wide = matches["match_type"] == MatchType.WIDE
-    mass = matches["observed_mass"] - matches["isotope"] * ISOTOPE_STEP - is_wide * matches["shift"]
-    envelope = measure_envelopes(windows, spectrum, mass / charge + PROTON, charge)
-    facts = Facts(*assessed, _best_other(assessed), envelope, search_pass)
+    envelope = measure_envelopes(windows, spectrum, monoisotopic_mz(matches, shifts), charge)
+    facts = Facts(*assessed[:-1], _best_other(assessed), envelope, search_pass)
 
-    letters, forms = speller.spell(matches)
+    letters, forms, _ = speller.spell(matches)
     is_winner = np.isin(np.arange(len(matches)), assessed.winners())
-    chosen = np.flatnonzero(choose_candidates(facts, forms))
+    is_taken = np.isin(spectrum, spectrum[is_winner & matches["is_excluded"]])
+    chosen = np.flatnonzero(choose_candidates(facts, forms) & ~is_taken & ~matches["is_excluded"])
     residues = np.frombuffer(RESIDUES.encode(), np.uint8)[forms.residue]
     return pl.DataFrame(
         {
             "peptide": _as_column(residues, forms.offsets)[chosen].cast(pl.String),
             "letters": _as_column(letters + 1, forms.offsets)[chosen],
+            "form": pl.Series(packed(matches[chosen]), dtype=pl.Binary),
+            "rivals": pl.Series(assessed.rivals[chosen].tolist(), dtype=pl.Binary),
+            "form_hash": _form_hash(matches["peptide_hash"], forms)[chosen],
             "search_pass": np.full(len(chosen), search_pass, np.int8),
             "is_subtracted": is_winner[chosen],
             "predicted_rt": _retention(forms.take(chosen), retention),
@@ -116,6 +147,13 @@ def describe(
             **{name: value(facts)[chosen].astype(np.float32) for name, _, value in SPECTRUM_FEATURES},
         }
     )
+
+
+def _form_hash(peptide_hash: Int64s, forms: Peptidoforms) -> Int64s:
+    """The same for matches whose residues carry the same masses."""
+    place = np.arange(len(forms.residue)) - np.repeat(forms.offsets[:-1], np.diff(forms.offsets))
+    terms = np.rint(forms.shift * 100).astype(np.int64) * (place + 1) ** 7
+    return peptide_hash + np.diff(np.r_[0, np.cumsum(terms)][forms.offsets])
 
 
 def _retention(forms: Peptidoforms, model: RetentionModel | None) -> Doubles:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.core.arrays import Bools, Doubles, Int64s, Records
-from ionsearch.matching.peptides.shifts.table import MatchType
+from ionsearch.matching.peptides.shifts.known import MatchType
+from ionsearch.matching.peptides.shifts.table import NO_GROUP
 from ionsearch.matching.scoring.agreement import Agreement
 from ionsearch.matching.scoring.annotate import Series
 
@@ -54,7 +55,7 @@ DELTA_LIMIT = 15.0  # a delta score beyond this adds no certainty; a guess, as a
 def likelihood(match: Records, tally: Records, agreement: Agreement) -> Doubles:
     """Roughly the log odds of a match, with no regard to its rivals."""
     evidence = tally["evidence"] + 0.25 * tally["satellite_evidence"] + 12 * agreement.correlation
-    return evidence + match["prior"]
+    return evidence + match["prior"] + match["shift_prior"]
 
 
 def _series_features(series: Series) -> list[Feature]:
@@ -94,7 +95,7 @@ SPECTRUM_FEATURES = [
     Feature(
         "prior",
         "Log prior of the peptide and its shift, with the precursor's fit",
-        lambda f: f.match["prior"],
+        lambda f: f.match["prior"] + f.match["shift_prior"],
     ),
     Feature(
         "lead",
@@ -170,11 +171,19 @@ SPECTRUM_FEATURES = [
     ),
     Feature(
         "has_second_shift",
-        "Whether a frequent modification joins the explanation",
-        lambda f: f.match["second_shift"] != 0,
+        "Whether it has two unexpected modifications",
+        lambda f: f.match["second_group"] != NO_GROUP,
     ),
     Feature("is_electron", "Whether the spectrum is from ETD or EThcD", lambda f: f.is_electron),
     *(_type_feature(kind) for kind in MatchType if kind != MatchType.EXACT),
+    Feature(
+        "shift_and_error",
+        "Whether an unexpected modification also needs a wrong precursor or a truncation",
+        lambda f: (
+            (f.match["group"] != NO_GROUP)
+            & (f.match["is_wide"] | f.match["is_truncated"] | (f.match["isotope"] != 0))
+        ),
+    ),
 ]
 
 # These need a whole run, so they join the candidates later.

@@ -9,6 +9,7 @@ from ionsearch.confidence.levels import is_confident
 from ionsearch.core.kernels import map_in_threads
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.shifts.priors import learn_end_priors, learn_priors
+from ionsearch.matching.peptides.shifts.records import unpacked
 from ionsearch.predict.folds import fold_of
 from ionsearch.predict.intensity.adaptation import Adaptation, Labelled, adapt
 from ionsearch.predict.intensity.model import observed_intensity
@@ -48,14 +49,14 @@ def _search_sample(
     )
     confident = candidates.filter(is_confident(candidates))
     best_first = confident.sort("fixed_score", descending=True, maintain_order=True)
-    return best_first.unique(["letters", "entry", "site", "charge"], keep="first").sort(
-        "spectrum"
-    ), candidates.filter("is_decoy")
+    return best_first.unique(["form_hash", "charge"], keep="first").sort("spectrum"), candidates.filter(
+        "is_decoy"
+    )
 
 
 def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]]) -> Labelled:
     task, spectrum = np.divmod(confident["spectrum"].to_numpy().astype(np.int64), PILOT_BATCH)
-    forms = tasks[0][0].speller.respell(confident)
+    forms = tasks[0][0].speller.spell(unpacked(confident["form"])).forms
     observed = [
         observed_intensity(
             forms.take(np.flatnonzero(task == number)),

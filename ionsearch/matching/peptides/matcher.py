@@ -11,17 +11,17 @@ from ionsearch.core.arrays import Bools, Records
 from ionsearch.matching.peptides.describe import Assessed, Predictors, assess, describe
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, shift_points
 from ionsearch.matching.peptides.search_pass import SearchPass
+from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.peptides.shifts.spelling import Speller
-from ionsearch.matching.peptides.shifts.table import MatchType
-from ionsearch.matching.peptides.shortlist import placements_of, without_peptides
-from ionsearch.matching.peptides.space import Limits, SearchSpace
+from ionsearch.matching.peptides.shortlist import without_peptides
+from ionsearch.matching.peptides.space import SearchSpace
 from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.annotate import annotate
 from ionsearch.matching.scoring.evidence import Finder, new_finder
 from ionsearch.predict.tags.ranking import TagModels
 from ionsearch.spectra.batch import Activation, SpectrumBatch
 from ionsearch.spectra.calibration import Calibration
-from ionsearch.spectra.envelopes import find_envelopes, windows_of
+from ionsearch.spectra.envelopes import Windows, find_envelopes, windows_of
 from ionsearch.spectra.ions import CleanPeaks, Ions, clean_peaks, ions_of
 from ionsearch.spectra.precursors import Hypotheses, hypotheses_of, stated_precursors
 from ionsearch.spectra.reporters import without_reporters
@@ -47,9 +47,16 @@ class Matcher:
         """The candidates of each spectrum, with their features."""
         batch = self.calibration.apply(raw)
         windows = windows_of(batch)
-        passes = self._search_passes(batch, hypotheses_of(batch, find_envelopes(windows)))
+        passes = self._search_passes(batch, windows)
         candidates = pl.concat(
-            describe(assessed, number, windows, self.speller, self.predictors.retention)
+            describe(
+                assessed,
+                number,
+                windows,
+                self.space.chemistry.shifts.arrays,
+                self.speller,
+                self.predictors.retention,
+            )
             for number, assessed in enumerate(passes)
         )
         spectrum = candidates["spectrum"].to_numpy()
@@ -83,7 +90,8 @@ class Matcher:
         peaks = without_reporters(batch.peaks, label, tolerance.da) if label else batch.peaks
         return clean_peaks(peaks, stated_precursors(batch), tolerance)
 
-    def _search_passes(self, batch: SpectrumBatch, hypotheses: Hypotheses) -> list[Assessed]:
+    def _search_passes(self, batch: SpectrumBatch, windows: Windows) -> list[Assessed]:
+        hypotheses, context = hypotheses_of(batch, find_envelopes(windows)), self.space.context(self.limits)
         peaks, is_electron = self._clean(batch), batch.activation != Activation.COLLISIONAL
         passes: list[Assessed] = []
         subtracted: list[np.ndarray] = []
@@ -100,7 +108,9 @@ class Matcher:
                 shortlists = without_peptides(shortlists, peptide_hash)
             if subtracted:
                 shortlists["score"][shortlists["score"][:, 0] < HOPELESS_SCORE] = -np.inf
-            assessed = assess(shortlists, finder, is_electron, self.speller, self.predictors.intensity)
+            assessed = assess(
+                shortlists, finder, is_electron, windows, context, self.speller, self.predictors.intensity
+            )
 
             places = assessed.winners()
             winners = assessed.match[places[assessed.score[places] > SUBTRACTED_SCORE]]
@@ -119,7 +129,8 @@ class Matcher:
     def _subtract(self, peaks: CleanPeaks, winners: Records, finder: Finder) -> CleanPeaks:
         """Without the winners' peaks, and without any of the spectra that have no winner."""
         ions, offsets = finder.ions, peaks.raw.offsets
-        is_explained = annotate(placements_of(winners), self.speller.spell(winners)[1], finder).is_explained
+        _, forms, placements = self.speller.spell(winners)
+        is_explained = annotate(placements, forms, finder).is_explained
         is_left = np.repeat(_by_spectrum(winners, True, len(offsets) - 1), np.diff(offsets))
         is_left[(np.repeat(offsets[:-1], np.diff(ions.offsets)) + ions.peak)[is_explained]] = False
         return peaks._replace(height=peaks.height * is_left)
@@ -137,7 +148,7 @@ def _remaining(
 ) -> tuple[Hypotheses, Bools]:
     """The hypotheses for the next search pass, and which of them no winner accounts for."""
     spectrum, _, mass = hypotheses.precursors
-    is_own = winners["match_type"] != MatchType.WIDE
+    is_own = ~winners["is_wide"]
     steps = (
         mass - _by_spectrum(winners, winners["observed_mass"] * is_own, spectra)[spectrum]
     ) / ISOTOPE_STEP

@@ -10,7 +10,6 @@ from ionsearch.predict.folds import fold_of
 from ionsearch.predict.retention.fit import Eluted, fit_retention, retention_evidence
 
 RETENTION_WEIGHT = 1.5  # in the initial score; a guess
-PEPTIDOFORM = ("letters", "site", pl.when(pl.col("site") >= 0).then(pl.col("shift").round(2)))
 
 
 def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl.DataFrame:
@@ -19,7 +18,7 @@ def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl
     timed = run.with_columns(is_anchor=is_confident(run)).filter(is_timed)
     peptide = pl.col("peptide")
     counts = [peptide.str.count_matches(residue, literal=True).alias(residue) for residue in RESIDUES]
-    first_anchor = pl.col("is_anchor") & pl.struct("is_anchor", *PEPTIDOFORM).is_first_distinct()
+    first_anchor = pl.col("is_anchor") & pl.struct("is_anchor", "form_hash").is_first_distinct()
     eluted = Eluted(
         time=timed["rt"].to_numpy(),
         predicted=timed["predicted_rt"].to_numpy(),
@@ -34,7 +33,7 @@ def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl
         return _without_fit(run)
 
     # A peptidoform may elute for long. As in the ionbot paper, its best-fitting PSM speaks for all.
-    least = timed.with_columns(error=np.abs(fit.error)).select(pl.col("error").min().over(PEPTIDOFORM))
+    least = timed.with_columns(error=np.abs(fit.error)).select(pl.col("error").min().over("form_hash"))
     error = np.full(run.height, np.nan)
     error[is_timed] = least.to_series().to_numpy()
     evidence = np.nan_to_num(retention_evidence(error, fit.contrast)).astype(np.float32)

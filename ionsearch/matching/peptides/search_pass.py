@@ -11,11 +11,12 @@ from ionsearch.matching.peptides.scans.near import scan_near_precursor
 from ionsearch.matching.peptides.scans.prefilter import Effort, no_survivors, prefilter
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, scan_survivors
 from ionsearch.matching.peptides.scans.window import scan_window
-from ionsearch.matching.peptides.shifts.explain import Scope, explain
-from ionsearch.matching.peptides.shifts.explanations import Bench
-from ionsearch.matching.peptides.shifts.ladder import new_ladder
-from ionsearch.matching.peptides.shortlist import empty_shortlists
-from ionsearch.matching.peptides.space import Limits, SearchSpace
+from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
+from ionsearch.matching.peptides.shifts.records import Limits
+from ionsearch.matching.peptides.shifts.table import NO_GROUP
+from ionsearch.matching.peptides.shifts.weighing import weighed
+from ionsearch.matching.peptides.shortlist import empty_shortlists, enter
+from ionsearch.matching.peptides.space import SearchSpace
 from ionsearch.matching.scoring.canvas import no_leaders
 from ionsearch.matching.scoring.evidence import Finder
 from ionsearch.predict.tags.ranking import RankedTags, TagModels, rank_tags
@@ -31,6 +32,7 @@ QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
 THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
 WINDOW_SHORTLIST = 16
+DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, 0.0  # which of a shortlist get every explanation
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0  # a guess
 
@@ -63,6 +65,7 @@ class SearchPass:
         self._search_window(shortlists, free.take(chosen), _take(tags, chosen))
         chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
         self._search_openly(shortlists, free.take(chosen), _take(tags, chosen), THOROUGH)
+        self._enter(shortlists, _deserving(shortlists), Scope.EVERYTHING)
         return shortlists
 
     def _rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
@@ -83,7 +86,7 @@ class SearchPass:
                 part.rows,
                 self.limits,
             )
-        self._explain(shortlists, leaders.rows, hypotheses, Scope.SHIFTS)
+        self._explain(shortlists, leaders.rows, hypotheses, Scope.ONE_SHIFT)
 
     def _search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
@@ -99,7 +102,7 @@ class SearchPass:
                 survivors, *queries, tags, effort, reach, tag_masses, peptides, part, self.limits.fragment
             )
         scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
-        self._explain(shortlists, leaders.rows, targets, Scope.SHIFTS)
+        self._explain(shortlists, leaders.rows, targets, Scope.ONE_SHIFT)
 
     def _search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
         """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""
@@ -122,29 +125,27 @@ class SearchPass:
         return self.space.peptide_index.each_slice() if len(hypotheses.prior) else ()
 
     def _explain(self, shortlists: Records, rows: Int64s, hypotheses: Hypotheses, scope: Scope) -> None:
-        peptides, shifts = self.space.peptide_index.peptides, self.space.chemistry.shifts
-        tables = (
-            peptides.text,
-            peptides.marks,
-            self.space.chemistry.alphabet.table,
-            shifts.records,
-            self.space.chemistry.end_priors,
-        )
-        scope = scope if self.limits.is_open else Scope.ISOTOPES
-        explain(
-            shortlists,
-            rows,
-            hypotheses,
-            scope.value,
-            shifts.frequent,
-            Bench(new_ladder(), self.finder, *tables, self.limits),
-        )
+        combinations = self.space.chemistry.shifts.arrays.combinations
+        seeds = seeds_of(rows, hypotheses, self.space.peptide_index.peptides, combinations)
+        self._enter(shortlists, seeds, scope if self.limits.is_open else Scope.ISOTOPES)
+
+    def _enter(self, shortlists: Records, seeds: Records, scope: Scope) -> None:
+        context = self.space.context(self.limits)
+        enter(shortlists, weighed(proposed(seeds, scope, self.finder.ions, context), self.finder, context))
+
+
+def _deserving(shortlists: Records) -> Records:
+    """The few best peptides of each spectrum, unless the precursor's mass is theirs as they are."""
+    best = shortlists[:, :DESERVING]
+    is_shifted = (best["group"] != NO_GROUP) | best["is_wide"] | (best["isotope"] != 0)
+    is_close = (best["score"] > best["score"][:, :1] - DESERVING_GAP) & (best["score"] > DESERVING_SCORE)
+    return best[is_shifted & is_close]
 
 
 def _is_unsure(shortlists: Records, hypotheses: Hypotheses, least_evidence: float) -> Bools:
     best, third = shortlists[:, 0], shortlists["score"][:, 2]
     # Half a ladder scores well too, and a shift is just what would hide the other half.
-    is_whole = best["score"] - best["prior"] > least_evidence * (best["length"] - 1)
+    is_whole = best["score"] - best["prior"] - best["shift_prior"] > least_evidence * (best["length"] - 1)
     is_sure = is_whole & (best["score"] > SURE_SCORE) & (best["score"] > third + SURE_DELTA)
     return ~is_sure[hypotheses.precursors.spectrum]
 

@@ -12,29 +12,15 @@ from ionsearch.chemistry.unimod import Rule, Unimod
 from ionsearch.core.arrays import Bytes, Doubles, Floats
 from ionsearch.database.digest import DigestRules
 from ionsearch.database.enzymes import Enzyme, find_enzyme
-from ionsearch.database.index import NO_TAG_LETTER, PeptideIndex
-from ionsearch.matching.peptides.shifts.table import ShiftTable, build_shift_table
+from ionsearch.database.index import NO_TAG_LETTER, SUFFIX_LENGTH, PeptideIndex
+from ionsearch.matching.peptides.shifts.known import unexpected_shifts, variable_shifts
+from ionsearch.matching.peptides.shifts.records import Context, Limits
+from ionsearch.matching.peptides.shifts.table import ShiftTable, tabulate_shifts
 from ionsearch.predict.folds import FOLDS
 from ionsearch.predict.tags.ranking import TAG_LETTERS, TagSpace, tag_space
 from ionsearch.settings import SearchSettings
 
-
-class Limits(NamedTuple):
-    precursor: Tolerance
-    precursor_spread: Tolerance  # the scale of its errors
-    fragment: Tolerance
-    is_open: bool
-    min_shift: float
-    max_shift: float
-    min_length: int
-    specific_ends: int
-    cuts_after: bool  # the enzyme knows its sites by the last residue of a peptide
-    may_truncate: bool  # otherwise the index already holds the truncated peptides
-
-    def with_tolerances(self, precursor: Tolerance, fragment: Tolerance) -> "Limits":
-        """Until a run shows its errors, their spread is taken as a quarter of the tolerance."""
-        spread = Tolerance(precursor.ppm / 4, precursor.da / 4)
-        return self._replace(precursor=precursor, precursor_spread=spread, fragment=fragment)
+SHORTER_RIVALS = 2  # an open search lets peptides this far under --min-length compete; a guess
 
 
 class Chemistry(NamedTuple):
@@ -54,6 +40,11 @@ class SearchSpace(NamedTuple):
     chemistry: Chemistry
     peptide_index: PeptideIndex
 
+    def context(self, limits: Limits) -> Context:
+        peptides, chemistry = self.peptide_index.peptides, self.chemistry
+        tables = chemistry.alphabet.table, chemistry.shifts.arrays, chemistry.end_priors
+        return Context(peptides.text, peptides.marks, *tables, limits)
+
 
 def limits_of(settings: SearchSettings) -> Limits:
     enzyme, ends = _digestion(settings)
@@ -64,7 +55,10 @@ def limits_of(settings: SearchSettings) -> Limits:
         is_open=not settings.closed,
         min_shift=float(settings.min_shift),
         max_shift=float(settings.max_shift),
+        shortest=_shortest(settings),
         min_length=settings.min_length,
+        max_length=settings.max_length,
+        missed_cleavages=settings.missed_cleavages,
         specific_ends=ends,
         cuts_after=enzyme.last_residues != RESIDUES,
         may_truncate=ends == 2,
@@ -83,7 +77,11 @@ def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[R
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
     last_residues = enzyme.last_residues if ends == 2 else RESIDUES
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"
-    lengths = settings.min_length, settings.max_length
+    lengths = _shortest(settings), settings.max_length
+    known = [
+        *unexpected_shifts(unimod, alphabet, settings.min_shift, settings.max_shift),
+        *variable_shifts(unimod.rules(settings.variable_mods), alphabet),
+    ]
     return Chemistry(
         alphabet=alphabet,
         label=label,
@@ -91,9 +89,13 @@ def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[R
         rules=DigestRules(settings.missed_cleavages, *lengths, settings.max_variable_mods, ends),
         tags=tag_space(tag_masses, alphabet.table.n_term, alphabet.table.c_term, last_letters),
         tag_masses=tag_masses,
-        shifts=build_shift_table(unimod, alphabet, settings.min_shift, settings.max_shift),
+        shifts=tabulate_shifts(known, settings.max_variable_mods),
         end_priors=np.zeros((FOLDS, 2, len(RESIDUES) + 1), np.float32),
     )
+
+
+def _shortest(settings: SearchSettings) -> int:
+    return max(settings.min_length - SHORTER_RIVALS * (not settings.closed), SUFFIX_LENGTH)
 
 
 def _digestion(settings: SearchSettings) -> tuple[Enzyme, int]:

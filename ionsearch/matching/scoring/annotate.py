@@ -51,18 +51,16 @@ TALLY = np.dtype(
 
 
 class Placements(NamedTuple):
-    """For each peptidoform: its spectrum, and where it carries a mass shift."""
+    """The spectrum of each peptidoform, and what sits on each of its residues."""
 
     spectrum: Int64s
-    site: Int64s  # from 0, or NO_SITE
-    loss: Floats  # what the fragments that carry the shift may lose; 0 if nothing
+    is_unexpected: Bools  # listed by residue, as Peptidoforms are
+    loss: Floats  # what the fragments that hold the residue may lose; 0 if nothing
 
     @classmethod
-    def of(
-        cls, spectrum: np.ndarray, site: np.ndarray | int = NO_SITE, loss: np.ndarray | float = NO_LOSS
-    ) -> "Placements":
-        size = len(spectrum)
-        return cls(spectrum.astype(np.int64), np.full(size, site, np.int64), np.full(size, loss, np.float32))
+    def plain(cls, spectrum: np.ndarray, forms: Peptidoforms) -> "Placements":
+        size = len(forms.residue)
+        return cls(spectrum.astype(np.int64), np.zeros(size, bool), np.zeros(size, np.float32))
 
 
 class Annotation(NamedTuple):
@@ -87,7 +85,7 @@ class _Claims(NamedTuple):
 
 
 def fragment_errors(spectrum: np.ndarray, forms: Peptidoforms, finder: Finder) -> FragmentErrors:
-    found, ions = annotate(Placements.of(spectrum), forms, finder), finder.ions
+    found, ions = annotate(Placements.plain(spectrum, forms), forms, finder), finder.ions
     match = np.repeat(np.arange(len(spectrum)), np.diff(forms.offsets))
     running = np.cumsum(np.r_[0, RESIDUE_MASSES[forms.residue] + forms.shift])
     b_mass = running[1:] - running[forms.offsets[:-1]][match] + PROTON
@@ -124,7 +122,7 @@ def annotate(placed: Placements, forms: Peptidoforms, finder: Finder) -> Annotat
                 prefix[place] + RESIDUE_MASSES[forms.residue[first + place]] + forms.shift[first + place]
             )
         tally, b_ion, y_ion = found.tallies[match], found.b_ion[first:end], found.y_ion[first:end]
-        _claim_b_and_y(claims, match, tally, prefix, placed, b_ion, y_ion, y_weight)
+        _claim_b_and_y(claims, match, tally, prefix, placed, first, b_ion, y_ion, y_weight)
         _claim_satellites(claims, match, tally, prefix, end - first)
         _count_runs(tally, b_ion, y_ion)
     return found
@@ -164,22 +162,29 @@ def _claim_b_and_y(
     tally: Record,
     prefix: Doubles,
     placed: Placements,
+    first: int,
     b_ion: Int32s,
     y_ion: Int32s,
     y_weight: Doubles,
 ) -> None:
-    length, site = len(b_ion), placed.site[match]
-    for cut in range(length - 1):
-        y_mass = prefix[length] - prefix[cut + 1] + WATER + PROTON
-        y_ion[cut], y_weight[cut] = _claim(
-            claims, match, tally, Series.Y.value, y_mass, float(placed.loss[match]) * (cut < site)
+    length, loss, is_shifted = len(b_ion), 0.0, False
+    for cut in range(length - 2, -1, -1):
+        loss, is_shifted = (
+            max(loss, placed.loss[first + cut + 1]),
+            is_shifted or placed.is_unexpected[first + cut + 1],
         )
+        y_mass = prefix[length] - prefix[cut + 1] + WATER + PROTON
+        y_ion[cut], y_weight[cut] = _claim(claims, match, tally, Series.Y.value, y_mass, loss)
+        tally.shifted_evidence += is_shifted * y_weight[cut]
+    loss, is_shifted = 0.0, False
     for cut in range(length - 1):
-        loss = float(placed.loss[match]) * (0 <= site <= cut)
+        loss, is_shifted = (
+            max(loss, placed.loss[first + cut]),
+            is_shifted or placed.is_unexpected[first + cut],
+        )
         b_ion[cut], b_weight = _claim(claims, match, tally, Series.B.value, prefix[cut + 1] + PROTON, loss)
         tally.evidence += cleavage_evidence(b_weight, y_weight[cut], cut == 0)
-        if site >= 0:
-            tally.shifted_evidence += b_weight if cut >= site else y_weight[cut]
+        tally.shifted_evidence += is_shifted * b_weight
 
 
 @device

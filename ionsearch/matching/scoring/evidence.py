@@ -1,10 +1,11 @@
 """What a spectrum's ions say for a cleavage: the one score that the scan bounds and the rest refine."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.masses import Tolerance
+from ionsearch.chemistry.masses import WATER, Tolerance
 from ionsearch.core.arrays import Int32s
 from ionsearch.core.kernels import device
 from ionsearch.spectra.ions import MAX_ION_MASS, Ions, width_at
@@ -17,6 +18,8 @@ MISSED_COST = 1.1
 FIRST_MISSED_COST = 0.2  # b1 hardly forms, and its y ion seldom
 ERROR_COST = 2.0  # of a match at the edge of the tolerance
 LOSS_COST = 1.0  # for the second chance of a match
+SPREADS = 4.0  # of the errors of right ions, in a tolerance
+SATELLITE_COST, SATELLITE_SHARE = 1.5, 0.6  # for an ion that is seen only less water or the like
 BUCKET_WIDTH = 2  # daltons; a guess, which affects only speed
 BUCKETS = MAX_ION_MASS // BUCKET_WIDTH + 1
 
@@ -72,6 +75,26 @@ def find_with_loss(finder: Finder, mass: float, loss: float) -> tuple[int, float
         if other_weight - LOSS_COST > weight:
             return other, other_weight - LOSS_COST
     return ion, weight
+
+
+@device
+def exact_weight(finder: Finder, mass: float, loss: float, own_loss: float) -> float:
+    """As `find_with_loss`, but stricter on mass errors, and with what its satellites say for a fragment.
+
+    Those are the fragment less water, and less `own_loss`, which is typical of its series.
+    """
+    best = 0.0
+    for lost, cost, share in (
+        (0.0, 0.0, 1.0),
+        (np.float64(loss), LOSS_COST, 1.0 * (loss != 0)),
+        (WATER, SATELLITE_COST, SATELLITE_SHARE),
+        (own_loss, SATELLITE_COST, SATELLITE_SHARE),
+    ):
+        ion = find_ion(finder, mass - lost)[0] if share else NO_ION
+        if ion != NO_ION:
+            error = SPREADS * (finder.ions.mass[ion] + lost - mass) / width_at(finder.tolerance, mass - lost)
+            best = max(best, share * (finder.ions.weight[ion] - 2 * math.log1p(error**2 / 3) - cost))
+    return best
 
 
 @device

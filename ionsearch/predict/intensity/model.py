@@ -102,7 +102,7 @@ def _describe(forms: Peptidoforms, charge: Int64s, source: Int64s, rows: Rows) -
             letters[at] = _OWN_LETTER[residue] if is_own else _PLAIN_LETTER[residue]
             other_shift[at] = 0.0 if is_own else min(abs(shift) / 40, 1.0)
             in_y[letters[at]] += 1
-            lysines_in_y += other_shift[at] * (residue == _LYSINE)
+            lysines_in_y += other_shift[at] * (letters[at] == _LYSINE)
             mass += RESIDUE_MASSES[residue] + shift
         for at in range(length):
             row = start + at - forms.offsets[0]

@@ -11,10 +11,12 @@ from ionsearch.confidence.learner import SAMPLE_ROWS, Scorer, draw_spectra, lear
 from ionsearch.confidence.levels import (
     best_rows,
     with_confidence,
+    with_group_confidence,
     with_known_confidence,
     with_run_confidence,
 )
 from ionsearch.confidence.models import as_classifier
+from ionsearch.confidence.names import with_claim_q_values
 from ionsearch.confidence.ties import with_ties
 from ionsearch.confidence.trees import TREES
 from ionsearch.core.errors import InputError
@@ -34,7 +36,7 @@ from ionsearch.tables.psms import (
     with_variants,
 )
 from ionsearch.tables.summary import summarise
-from ionsearch.tables.winners import examples_of, hold_competitions, named_candidates
+from ionsearch.tables.winners import examples_of, hold_competitions, named_candidates, with_groups
 
 GROUPINGS = ("match_type", "modification", "length")
 # No feature may have one of these names.
@@ -90,12 +92,13 @@ def assess(
     with journal.stage("Making tables"):
         winners, rivals = hold_competitions(source, scorer, settings.group_by)
         psms = with_run_confidence(with_confidence(winners, "PSMs", settings.fdr, journal), settings.fdr)
+        psms = with_claim_q_values(source.settle(psms), "modification")
+        psms = with_group_confidence(with_groups(psms, settings.group_by))
         psms, ties = with_ties(with_known_confidence(psms), rivals)
         psms = with_variants(psms, source.proteome, source.known)
         peptides = best_rows(psms, source.peptide_level)
-        peptides = with_known_confidence(
-            with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
-        )
+        peptides = with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
+        peptides = with_known_confidence(with_group_confidence(peptides, by_rank=False))
         proteins, sites, psms = protein_tables(
             psms, peptides, source.proteome, source.known, _reporting(settings), journal
         )

@@ -10,7 +10,8 @@ from ionsearch.database.proteome import Proteome
 from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.work import CANDIDATES, PEAKS, unpacked_peaks
 from ionsearch.matching.peptides.features import FEATURE_NAMES
-from ionsearch.matching.peptides.shifts.naming import name_matches
+from ionsearch.matching.peptides.handover import Handover
+from ionsearch.matching.peptides.shifts.doubt import SCORE_FEATURES
 from ionsearch.matching.peptides.space import Chemistry
 from ionsearch.matching.schema import Searched, Source, Spilled
 from ionsearch.spectra.batch import PeakLists
@@ -42,10 +43,6 @@ def as_source(
                 yield part.with_columns(pl.col("spectrum") + earlier_spectra, run=pl.lit(file.name))
             earlier_spectra += run.spectra
 
-    def describe(rows: pl.DataFrame) -> pl.DataFrame:
-        named = name_matches(rows, chemistry.alphabet, chemistry.shifts)
-        return named.with_columns(mass_shift=pl.col("observed_mass") - pl.col("expected_mass"))
-
     def peaks(rows: pl.DataFrame) -> PeakLists:
         keys = ["run", "spectrum_id"]
         wanted = rows.select(keys)
@@ -57,7 +54,16 @@ def as_source(
         )
         return unpacked_peaks(wanted.join(found, on=keys, maintain_order="left"))
 
+    handover = Handover(chemistry.alphabet, chemistry.shifts)
     candidates = Spilled(parts, sum(outcome.run.candidates for outcome in outcomes.values()))
     return Source(
-        candidates, FEATURE_NAMES, searched, "fixed_score", proteome, describe=describe, peaks=peaks
+        candidates,
+        FEATURE_NAMES,
+        searched,
+        "fixed_score",
+        proteome,
+        describe=handover.describe,
+        settle=handover.settle,
+        kept_features=SCORE_FEATURES,
+        peaks=peaks,
     )

@@ -7,8 +7,8 @@ from ionsearch.core.arrays import Int64s
 from ionsearch.core.kernels import kernel, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.rows import first_row_from, row_start
-from ionsearch.matching.peptides.shifts.table import FIRST_ISOTOPE, ISOTOPE_PRIORS
-from ionsearch.matching.peptides.space import Limits
+from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS
+from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.scoring.canvas import (
     BINS,
     NO_MIRROR,

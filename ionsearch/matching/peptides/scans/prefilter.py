@@ -31,6 +31,7 @@ MAX_POINTS = 1023
 BEST_TAG_POINTS = 100
 TAG_POINTS = 2.0 * POINTS  # for one unit of a tag's log odds
 TRUNCATING_TAGS = 25  # the suffix tags whose rows are scanned at any mass, as a truncation may lose any
+SHORTENED_TAGS, MOST_SHORTENED = 3, 600.0  # prefix tags have more rows, so these have a limit in daltons
 
 
 class Effort(NamedTuple):
@@ -119,6 +120,9 @@ def prefilter(
             if reach.may_truncate and listed.from_c_term:
                 for rank in range(min(TRUNCATING_TAGS - effort.first_tag, len(chosen))):
                     scratch.too_heavy[rank] = listed.offsets[chosen[rank] + 1]
+            elif reach.may_truncate and effort.first_tag == 0:
+                heaviest = mass - min(reach.lowest, -MOST_SHORTENED)
+                find_entries(listed, chosen[:SHORTENED_TAGS], heaviest, scratch.too_heavy, scratch.sizes)
             odds = log_odds[query, effort.first_tag : effort.end_tag]
             _prefilter_end(survivors, query, end, scratch, peptides, listed, chosen, odds)
         paint(scratch.mirrored, ions, spectrum, tolerance, mass, True)

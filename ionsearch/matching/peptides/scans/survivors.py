@@ -18,17 +18,17 @@ from ionsearch.database.rows import (
     to_units,
 )
 from ionsearch.matching.peptides.scans.prefilter import Reach, Survivors
-from ionsearch.matching.peptides.shifts.table import (
+from ionsearch.matching.peptides.shifts.chances import (
     FIRST_ISOTOPE,
     ISOTOPE_PRIORS,
     TRUNCATION_PRIOR,
     UNNAMED_PRIOR,
     WIDE_ERROR,
     WIDE_PRIOR,
-    MatchType,
-    ShiftTable,
 )
-from ionsearch.matching.peptides.space import Limits
+from ionsearch.matching.peptides.shifts.known import Role
+from ionsearch.matching.peptides.shifts.records import Limits
+from ionsearch.matching.peptides.shifts.table import ShiftTable
 from ionsearch.matching.scoring.canvas import (
     BINS,
     NO_MIRROR,
@@ -58,10 +58,13 @@ class ShiftPoints(NamedTuple):
 
 def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
     """It may not depend on what was learned for one fold, so it takes the lowest prior of any."""
-    records, width = shifts.records, 0.5 * (limits.precursor.da + limits.precursor.ppm * 2e-3)
+    width = 0.5 * (limits.precursor.da + limits.precursor.ppm * 2e-3)
     isotopes = (FIRST_ISOTOPE + np.arange(len(ISOTOPE_PRIORS))) * ISOTOPE_STEP
-    prior = np.maximum(records["prior"].min(axis=1), UNNAMED_PRIOR - NAMED_BONUS) + NAMED_BONUS
-    is_placed = records["match_type"] != MatchType.UNLOCALISED
+    entries, groups = shifts.arrays.entries, shifts.arrays.groups
+    is_known = ~groups["is_decoy"] & (groups["role"] != Role.FREE)
+    best = np.maximum.reduceat(entries["prior"].min(axis=1), groups["first"])[is_known]
+    prior = np.maximum(best + NAMED_BONUS, UNNAMED_PRIOR)
+    mass, is_placed = groups["mass"][is_known], ~groups["is_labile"][is_known]
     in_fragments, in_precursor = np.full((2, BINS), UNLIKELY, np.int8)
 
     def raise_to(table: np.ndarray, masses: ArrayLike, reach: float, priors: ArrayLike) -> None:
@@ -72,12 +75,13 @@ def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
         np.maximum.at(table, bins.ravel(), points.astype(np.int8).ravel())
 
     low, high = limits.min_shift, limits.max_shift
-    raise_to(in_fragments, (low + high) / 2, (high - low) / 2, UNNAMED_PRIOR)
-    raise_to(in_fragments, records["shift"][is_placed], width, prior[is_placed])
+    for table in in_fragments, in_precursor:
+        raise_to(table, (low + high) / 2, (high - low) / 2, UNNAMED_PRIOR)
+    raise_to(in_fragments, mass[is_placed], width, prior[is_placed])
     raise_to(in_precursor, 0.0, WIDE_ERROR, WIDE_PRIOR)
     raise_to(in_precursor, isotopes, width, ISOTOPE_PRIORS)
-    raise_to(in_precursor, records["shift"][~is_placed], width, prior[~is_placed])
-    bounds = [low, high, -WIDE_ERROR, WIDE_ERROR, *records["shift"].tolist()]
+    raise_to(in_precursor, mass[~is_placed], width, prior[~is_placed])
+    bounds = [low, high, -WIDE_ERROR, WIDE_ERROR, *mass.tolist()]
     return ShiftPoints(
         in_fragments, in_precursor, Reach(min(bounds) - 0.1, max(bounds) + 0.1, limits.may_truncate)
     )
@@ -111,20 +115,22 @@ def scan_survivors(
 def _points_at_best_site(
     canvas: Bytes, peptides: Peptides, row: int, mass: float, priors: ShiftPoints, limits: Limits
 ) -> int:
-    """The best of three explanations: the shift is on a residue, in the precursor only, or a truncation."""
+    """The shift is on a residue, or in the precursor only, or a truncation at either end."""
     expected = row_mass(row)
     shift, width = to_units(mass) - expected, to_units(width_at(limits.precursor, mass))
     prefix = peptides.n_term_units
     unshifted = not_yet = placed = 0
-    truncated = NO_SCORE
+    truncated = cut_short = NO_SCORE
     for letter in peptides.text[row_start(row) : row_start(row) + row_length(row) - 1]:
         prefix += peptides.units[letter]
         suffix = expected - prefix
         after_site = cleavage_points(canvas, prefix + shift, suffix)
         unshifted += cleavage_points(canvas, prefix, suffix)
+        cut_short = not_yet if abs(suffix - peptides.c_term_units + shift) <= width else cut_short
         not_yet += cleavage_points(canvas, prefix, suffix + shift)
         placed = max(placed + after_site, not_yet)
         truncated = 0 if abs(prefix - peptides.n_term_units + shift) <= width else truncated + after_site
+    truncated = max(truncated, cut_short)
     placed_prior, unshifted_prior = priors.in_fragments[bin_of(shift)], priors.in_precursor[bin_of(shift)]
     return max(
         placed + placed_prior if placed_prior != UNLIKELY else NO_SCORE,

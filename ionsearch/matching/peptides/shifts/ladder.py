@@ -1,69 +1,90 @@
-"""One peptide's fragments against one spectrum, with a shift on any residue."""
+"""One peptide against one spectrum: the weights of its b and y ions, plain and shifted."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.alphabet import LetterTable
-from ionsearch.chemistry.masses import PROTON, WATER
-from ionsearch.core.arrays import Bytes, Doubles, Record
+from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUES, WATER
+from ionsearch.core.arrays import Doubles, Floats, Int64s, Record, Records
 from ionsearch.core.kernels import device
 from ionsearch.database.rows import MAX_LENGTH
-from ionsearch.matching.scoring.evidence import Finder, cleavage_evidence, find_ion, find_with_loss
+from ionsearch.matching.peptides.shifts.records import Context
+from ionsearch.matching.peptides.shifts.table import SAME_FORMULA
+from ionsearch.matching.scoring.evidence import Finder, exact_weight, find_with_loss, turn_to
+
+RUNGS = 160  # more than the states of any lattice
+PLAIN_LETTERS = len(RESIDUES)
+_STATE = np.dtype([(name, np.int64) for name in ("spectrum", "start", "length", "rungs")])
 
 
 class Ladder(NamedTuple):
-    """Cleavage i follows residue i."""
+    """Cleavage i follows residue i. Explanations of one peptide share many shifts, so each rung is kept."""
 
     b_mass: Doubles
     y_mass: Doubles
-    b_weight: Doubles
-    y_weight: Doubles
-    site_evidence: Doubles  # of the whole peptide, with the shift being tried on residue i
-    site_score: Doubles  # of the best explanation so far that puts a shift on residue i
+    places: Int64s  # for each residue, a bit for each place where it stands unmodified
+    shift: Doubles  # of each rung
+    loss: Doubles
+    b_weight: Floats  # [rung, cleavage]
+    y_weight: Floats
+    state: Records  # one record: what it is set to
+    is_exact: bool  # weigh each ion with `exact_weight`, which is slower
 
 
-def new_ladder() -> Ladder:
-    return Ladder(*np.empty((len(Ladder._fields), MAX_LENGTH)))
+def new_ladder(is_exact: bool = False) -> Ladder:
+    return Ladder(
+        *np.empty((2, MAX_LENGTH)),
+        np.empty(PLAIN_LETTERS, np.int64),
+        *np.empty((2, RUNGS)),
+        *np.empty((2, RUNGS, MAX_LENGTH), np.float32),
+        np.array([(-1, -1, -1, 0)], _STATE),
+        is_exact,
+    )
 
 
 @device
-def climb(ladder: Ladder, finder: Finder, match: Record, text: Bytes, letters: LetterTable) -> float:
-    """Look up the ions of the peptide before any explanation is tried, and return their evidence."""
+def lean_on(ladder: Ladder, finder: Finder, one: Record, context: Context) -> None:
+    """Turn the ladder, and the finder, to the peptide and spectrum of an explanation."""
+    state, letters = ladder.state[0], context.letters
+    if state.spectrum == one.spectrum and state.start == one.start and state.length == one.length:
+        return
+    if state.spectrum != one.spectrum:
+        turn_to(finder, one.spectrum)
+    state.spectrum, state.start, state.length, state.rungs = one.spectrum, one.start, one.length, 0
+    for residue in range(PLAIN_LETTERS):
+        ladder.places[residue] = 0
     prefix = letters.n_term
-    for place in range(match.length):
-        prefix += letters.mass[text[match.start + place]] + (place == match.second_site) * match.second_shift
-        ladder.b_mass[place], ladder.site_score[place] = prefix + PROTON, -np.inf
-    mass, evidence = prefix + letters.c_term + WATER, 0.0
-    match.expected_mass = mass - match.second_shift
-    for cut in range(match.length - 1):
-        ladder.y_mass[cut] = mass + 2 * PROTON - ladder.b_mass[cut]
-        ladder.b_weight[cut] = find_ion(finder, ladder.b_mass[cut])[1]
-        ladder.y_weight[cut] = find_ion(finder, ladder.y_mass[cut])[1]
-        evidence += cleavage_evidence(ladder.b_weight[cut], ladder.y_weight[cut], cut == 0)
-    return evidence
+    for place in range(one.length):
+        letter = context.text[one.start + place]
+        prefix += letters.mass[letter]
+        ladder.b_mass[place] = prefix + PROTON
+        if letter < PLAIN_LETTERS:
+            ladder.places[letter] |= 1 << place
+    for cut in range(one.length - 1):
+        ladder.y_mass[cut] = prefix + letters.c_term + WATER + 2 * PROTON - ladder.b_mass[cut]
 
 
 @device
-def try_every_site(ladder: Ladder, finder: Finder, length: int, shift: float, loss: float) -> None:
-    # Moving the shift one residue right changes one cleavage only, so a running sum tries every site.
-    on_first_residue = gain = ladder.site_evidence[0] = 0.0
-    for cut in range(length - 1):
-        shifted_b = find_with_loss(finder, ladder.b_mass[cut] + shift, loss)[1]
-        shifted_y = find_with_loss(finder, ladder.y_mass[cut] + shift, loss)[1]
-        after_site = cleavage_evidence(shifted_b, ladder.y_weight[cut], cut == 0)
-        on_first_residue += after_site
-        gain += cleavage_evidence(ladder.b_weight[cut], shifted_y, cut == 0) - after_site
-        ladder.site_evidence[cut + 1] = gain
-    for site in range(length):
-        ladder.site_evidence[site] += on_first_residue
+def make_room(ladder: Ladder, rungs: int) -> None:
+    if ladder.state[0].rungs + rungs > RUNGS:
+        ladder.state[0].rungs = 0
 
 
 @device
-def truncated_evidence(ladder: Ladder, finder: Finder, length: int, first: int, lost: float) -> float:
-    """Of the peptide from residue `first` on, which weighs `lost` less."""
-    evidence = 0.0
-    for cut in range(first, length - 1):
-        b_weight = find_ion(finder, ladder.b_mass[cut] - lost)[1]
-        evidence += cleavage_evidence(b_weight, ladder.y_weight[cut], cut == first)
-    return evidence
+def rung_of(ladder: Ladder, finder: Finder, shift: float, loss: float) -> int:
+    """The rung for fragments that carry this shift, which is looked up if it is new."""
+    state = ladder.state[0]
+    for rung in range(state.rungs):
+        if abs(ladder.shift[rung] - shift) < SAME_FORMULA and ladder.loss[rung] == loss:
+            return rung
+    rung = state.rungs
+    ladder.shift[rung], ladder.loss[rung], state.rungs = shift, loss, rung + 1
+    for cut in range(state.length - 1):
+        b_mass, y_mass = ladder.b_mass[cut] + shift, ladder.y_mass[cut] + shift
+        if ladder.is_exact:
+            ladder.b_weight[rung, cut] = exact_weight(finder, b_mass, loss, CARBON_MONOXIDE)
+            ladder.y_weight[rung, cut] = exact_weight(finder, y_mass, loss, AMMONIA)
+        else:
+            ladder.b_weight[rung, cut] = find_with_loss(finder, b_mass, loss)[1]
+            ladder.y_weight[rung, cut] = find_with_loss(finder, y_mass, loss)[1]
+    return rung

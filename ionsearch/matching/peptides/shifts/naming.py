@@ -1,17 +1,18 @@
-"""Put a match into words: its ProForma peptidoform, and the name and place of its modification."""
+"""Put a form into words: its ProForma peptidoform, and the names and places of its modifications."""
 
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.alphabet import Alphabet, Letter
-from ionsearch.chemistry.unimod import SAME_MASS, Modification, Position
+from ionsearch.chemistry.alphabet import Alphabet
+from ionsearch.chemistry.unimod import Modification, Position
+from ionsearch.core.arrays import Records
 from ionsearch.database.proteome import Mark
-from ionsearch.matching.peptides.shifts.table import KnownShift, MatchType, ShiftTable
-from ionsearch.matching.peptides.shortlist import NO_ENTRY
+from ionsearch.matching.peptides.shifts.known import KnownShift, MatchType, Role
+from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS
+from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftTable
 from ionsearch.matching.scoring.annotate import NO_SITE
 
 
@@ -31,19 +32,21 @@ NAMING_TYPES = dict.fromkeys(Naming._fields, pl.String) | {
 }
 
 
-def name_matches(matches: pl.DataFrame, alphabet: Alphabet, shifts: ShiftTable) -> pl.DataFrame:
-    """The matches with the columns of Naming, and `match_type` and `known_form` as words."""
+def named(rows: pl.DataFrame, forms: Records, alphabet: Alphabet, shifts: ShiftTable) -> pl.DataFrame:
+    """The rows, which have `letters`, with every column of psms.tsv that follows from their forms."""
     name = cache(_Namer(alphabet, shifts).name)
-    unnamed_shift = pl.when(pl.col("match_type") == MatchType.UNNAMED).then(pl.col("shift").round(4))
-    explanations = matches.select("letters", "entry", "site", unnamed_shift, "second_entry", "second_site")
-    names = pl.DataFrame(
-        [name(*explanation) for explanation in explanations.iter_rows()], NAMING_TYPES, orient="row"
-    )
+    slots = [map(tuple, forms[field].tolist()) for field in ("entry", "site")]
+    keys = zip(rows["letters"], *slots, forms["free_mass"].round(4).tolist(), strict=True)
     words = {kind.value: kind.name.lower() for kind in MatchType}
     known = {Mark.VARIANT.value: "variant", Mark.ANNOTATED.value: "modification"}
-    return matches.hstack(names).with_columns(
-        pl.col("match_type").replace_strict(words, return_dtype=pl.String),
-        known_form=pl.col("known").replace_strict(known, default=None, return_dtype=pl.String),
+    return rows.with_columns(
+        *pl.DataFrame([name(*key) for key in keys], NAMING_TYPES, orient="row"),
+        match_type=pl.Series(forms["match_type"]).replace_strict(words, return_dtype=pl.String),
+        known_form=pl.Series(forms["known"]).replace_strict(known, default=None, return_dtype=pl.String),
+        site_probability=pl.when(pl.Series(forms["site"][:, 0] != NO_SITE)).then(
+            pl.Series(forms["site_probability"][:, 0].copy())
+        ),
+        mass_shift=forms["observed_mass"] - forms["expected_mass"],
     )
 
 
@@ -54,39 +57,36 @@ class _Spelling:
     n_term: str
     residues: list[str]
     c_term: str
+    labile: str = ""
 
-    def put(self, known: KnownShift, site: int) -> tuple[int, str]:
-        """Replace what stands at the site, and return its number and its name."""
-        tag, position = _tag(known.modification), known.site.position
-        self.n_term = "" if position.at_n_term else self.n_term
-        self.c_term = "" if position.at_c_term else self.c_term
+    def put(self, known: KnownShift, site: int, tag: str) -> tuple[int | None, str | None]:
+        """Returns the site's number and its name."""
+        if site == NO_SITE:
+            self.labile += f"{{{tag[1:-1]}}}"  # ProForma's braces hold what the fragments do not carry
+            return None, None
+        position, residue = known.site.position, self.residues[site]
         if known.site.residue:
-            self.residues[site] = known.site.residue + tag + _tag(known.brought)
-            return site + 1, known.site.residue
-        if position.at_n_term:
-            self.n_term = tag
-            return 0, "N-term"
-        self.c_term = tag
-        return site + 1, "C-term"
+            is_replaced = any(_tag(fixed) in residue for fixed in known.replaced)
+            residue = self.residues[site] = residue[0] if is_replaced else residue
+        if position == Position.ANYWHERE or (known.site.residue and known.role != Role.VARIABLE):
+            self.residues[site], tag = residue + tag + _tag(known.brought), ""
+        self.n_term = tag if position.at_n_term else self.n_term
+        self.c_term = tag if position.at_c_term else self.c_term
+        if known.site.residue or position == Position.ANYWHERE:
+            return site + 1, residue[0]
+        return (0, "N-term") if position.at_n_term else (site + 1, "C-term")
 
     def __str__(self) -> str:
-        return "-".join(filter(None, [self.n_term, "".join(self.residues), self.c_term]))
+        return self.labile + "-".join(filter(None, [self.n_term, "".join(self.residues), self.c_term]))
 
 
 class _Namer:
     def __init__(self, alphabet: Alphabet, shifts: ShiftTable) -> None:
         self.alphabet, self.shifts = alphabet, shifts
         self.spellings = ["", *(letter.residue + _tag(letter.side_chain) for letter in alphabet.letters)]
-        self.masses = np.ascontiguousarray(shifts.records["shift"])
 
     def name(
-        self,
-        codes: bytes,
-        entry: int,
-        site: int,
-        unnamed_shift: float | None,
-        second_entry: int,
-        second_site: int,
+        self, codes: bytes, entries: tuple[int, ...], sites: tuple[int, ...], free_mass: float
     ) -> Naming:
         """`codes` are letter codes plus one."""
         first, last = (self.alphabet.letters[code - 1] for code in (codes[0], codes[-1]))
@@ -95,54 +95,42 @@ class _Namer:
             [self.spellings[code] for code in codes],
             _tag(last.terminal if last.position.at_c_term else self.alphabet.c_term),
         )
-        second = None
-        if second_entry != NO_ENTRY:
-            frequent = self.shifts.entries[second_entry]
-            second = f"{frequent.name}@{spelling.put(frequent, second_site)[0]}"
-        return self._tell(spelling, codes, entry, site, unnamed_shift)._replace(second_modification=second)
-
-    def _tell(
-        self, spelling: _Spelling, codes: bytes, entry: int, site: int, unnamed_shift: float | None
-    ) -> Naming:
-        if entry == NO_ENTRY and site == NO_SITE:
+        unexpected = []
+        for slot, (entry, site) in enumerate(zip(entries, sites, strict=True)):
+            if entry != NO_ENTRY:
+                known = self.shifts.entry(entry)
+                mass = free_mass if known.role == Role.FREE else round(known.shift, 4)
+                is_unnamed = known.role == Role.FREE or known.unnamed_mass
+                place = spelling.put(
+                    known, site, f"[{mass:+.4f}]" if is_unnamed else _tag(known.modification)
+                )
+                if slot < UNEXPECTED_SLOTS:
+                    unexpected.append(
+                        (known.name, known.modification.mass if known.modification else mass, *place)
+                    )
+        if not unexpected:
             return Naming(str(spelling))
-        if entry == NO_ENTRY:
-            spelling.residues[site] += f"[{unnamed_shift:+.4f}]"
-            return Naming(str(spelling), None, unnamed_shift, site + 1, spelling.residues[site][0])
+        (name, mass, number, residue), *others = unexpected
+        second = [(name or f"{mass:+.4f}") + f"@{at}" * (at is not None) for name, mass, at, _ in others]
+        alternatives = self._alternatives(entries[0], spelling.residues, sites[0]) if name else None
+        return Naming(str(spelling), name or None, mass, number, residue, alternatives, *second)
 
-        known = self.shifts.entries[entry]
-        mass = known.modification.mass if known.modification else unnamed_shift
-        if site == NO_SITE:
-            # ProForma's braces hold a labile modification, which the fragments do not carry.
-            return Naming(
-                f"{{{_tag(known.modification)[1:-1]}}}{spelling}",
-                known.name,
-                mass,
-                None,
-                None,
-                self._alternatives(known, None),
-            )
-        number, place = spelling.put(known, site)
-        letter = self.alphabet.letters[codes[site] - 1]
-        alternatives = self._alternatives(known, letter, site == 0, site == len(codes) - 1)
-        return Naming(str(spelling), known.name or None, mass, number, place, alternatives)
-
-    def _alternatives(
-        self, chosen: KnownShift, letter: Letter | None, is_first: bool = False, is_last: bool = False
-    ) -> str | None:
-        """Other names for the same mass in the same place, likeliest first."""
+    def _alternatives(self, entry: int, residues: list[str], site: int) -> str | None:
+        """Other names for the same formula in the same place, likeliest first."""
 
         def fits(other: KnownShift) -> bool:
-            if letter is None or other.match_type == MatchType.UNLOCALISED:
-                return letter is None and other.match_type == MatchType.UNLOCALISED
             position = other.site.position
-            is_placed = position == Position.ANYWHERE or (is_first if position.at_n_term else is_last)
-            return is_placed and other.site.residue in ("", letter.residue)
+            is_placed = position == Position.ANYWHERE or site == (
+                0 if position.at_n_term else len(residues) - 1
+            )
+            return site == NO_SITE or (is_placed and other.site.residue in ("", residues[site][0]))
 
-        low, high = np.searchsorted(self.masses, [chosen.shift - SAME_MASS, chosen.shift + SAME_MASS])
-        rivals = sorted(filter(fits, self.shifts.entries[low:high]), key=lambda other: -max(other.priors))
+        group = self.shifts.arrays.groups[self.shifts.arrays.entries["group"][entry]]
+        names = (
+            other.name for other in map(self.shifts.entry, range(group["first"], group["end"])) if fits(other)
+        )
         return (
-            ";".join(dict.fromkeys(other.name for other in rivals if other.name not in ("", chosen.name)))
+            ";".join(dict.fromkeys(name for name in names if name not in ("", self.shifts.entry(entry).name)))
             or None
         )
 

@@ -13,15 +13,15 @@ import polars as pl
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position, Site
 from ionsearch.core.arrays import Floats
-from ionsearch.matching.peptides.shifts.table import KnownShift, MatchType, ShiftTable, tabulate_shifts
-from ionsearch.matching.peptides.shortlist import NO_ENTRY
-from ionsearch.predict.folds import FOLDS, fold_of
+from ionsearch.matching.peptides.shifts.chances import UNNAMED_PRIOR
+from ionsearch.matching.peptides.shifts.known import KnownShift, MatchType, Role
+from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS, unpacked
+from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftTable, tabulate_shifts
+from ionsearch.predict.folds import FOLDS
 
 # All of these are guesses.
 DISCOUNT = 0.8  # of the first sighting, which may be a false match
 OTHER_SITE_SHARE = 0.05  # of a modification's sightings, credited to each of its other sites
-FREQUENT_SHARE, FREQUENT_COUNT = 0.02, 5  # of peptides, for a modification to combine with another shift
-MOST_FREQUENT = 6
 CLUSTER_GAP = 0.01  # daltons between unnamed shifts that are told apart
 CLUSTER_COUNT = 3
 END_DOUBT = 30  # peptides with no preference that are taken as seen
@@ -29,16 +29,30 @@ END_DOUBT = 30  # peptides with no preference that are taken as seen
 
 def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
     """A prior only ever rises: the sample is too small to show that something is absent."""
-    fold = fold_of(confident["peptide_hash"].to_numpy())
-    others = [confident.filter(fold != own) for own in range(FOLDS)]
-    tallies = [_Tally(seen, shifts) for seen in others]
+    seen, peptides = _sightings(shifts, confident), confident.unique("peptide_hash")
+    others = [pl.col("peptide_hash") % FOLDS != own for own in range(FOLDS)]
+    tallies = [_Tally(seen.filter(other), peptides.filter(other)["peptide"], shifts) for other in others]
     sighted = {name for tally in tallies for name in tally.by_name}
-    entries = [
-        _with_sightings(entry, place, tallies) if entry.name in sighted else entry
-        for place, entry in enumerate(shifts.entries)
+    known = [
+        _with_sightings(one, place, tallies) if one.name in sighted and one.role == Role.UNEXPECTED else one
+        for place, one in enumerate(shifts.known)
     ]
-    clusters = [entry for own in range(FOLDS) for entry in _clusters(others[own], tallies[own], own)]
-    return tabulate_shifts(entries + clusters)
+    clusters = [one for own in range(FOLDS) for one in _clusters(seen.filter(others[own]), tallies[own], own)]
+    return tabulate_shifts(known + clusters, shifts.max_variable_mods)
+
+
+def _sightings(shifts: ShiftTable, confident: pl.DataFrame) -> pl.DataFrame:
+    """A row for each unexpected shift of each PSM."""
+    forms = unpacked(confident["form"])
+    psm, slot = np.nonzero(forms["entry"][:, :UNEXPECTED_SLOTS] != NO_ENTRY)
+    entry, site = forms["entry"][psm, slot], forms["site"][psm, slot]
+    return confident[psm].select(
+        "peptide_hash",
+        known=shifts.source[entry],
+        is_free=shifts.arrays.entries["group"][entry] == shifts.arrays.unnamed,
+        shift=forms["free_mass"][psm],
+        residue=pl.col("peptide").str.slice(pl.Series(site), 1),
+    )
 
 
 def learn_end_priors(confident: pl.DataFrame, decoys: pl.DataFrame) -> Floats:
@@ -63,18 +77,11 @@ def learn_end_priors(confident: pl.DataFrame, decoys: pl.DataFrame) -> Floats:
 class _Tally:
     """Counts of distinct peptides."""
 
-    def __init__(self, matches: pl.DataFrame, shifts: ShiftTable) -> None:
-        peptides = matches.unique("peptide_hash")["peptide"]
+    def __init__(self, seen: pl.DataFrame, peptides: pl.Series, shifts: ShiftTable) -> None:
         self.peptides, self.residues = len(peptides), Counter("".join(peptides))
-        named = matches.filter(pl.col("entry") != NO_ENTRY).unique(["peptide_hash", "entry"]).sort("entry")
-        self.by_entry = Counter(named["entry"])
-        self.by_name = Counter(shifts.entries[entry].name for entry in named["entry"])
-        least = max(FREQUENT_COUNT, FREQUENT_SHARE * self.peptides)
-        self.frequent = [
-            entry
-            for entry, count in self.by_entry.most_common()
-            if count >= least and shifts.entries[entry].match_type == MatchType.MODIFIED
-        ][:MOST_FREQUENT]
+        named = seen.filter(~pl.col("is_free")).unique(["peptide_hash", "known"])["known"]
+        self.by_entry = Counter(named)
+        self.by_name = Counter(shifts.known[place].name for place in named)
 
     def log_chance(self, sightings: float, site: Site) -> float:
         chances = self.residues[site.residue] if site.residue and site.position == Position.ANYWHERE else 0
@@ -86,17 +93,15 @@ def _with_sightings(entry: KnownShift, place: int, tallies: list[_Tally]) -> Kno
     for tally, prior in zip(tallies, entry.priors, strict=True):
         shared = OTHER_SITE_SHARE * (tally.by_name[entry.name] - DISCOUNT)
         priors.append(max(prior, tally.log_chance(max(tally.by_entry[place] - DISCOUNT, shared), entry.site)))
-    return entry._replace(
-        priors=tuple(priors), is_frequent=tuple(place in tally.frequent for tally in tallies)
-    )
+    return entry._replace(learned=tuple(priors))
 
 
-def _clusters(matches: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[KnownShift]:
+def _clusters(seen: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[KnownShift]:
     """Unnamed shifts that several peptides share, on each residue that they were seen on."""
-    unnamed = matches.filter(pl.col("match_type") == MatchType.UNNAMED, pl.col("entry") == NO_ENTRY)
-    clustered = unnamed.sort("shift", "peptide_hash").with_columns(
-        cluster=(pl.col("shift").diff().fill_null(0) > CLUSTER_GAP).cum_sum(),
-        residue=pl.col("peptide").str.slice(pl.col("site"), 1),
+    clustered = (
+        seen.filter("is_free")
+        .sort("shift", "peptide_hash")
+        .with_columns(cluster=(pl.col("shift").diff().fill_null(0) > CLUSTER_GAP).cum_sum())
     )
     for members in clustered.unique(
         ["cluster", "peptide_hash"], keep="first", maintain_order=True
@@ -107,4 +112,10 @@ def _clusters(matches: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[Known
                 prior = tally.log_chance(count - DISCOUNT * bool(residue), Site(residue))
                 priors = tuple(prior if other == fold else -np.inf for other in range(FOLDS))
                 mass = float(np.median(members["shift"].to_numpy()))
-                yield KnownShift(Site(residue), MatchType.UNNAMED, priors, None, unnamed_mass=mass)
+                yield KnownShift(
+                    Site(residue),
+                    MatchType.UNNAMED,
+                    UNNAMED_PRIOR + log(CLUSTER_GAP),
+                    unnamed_mass=mass,
+                    learned=priors,
+                )

@@ -1,184 +1,199 @@
-"""Every explanation that can account for a mass shift, and how likely each is before the spectrum is seen.
+"""The known shifts as kernels read them.
 
-Priors come from Unimod's own classes and from general knowledge of digests. Each is the log of the
-chance that one peptide, or one residue, is affected; for a shift of any mass, it is the chance a dalton.
+No spectrum tells apart names of one formula, so kernels work with groups of entries that have one mass:
+
+    group +14.0157  ->  Methyl on K | Methyl on R | Asp->Glu | Gly->Ala | ...
+
+Each unexpected group has a decoy: the same sites and priors, at a mass that no modification has.
 """
 
 from collections.abc import Iterator
-from enum import IntEnum
+from itertools import product
 from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.alphabet import Alphabet, mass_of
-from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUE_MASSES, RESIDUES
-from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Site, Unimod
-from ionsearch.core.arrays import Int64s, Records
-from ionsearch.matching.peptides.shortlist import NO_ENTRY
+from ionsearch.chemistry.masses import ELEMENTS, ISOTOPE_STEP, RESIDUES
+from ionsearch.chemistry.unimod import Position
+from ionsearch.core.arrays import Doubles, Int32s, Records
+from ionsearch.core.errors import InputError
+from ionsearch.matching.peptides.shifts.chances import TERMINAL_FACTORS
+from ionsearch.matching.peptides.shifts.known import KnownShift, Role
 from ionsearch.predict.folds import FOLDS
 
+NO_GROUP = NO_ENTRY = ANY_RESIDUE = -1
+SAME_FORMULA = 1e-4  # daltons; Unimod rounds to a hundredth of this
+MOST_VARIABLE_KINDS = 4  # different variable modifications on one peptide
+MOST_COMBINATIONS = 20_000
+# Guesses. A pair needs one member that is common, and an unnamed shift joins only one that is frequent.
+COMMON_PRIOR, MOST_COMMON = log(3e-4), 40
+FREQUENT_PRIOR, MOST_FREQUENT = log(5e-3), 6
+DECOY_CLEARANCE = 0.015  # daltons from every real shift and its isotopes; a guess, about a tolerance
+DECOY_DRAWS = 40
 
-class MatchType(IntEnum):
-    EXACT = 0
-    ISOTOPE = 1
-    WIDE = 2
-    MODIFIED = 3
-    UNLOCALISED = 4
-    UNNAMED = 5
-    SUBSTITUTION = 6
-    SEMI = 7
-
-
-# Every chance in this module is a guess, which `priors` raises where a run shows otherwise.
-FIRST_ISOTOPE = -1
-ISOTOPE_PRIORS = tuple(log(chance) for chance in (0.004, 0.7, 0.05, 0.012, 0.003))
-WIDE_ERROR = 7.5  # daltons
-WIDE_PRIOR = log(0.05 / (2 * WIDE_ERROR))
-UNNAMED_PRIOR = log(1e-6)
-TRUNCATION_PRIOR = log(2e-3)
-MISSED_CLEAVAGE_PRIOR = log(0.2)
-VARIABLE_MOD_PRIOR = log(0.2)
-KNOWN_VARIANT_PRIOR = log(3e-3)  # most are rare, and N to D must not outbid a deamidation that is frequent
-
-SHORT_LIST_CHANCE = 5e-4  # Unimod shows this site by default
-KNOWN_NAME_CHANCE = 1e-4  # it shows another site of the same modification
-CLASS_CHANCES = {
-    "Artefact": 5e-5,
-    "Post-translational": 5e-5,
-    "Co-translational": 5e-5,
-    "Multiple": 5e-5,
-    SUBSTITUTION: 2e-5,
-    "Isotopic label": 1e-6,
-}
-OTHER_CLASS_CHANCE = 6e-6
-TERMINAL_FACTORS = {Position.N_TERM: 3.0, Position.PROTEIN_N_TERM: 200.0}  # most proteins are acetylated
-FALLS_OFF_FACTOR = 0.03  # a shift seen in MS1 only, unless it is known to be labile
-FIXED_MISSING_CHANCE = 2e-3
-
-MODIFIABLE_RESIDUES = {"Cys": "C", "Lys": "K", "Arg": "R", "Met": "M"}  # as substitutions name them
-
-ANY_RESIDUE = -1
-SHIFT = np.dtype(
+ENTRY = np.dtype(
     [
-        ("shift", np.float64),  # what it adds to the expected peptide
         ("prior", np.float32, FOLDS),
+        ("base_prior", np.float32),  # before anything was learned
         ("loss", np.float32),  # 0 if none
         ("marker", np.float32),  # m/z of a diagnostic ion; 0 if none
-        ("entry", np.int32),  # its own place, or NO_ENTRY if it has no name
+        ("group", np.int32),
         ("residue", np.int8),
         ("position", np.uint8),
         ("match_type", np.uint8),
+        ("is_cluster", np.bool_),  # an unnamed shift that the study showed on several peptides
+        ("takes_residue", np.bool_),  # if not, it sits on the terminus, and the residue may carry another
+    ],
+    align=True,
+)
+GROUP = np.dtype(
+    [
+        ("mass", np.float64),  # what it adds to the plain peptide
+        ("first", np.int32),  # it owns entries first:end
+        ("end", np.int32),
+        ("residues", np.int32, len(Position)),  # for each position, a bit for each residue that can hold it
+        ("is_common", np.uint8, FOLDS),
         ("is_frequent", np.uint8, FOLDS),
+        ("role", np.uint8),
+        ("is_labile", np.bool_),
+        ("is_decoy", np.bool_),
+    ],
+    align=True,
+)
+COMBINATION = np.dtype(
+    [
+        ("mass", np.float64),
+        ("group", np.int32, MOST_VARIABLE_KINDS),
+        ("count", np.int8, MOST_VARIABLE_KINDS),  # 0 for the slots that are not used
+        ("total", np.int8),
     ],
     align=True,
 )
 
 
-class KnownShift(NamedTuple):
-    site: Site
-    match_type: MatchType
-    priors: tuple[float, ...]  # for each fold of peptides
-    modification: Modification | None  # None for an unnamed shift, or where a fixed modification is missing
-    replaced: tuple[Modification, ...] = ()  # the fixed ones whose place it takes
-    brought: Modification | None = None  # the fixed one of a residue that is substituted in
-    unnamed_mass: float = 0.0
-    is_frequent: tuple[bool, ...] = (False,) * FOLDS
-
-    @property
-    def name(self) -> str:
-        return self.modification.name if self.modification else ""
-
-    @property
-    def shift(self) -> float:
-        gained = mass_of(self.modification) + mass_of(self.brought) + self.unnamed_mass
-        return gained - sum(fixed.mass for fixed in self.replaced)
-
-    @property
-    def loss(self) -> float:
-        """Unimod's first neutral loss that leaves something behind. Losing all of it is `unlocalised`."""
-        whole = mass_of(self.modification)
-        return next((loss for loss in self.site.losses if loss > 0 and abs(loss - whole) > 0.01), 0.0)
-
-    @property
-    def marker(self) -> float:
-        """The lost group as an ion, as glycans show it; or else the immonium ion of the modified residue."""
-        if self.site.losses and "glycosylation" in self.site.classification:
-            return min(self.site.losses) + PROTON
-        if self.match_type != MatchType.MODIFIED or not self.site.residue or self.site.residue not in "HKYFW":
-            return 0.0
-        immonium = RESIDUE_MASSES[RESIDUES.index(self.site.residue)] - CARBON_MONOXIDE + PROTON
-        return immonium + mass_of(self.modification) - AMMONIA * (self.site.residue == "K")
+class ShiftArrays(NamedTuple):
+    entries: Records
+    groups: Records  # the unexpected ones come first, sorted by mass
+    unexpected: int  # how many those are
+    common: Int32s  # the groups that are common in any fold, sorted by mass
+    combinations: Records  # of variable modifications, sorted by mass; one of them is empty
+    unnamed: int  # these three are groups
+    unnamed_labile: int
+    disulfide: int
 
 
 class ShiftTable(NamedTuple):
-    """The same shifts twice, sorted by mass: as objects, and as SHIFT records for kernels."""
+    known: list[KnownShift]  # without decoys
+    source: Int32s  # for each entry, its place in `known`; a decoy has that of its model
+    arrays: ShiftArrays
+    max_variable_mods: int
 
-    entries: list[KnownShift]
-    records: Records
-    frequent: Int64s  # those that may combine with another shift, in some fold
+    def entry(self, number: int) -> KnownShift:
+        return self.known[self.source[number]]
 
 
-def build_shift_table(unimod: Unimod, alphabet: Alphabet, low: float, high: float) -> ShiftTable:
-    """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out."""
-    allowed = [entry for entry in unimod.modifications if low <= entry.mass <= high or not entry.accession]
-    entries = [entry for modification in allowed for entry in _shifts_of(modification, alphabet)]
-    return tabulate_shifts(
-        [entry for entry in [*entries, *_missing_fixed(alphabet)] if abs(entry.shift) > 0.5]
+def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTable:
+    mass = np.array([one.shift for one in known])
+    role, is_labile = np.array([(one.role, one.is_labile) for one in known], int).reshape(-1, 2).T
+    modelled = np.flatnonzero((role == Role.UNEXPECTED) & [bool(one.modification) for one in known])
+    decoy_mass = _decoy_masses(mass[modelled], mass[role == Role.UNEXPECTED])
+    modelled, decoy_mass = modelled[np.isfinite(decoy_mass)], decoy_mass[np.isfinite(decoy_mass)]
+    source, mass = np.r_[np.arange(len(known)), modelled], np.r_[mass, decoy_mass]
+    is_decoy = np.arange(len(source)) >= len(known)
+
+    entries = np.array([_entry_row(one) for one in known], ENTRY)[source]
+    entries["prior"][is_decoy] = entries["base_prior"][is_decoy, None]
+    formula = formula_numbers(mass)
+    keys = np.column_stack([role[source], formula, is_labile[source], is_decoy])
+    order = np.lexsort((-entries["prior"].max(axis=1), *keys.T[::-1]))
+    entries, keys, source = entries[order], keys[order], source[order]
+    opens = np.diff(keys, axis=0, prepend=-1).any(axis=1)
+    entries["group"], first = np.cumsum(opens) - 1, np.flatnonzero(opens)
+
+    groups = np.zeros(len(first), GROUP)
+    groups["mass"], groups["first"], groups["end"] = mass[order][first], first, np.r_[first[1:], len(order)]
+    groups["role"], _, groups["is_labile"], groups["is_decoy"] = keys[first].T
+    bits = np.where(entries["residue"] == ANY_RESIDUE, -1, 1 << entries["residue"].clip(0).astype(np.int32))
+    np.bitwise_or.at(groups["residues"], (entries["group"], entries["position"]), bits)
+    _mark_common(groups, entries)
+
+    def group_of(wanted: Role, labile: bool = False) -> int:
+        found = np.flatnonzero((groups["role"] == wanted) & (groups["is_labile"] == labile))
+        return int(found[0]) if len(found) else NO_GROUP
+
+    arrays = ShiftArrays(
+        entries,
+        groups,
+        unexpected=int((groups["role"] == Role.UNEXPECTED).sum()),
+        common=np.flatnonzero(groups["is_common"].any(axis=1)).astype(np.int32),
+        combinations=_combinations(groups, entries, max_variable_mods),
+        unnamed=group_of(Role.FREE),
+        unnamed_labile=group_of(Role.FREE, labile=True),
+        disulfide=group_of(Role.DISULFIDE),
+    )
+    return ShiftTable(known, source.astype(np.int32), arrays, max_variable_mods)
+
+
+def formula_numbers(mass: Doubles) -> np.ndarray:
+    """The same number for masses of one formula, rising with the mass."""
+    order, numbers = np.argsort(mass), np.empty(len(mass), int)
+    numbers[order] = np.cumsum(np.diff(mass[order], prepend=mass[order][:1]) > SAME_FORMULA)
+    return numbers
+
+
+def _entry_row(known: KnownShift) -> tuple:
+    residue, position, *_ = known.site
+    takes_residue = position == Position.ANYWHERE or (bool(residue) and known.role != Role.VARIABLE)
+    return (
+        *(known.priors, known.prior, known.loss, known.marker, NO_GROUP),
+        *(RESIDUES.index(residue) if residue else ANY_RESIDUE, position, known.match_type),
+        bool(known.unnamed_mass),
+        takes_residue or (bool(residue) and bool(known.replaced)),
     )
 
 
-def tabulate_shifts(entries: list[KnownShift]) -> ShiftTable:
-    entries = sorted(entries, key=lambda entry: (round(entry.shift, 6), entry.loss, -max(entry.priors)))
-    rows = [
-        (
-            *(entry.shift, entry.priors, entry.loss, entry.marker, NO_ENTRY if entry.unnamed_mass else place),
-            RESIDUES.index(entry.site.residue) if entry.site.residue else ANY_RESIDUE,
-            *(entry.site.position, entry.match_type, entry.is_frequent),
-        )
-        for place, entry in enumerate(entries)
-    ]
-    records = np.array(rows, SHIFT)
-    return ShiftTable(entries, records, np.flatnonzero(records["is_frequent"].any(axis=1)))
+def _decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
+    """Each mass plus a few atoms, so that it is as plausible as a formula; NaN where none is free."""
+    atoms = np.array(list(product(range(-2, 3), range(-4, 5), range(-1, 2), range(-1, 2))))
+    offsets = atoms @ [ELEMENTS[element] for element in "CHNO"]
+    offsets = offsets[(atoms[:, 1] + atoms[:, 2]) % 2 == 0]  # the nitrogen rule: no radicals
+    # The mass seeds the draws, so names of one formula share their decoy.
+    seed = np.rint(np.abs(mass) * 100).astype(np.int64)
+    tried = mass[:, None] + offsets[(seed[:, None] * 7919 + np.arange(DECOY_DRAWS) * 104_729) % len(offsets)]
+    taken = np.unique(np.add.outer([0.0, *real], ISOTOPE_STEP * np.arange(-1, 3)))
+    following = np.append(taken, np.inf)[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
+    is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
+    return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)
 
 
-def _priors(chance: float) -> tuple[float, ...]:
-    return (log(chance),) * FOLDS
+def _mark_common(groups: Records, entries: Records) -> None:
+    factors = np.log([TERMINAL_FACTORS.get(position, 1.0) for position in Position])
+    abundance = np.maximum.reduceat(entries["prior"] - factors[entries["position"], None], groups["first"])
+    abundance[groups["role"] != Role.UNEXPECTED] = -np.inf
+    real = np.sort(np.r_[abundance[~groups["is_decoy"]], np.full((MOST_COMMON, FOLDS), -np.inf)], axis=0)
+    groups["is_common"] = abundance >= np.maximum(real[-MOST_COMMON], COMMON_PRIOR)
+    groups["is_frequent"] = abundance >= np.maximum(real[-MOST_FREQUENT], FREQUENT_PRIOR)
 
 
-def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[KnownShift]:
-    name_is_known = any(site.common for site in modification.sites)
-    sheds, shedding_site = 0.0, Site("")
-    for site in modification.sites:
-        if site.residue not in RESIDUES:
-            continue
-        chance = _chance(site, name_is_known)
-        priors = _priors(chance * TERMINAL_FACTORS.get(site.position, 1.0))
-        replaced = tuple(
-            filter(None, [alphabet.fixed.get(site.residue), alphabet.fixed_at_end(site.position)])
-        )
-        if site.classification == SUBSTITUTION:
-            brought = alphabet.fixed.get(MODIFIABLE_RESIDUES.get(modification.name.rpartition("->")[2], ""))
-            yield KnownShift(site, MatchType.SUBSTITUTION, priors, modification, replaced, brought)
-            continue
-        yield KnownShift(site, MatchType.MODIFIED, priors, modification, replaced)
-        is_labile = modification.name.startswith("Cation:") or any(
-            abs(loss - modification.mass) < 0.01 for loss in site.losses
-        )
-        if (falls_off := chance * (2.0 if is_labile else FALLS_OFF_FACTOR)) > sheds:
-            sheds, shedding_site = falls_off, site._replace(residue="", position=Position.ANYWHERE)
-    if sheds:
-        yield KnownShift(shedding_site, MatchType.UNLOCALISED, _priors(sheds), modification)
+def _combinations(groups: Records, entries: Records, limit: int) -> Records:
+    variable = np.flatnonzero(groups["role"] == Role.VARIABLE).tolist()
 
+    def most_of(group: int) -> int:
+        positions = {Position(p) for p in entries["position"][groups["first"][group] : groups["end"][group]]}
+        return limit if Position.ANYWHERE in positions else len({one.at_n_term for one in positions})
 
-def _chance(site: Site, name_is_known: bool) -> float:
-    by_class = CLASS_CHANCES.get(site.classification, OTHER_CLASS_CHANCE)
-    if site.classification == "Isotopic label":
-        return by_class * (10 if site.common else 1)  # a user who labels says so
-    return SHORT_LIST_CHANCE if site.common else max(by_class, KNOWN_NAME_CHANCE * name_is_known)
+    def extended(held: dict[int, int], start: int) -> Iterator[dict[int, int]]:
+        yield held
+        for place in range(start, len(variable) if len(held) < MOST_VARIABLE_KINDS else 0):
+            for count in range(1, min(most[place], limit - sum(held.values())) + 1):
+                yield from extended(held | {variable[place]: count}, place + 1)
 
-
-def _missing_fixed(alphabet: Alphabet) -> Iterator[KnownShift]:
-    for place, modification in alphabet.fixed.items():
-        site = Site(place) if isinstance(place, str) else Site("", place)
-        yield KnownShift(site, MatchType.UNNAMED, _priors(FIXED_MISSING_CHANCE), None, (modification,))
+    most, rows = [most_of(group) for group in variable], []
+    for held in extended({}, 0):
+        spare = [0] * (MOST_VARIABLE_KINDS - len(held))
+        mass = sum(groups["mass"][group] * count for group, count in held.items())
+        rows.append((mass, [*held, *spare], [*held.values(), *spare], sum(held.values())))
+        if len(rows) > MOST_COMBINATIONS:
+            raise InputError("too many combinations of variable modifications; lower --max-variable-mods")
+    return np.array(sorted(rows, key=lambda row: (row[0], row[-1])), COMBINATION)

@@ -1,0 +1,136 @@
+"""Real library spectra with changes planted in them, so that the right modification is known.
+
+Every modification is drawn at random from Unimod. Planting moves peaks, but leaves their heights and adds
+no neutral loss, so it is kinder than nature.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, ELEMENTS, ISOTOPE_STEP, PROTON, WATER
+from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Unimod
+from ionsearch.predict.library import Annotated, mix, residue_masses, thin
+
+# The shares are guesses at a difficult sample, in which a third of the changes have no right name.
+CHANGES = {
+    "none": 42, "frequent": 20, "rare": 5, "unnamed": 5, "two frequent": 8, "frequent and rare": 2,
+    "two rare": 2, "three": 2, "substitution": 3, "relative": 7, "adduct": 2,
+}  # fmt: skip
+PRECURSORS = {"right": 80, "isotope": 10, "neighbour": 10}
+FREQUENT_NAMES = 10
+MIXED_SHARE, THINNED_SHARE, TRUNCATED_SHARE = 0.2, 0.3, 0.06
+MOVED_PPM = 20.0
+_RESIDUES = list("GASPVTLNDQEHFYW")
+
+
+class Planted(NamedTuple):
+    spectrum: Annotated  # with the true residues and shifts
+    listed: str  # the peptide that the database holds for it
+    change: str
+    labile: float  # the mass that only the precursor carries
+
+
+def plant(library: Sequence[Annotated], unimod: Unimod, seed: int) -> list[Planted]:
+    """One change for each spectrum. A few modifications are frequent, as in a real sample."""
+    random = np.random.default_rng(seed)
+    possible = [
+        entry
+        for entry in unimod.modifications
+        if -100 < entry.mass < 400 and _sites(entry, "".join(_RESIDUES) + "KRK")
+    ]
+    usual = [entry for entry in possible if entry.mass < 130 and len(entry.sites) > 2]
+    frequent = [
+        *(usual[n] for n in random.choice(len(usual), FREQUENT_NAMES - 2, replace=False)),
+        *(possible[n] for n in random.choice(len(possible), 2)),
+    ]
+    adduct = random.choice([entry.mass for entry in possible if entry.name.startswith("Cation:")])
+    planted = []
+    for spectrum in library:
+        change, listed, labile = _draw(CHANGES, random), spectrum.peptide, 0.0
+        pools = {
+            "frequent": [frequent], "rare": [possible], "two frequent": [frequent] * 2,
+            "frequent and rare": [frequent, possible], "two rare": [possible] * 2, "three": [frequent] * 3,
+        }  # fmt: skip
+        for pool in pools.get(change, []):
+            spectrum = _with_one_of(pool, spectrum, random)
+        if change == "unnamed":
+            spectrum = shifted(spectrum, int(random.integers(len(listed) - 1)), _formula_mass(random))
+        elif change in ("substitution", "relative"):
+            listed = _relative(listed, 1 if change == "substitution" else int(random.integers(2, 5)), random)
+        elif change == "adduct":
+            spectrum = spectrum._replace(precursor_mass=spectrum.precursor_mass + (labile := adduct))
+        if random.random() < TRUNCATED_SHARE and listed == spectrum.peptide:
+            listed = "".join(random.choice(_RESIDUES, random.integers(1, 5))) + listed
+        if random.random() < MIXED_SHARE:
+            spectrum = mix(spectrum, library[random.integers(len(library))], random)
+        if random.random() < THINNED_SHARE:
+            spectrum = thin(spectrum, random)
+        errors = {
+            "right": 0,
+            "isotope": ISOTOPE_STEP * random.integers(1, 3),
+            "neighbour": random.uniform(-3, 3),
+        }
+        mass = spectrum.precursor_mass + errors[_draw(PRECURSORS, random)]
+        planted.append(Planted(spectrum._replace(precursor_mass=mass), listed, change, labile))
+    return planted
+
+
+def shifted(spectrum: Annotated, site: int, shift: float) -> Annotated:
+    """With a mass added to one residue, and every peak moved that is a fragment holding it."""
+    before = np.cumsum(residue_masses(spectrum))
+    b, y = before[:-1], before[-1] + WATER - np.r_[0, before[:-1]]
+    holds = np.r_[np.arange(len(y)) <= site, np.arange(len(b)) >= site]
+    mz, is_free = spectrum.mz.copy(), np.ones(len(spectrum.mz), bool)
+    for isotope in range(3):
+        for loss in 0, WATER, AMMONIA, CARBON_MONOXIDE:
+            for charge in range(1, spectrum.charge + 1):
+                ions = (np.r_[y, b] - loss + isotope * ISOTOPE_STEP) / charge + PROTON
+                is_near = np.abs(spectrum.mz[:, None] - ions) < MOVED_PPM * 1e-6 * ions
+                mz[is_free & (is_near & holds).any(axis=1)] += shift / charge
+                is_free &= ~is_near.any(axis=1)
+    shifts, order = spectrum.shifts.copy(), np.argsort(mz)
+    shifts[site] += shift
+    return spectrum._replace(
+        shifts=shifts,
+        precursor_mass=spectrum.precursor_mass + shift,
+        mz=mz[order],
+        intensity=spectrum.intensity[order],
+    )
+
+
+def _draw(shares: dict[str, int], random: np.random.Generator) -> str:
+    return str(random.choice(list(shares), p=np.divide([*shares.values()], sum(shares.values()))))
+
+
+def _sites(entry: Modification, peptide: str) -> list[int]:
+    own = [site for site in entry.sites if site.classification != SUBSTITUTION]
+    residues = {site.residue for site in own if site.position == Position.ANYWHERE} - {"C", "M"}
+    takes_n_term = any(site.position == Position.N_TERM and site.residue in ("", peptide[0]) for site in own)
+    return [at for at, residue in enumerate(peptide[:-1]) if residue in residues or (takes_n_term and not at)]
+
+
+def _with_one_of(pool: list[Modification], spectrum: Annotated, random: np.random.Generator) -> Annotated:
+    for number in random.permutation(len(pool)):
+        if free := [at for at in _sites(pool[number], spectrum.peptide) if not spectrum.shifts[at]]:
+            return shifted(spectrum, int(random.choice(free)), pool[number].mass)
+    return spectrum
+
+
+def _formula_mass(random: np.random.Generator) -> float:
+    carbons = random.integers(1, 18)
+    atoms = carbons, random.integers(carbons, 2 * carbons + 1), random.integers(4), random.integers(6)
+    return float(np.dot(atoms, [ELEMENTS[element] for element in "CHNO"]))
+
+
+def _relative(peptide: str, edits: int, random: np.random.Generator) -> str:
+    """With residues replaced, lost or gained within one stretch."""
+    residues, first = list(peptide), int(random.integers(max(len(peptide) - 6, 1)))
+    stretch = [at for at in range(first, min(first + 8, len(peptide) - 1)) if peptide[at] not in "KRCM"]
+    for at in random.permutation(stretch)[:edits]:
+        other = str(random.choice([one for one in _RESIDUES if one != peptide[at].replace("I", "L")]))
+        residues[at] = (
+            other if edits == 1 or random.random() < 0.85 else str(random.choice(["", other + peptide[at]]))
+        )
+    return "".join(residues)
