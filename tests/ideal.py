@@ -13,10 +13,9 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.matching.peptides.describe import Predictors
+from ionsearch.matching.peptides.handover import Handover
 from ionsearch.matching.peptides.matcher import Matcher
-from ionsearch.matching.peptides.shifts.naming import name_matches
-from ionsearch.matching.peptides.space import chemistry_of
-from ionsearch.matching.peptides.space import limits_of
+from ionsearch.matching.peptides.space import chemistry_of, limits_of
 from ionsearch.workflows.search.indexing import IndexOptions, build_space
 
 PROTON, WATER = mass.nist_mass["H+"][0][0], mass.calculate_mass(formula="H2O")
@@ -59,7 +58,8 @@ def sure_winners(batch, protein, **options):
         Proteins(["P"], [protein], [""]), KnownForms(), chemistry, IndexOptions(), None, Journal()
     )
     matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), **options)
-    return name_matches(matcher.match(batch).filter("is_subtracted"), chemistry.alphabet, chemistry.shifts)
+    winners = matcher.match(batch).filter("is_subtracted")
+    return Handover(chemistry.alphabet, chemistry.shifts).describe(winners)
 
 
 def search_text(folder, mgf, fasta, **settings):
