@@ -23,6 +23,11 @@ class Declared(NamedTuple):
     named: Sequence[Rule] = ()  # the variable modifications, and the user's own
 
 
+def is_sure(fdr: float) -> pl.Expr:
+    """Whether a PSM's modifications count as found. With no `modification_q_value`, nothing is in doubt."""
+    return (pl.col("modification_q_value") <= fdr).fill_null(True)
+
+
 def placed_tags(peptidoforms: pl.Series, declared: Declared) -> pl.DataFrame:
     """A row for each placed modification but the fixed ones."""
     modified = peptidoforms.filter(peptidoforms.str.contains("[", literal=True))

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.placed import UNNAMED_GAP
+from ionsearch.chemistry.placed import UNNAMED_GAP, is_sure
+from ionsearch.chemistry.unimod import SUBSTITUTION, Unimod
 from ionsearch.core.frames import with_null_columns
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
@@ -30,6 +31,10 @@ PEPTIDE_COLUMNS = (
     "psms",
     *CONFIDENCE_COLUMNS,
     *KNOWN_COLUMNS,
+)
+MODIFICATION_COLUMNS = (
+    *("modification", "modification_mass", "match_type", "residues", "psms", "peptides"),
+    *("unsure_psms", "modification_q_value"),
 )
 LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, decoys too; a guess
 
@@ -89,19 +94,82 @@ def peptide_table(peptides: pl.DataFrame, psms: pl.DataFrame, level: str, keep_a
     return shown.sort("score", "peptidoform", descending=[True, False]).select(PEPTIDE_COLUMNS)
 
 
-def modification_table(psms: pl.DataFrame) -> pl.DataFrame:
-    """The unexpected modifications of accepted PSMs, commonest first."""
+def unexpected_modifications(psms: pl.DataFrame, fdr: float, unimod: Unimod) -> pl.DataFrame:
+    """A row for each unexpected modification of each accepted PSM, with all the PSM's columns.
+
+    `match_type` and the columns from `modification` to `modification_alternatives` describe that one
+    modification. `psm` is the PSM's row in `psms`, and `is_second` marks the second of a pair.
+    `is_sure` is the same for both of a pair, as the q-value is. `unimod` includes the user's own entries.
+    """
+    first = psms.with_row_index("psm").filter("accepted", pl.col("modification_mass").is_not_null())
+    first = first.with_columns(is_sure=is_sure(fdr), is_second=False)
+    second = _as_second(first.drop_nulls("second_modification"), unimod)
+    return pl.concat([first, second], how="vertical_relaxed").sort("psm", "is_second")
+
+
+def _as_second(pairs: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
+    """With `second_modification` spelled out in the columns of the first."""
+    label = pl.col("second_modification").str.replace(r"@\d+$", "")
+    site = pl.col("second_modification").str.extract(r"@(\d+)$").cast(pl.Int64)
+    name = pl.when(~label.str.contains(r"^[+-][\d.]+$")).then(label)
+    entries = [unimod[text] for text in pairs.select(name.drop_nulls().unique()).to_series()]
+    swaps = [e.name for e in entries if all(own.classification == SUBSTITUTION for own in e.sites)]
+    masses, tags = {e.name: e.mass for e in entries}, {e.name: e.tag for e in entries}
+    tag = name.replace_strict(tags, default=label, return_dtype=pl.String)
+    is_last = site == pl.col("peptide").str.len_chars()
+    return pairs.with_columns(
+        modification=name,
+        modification_mass=name.replace_strict(
+            masses, default=label.cast(pl.Float64, strict=False), return_dtype=pl.Float64
+        ),
+        modification_site=site,
+        modification_residue=pl.when(site == 0)
+        .then(pl.lit("N-term"))
+        .when(is_last & pl.col("peptidoform").str.ends_with(pl.format("-[{}]", tag)))
+        .then(pl.lit("C-term"))
+        .when(site.is_not_null())
+        .then(pl.col("peptide").str.slice(site - 1, 1)),
+        match_type=pl.when(name.is_null())
+        .then(pl.lit("unnamed"))
+        .when(site.is_null())
+        .then(pl.lit("unlocalised"))
+        .when(name.is_in(swaps))
+        .then(pl.lit("substitution"))
+        .otherwise(pl.lit("modified")),
+        site_probability=None,
+        modification_alternatives=None,
+        is_second=True,
+    )
+
+
+def with_clusters(modifications: pl.DataFrame) -> pl.DataFrame:
+    """Add `cluster`. With `modification` and `match_type`, it gives the row of modifications.tsv."""
     mass = pl.col("modification_mass")
-    modified = psms.filter("accepted", mass.is_not_null()).sort(mass, maintain_order=True)
-    kind = ["modification", "match_type"]
-    residues = pl.col("modification_residue").drop_nulls().sort()
+    is_apart = mass.diff().fill_null(0) > UNNAMED_GAP
+    return modifications.sort(mass, maintain_order=True).with_columns(
+        cluster=is_apart.cum_sum().over("modification", "match_type")
+    )
+
+
+def modification_table(modifications: pl.DataFrame) -> pl.DataFrame:
+    """Count the rows of `unexpected_modifications`: commonest first, and those that are never sure last."""
+    kind, sure = ["modification", "match_type"], pl.col("is_sure")
+    describes = sure | ~sure.any()  # the unsure give the mass and residues only where none is sure
+    counts = ["psms", "peptides", "unsure_psms"]
     return (
-        modified.with_columns(cluster=(mass.diff().fill_null(0) > UNNAMED_GAP).cum_sum().over(kind))
+        with_clusters(modifications)
         .group_by(*kind, "cluster")
-        .agg(mass.median(), residues=residues, psms=pl.len(), peptides=pl.col("peptide_hash").n_unique())
+        .agg(
+            pl.col("modification_mass").filter(describes).median(),
+            pl.col("modification_q_value").min(),
+            residues=pl.col("modification_residue").filter(describes).drop_nulls().sort(),
+            psms=pl.col("psm").filter(sure).n_unique(),
+            peptides=pl.col("peptide_hash").filter(sure).n_unique(),
+            unsure_psms=pl.col("psm").filter(~sure).n_unique(),
+        )
         .with_columns(pl.col("residues").map_elements(_commonest_first, pl.String))
-        .sort("psms", "peptides", mass, *kind, descending=[True, True, False, False, False])
-        .select("modification", mass, "match_type", "residues", "psms", "peptides")
+        .sort(*counts, "modification_mass", *kind, descending=[True, True, True, False, False, False])
+        .select(MODIFICATION_COLUMNS)
     )
 
 

@@ -24,7 +24,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import available_cores
 from ionsearch.formats.exports import Exportable, chosen_exports
 from ionsearch.formats.store.score_model import FILE_NAME, read_scorer
-from ionsearch.formats.unimod import declared_of
+from ionsearch.formats.unimod import declared_of, read_unimod, unimod_of
 from ionsearch.matching.schema import PeaksOf, Source, Spilled
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.tables.proteins import Reporting, protein_tables
@@ -33,6 +33,7 @@ from ionsearch.tables.psms import (
     modification_table,
     peptide_table,
     psm_table,
+    unexpected_modifications,
     with_variants,
 )
 from ionsearch.tables.summary import summarise
@@ -102,11 +103,13 @@ def assess(
         proteins, sites, psms = protein_tables(
             psms, peptides, source.proteome, source.known, _reporting(settings), journal
         )
+        unimod = unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod()
+        modifications = unexpected_modifications(psms, settings.fdr, unimod)
         tables = {
             "psms": psm_table(psms, settings.fdr, settings.keep_all),
             "peptides": peptide_table(peptides, psms, source.peptide_level, settings.keep_all),
             "proteins": proteins.drop("accepted"),
-            "modifications": modification_table(psms),
+            "modifications": modification_table(modifications),
             "sites": sites,
         }
     summary = (
