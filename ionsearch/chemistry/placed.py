@@ -6,13 +6,21 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.unimod import Rule
+from ionsearch.chemistry.unimod import SUBSTITUTION, Rule, Unimod
 
 UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart; a guess, as 5 ppm of 2,000 Da
+
+# What `is_sure` and `is_unexpected_site` read. Older results and other engines' lack some of these.
+DOUBT_COLUMNS: dict[str, type[pl.DataType]] = {
+    "modification_site": pl.Int64,
+    "second_modification": pl.String,
+    "modification_q_value": pl.Float64,
+}
 
 _TAG = r"\[((?:[^][]|\[[^][]*\])+)\]"
 _UNPLACED = re.compile(rf"^(?:\{{[^}}]*\}}|(?:{_TAG})+\?)+")
 _STRETCH = re.compile(rf"([^[]*){_TAG}")
+_MASS = re.compile(r"[+-]\d+\.\d+")
 _TAG_TYPES = {"peptidoform": pl.String, "peptide_site": pl.Int64, "residue": pl.String, "tag": pl.String}
 
 
@@ -23,9 +31,47 @@ class Declared(NamedTuple):
     named: Sequence[Rule] = ()  # the variable modifications, and the user's own
 
 
+class Second(NamedTuple):
+    """A `second_modification`, in the columns that psms.tsv has for the first."""
+
+    match_type: str
+    modification: str | None
+    modification_mass: float | None
+    modification_site: int | None
+    modification_residue: str | None
+
+
+def second_of(peptide: str, peptidoform: str, second_modification: str, unimod: Unimod) -> Second:
+    """Read the likes of Methyl@5, Cation:Na and +12.3456@0."""
+    label, _, place = second_modification.partition("@")
+    name, site = None if _MASS.fullmatch(label) else label, int(place) if place else None
+    entry = unimod.get(label)
+    # A user's own name is spelled as its mass, which is all that `combine` knows of it.
+    residue, tag = next(
+        (
+            (residue, tag)
+            for _, at, residue, tag in _tags_of(peptidoform)
+            if at == site and (tag == label or _MASS.fullmatch(tag))
+        ),
+        (None if site is None else peptide[site - 1] if site else "N-term", label),
+    )
+    if not name:
+        return Second("unnamed", None, float(label), site, residue)
+    mass = entry.mass if entry else float(tag) if _MASS.fullmatch(tag) else None
+    is_substitution = entry and any(own.classification == SUBSTITUTION for own in entry.sites)
+    kind = "unlocalised" if site is None else "substitution" if is_substitution else "modified"
+    return Second(kind, name, mass, site, residue)
+
+
 def is_sure(fdr: float) -> pl.Expr:
     """Whether a PSM's modifications count as found. With no `modification_q_value`, nothing is in doubt."""
     return (pl.col("modification_q_value") <= fdr).fill_null(True)
+
+
+def is_unexpected_site() -> pl.Expr:
+    """For PSMs joined with their `placed_tags`: whether an unexpected modification sits at that site."""
+    site, second = pl.col("peptide_site"), pl.col("second_modification").str.extract(r"@(\d+)$")
+    return site.eq_missing(pl.col("modification_site")) | site.eq_missing(second.cast(pl.Int64))
 
 
 def placed_tags(peptidoforms: pl.Series, declared: Declared) -> pl.DataFrame:

@@ -32,7 +32,8 @@ def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -
     if "stricttrypsin" in assumed.enzyme.lower():
         yield "Strict trypsin does not cut before P here. MSFragger's stricttrypsin does, and is our trypsin."
     yield from _of_yield(first, spectra)
-    forms = first.unique("peptidoform", keep="first", maintain_order=True)
+    forms = first.sort("is_sure", descending=True, maintain_order=True)
+    forms = forms.unique("peptidoform", keep="first", maintain_order=True)
     for rule in assumed.fixed:
         yield from _of_fixed(forms, rule, assumed)
     if forms.height >= FEWEST_PEPTIDES:
@@ -73,7 +74,8 @@ def _of_fixed(forms: pl.DataFrame, rule: Rule, assumed: Assumed) -> Iterator[str
 
 
 def _of_changes(forms: pl.DataFrame, assumed: Assumed) -> Iterator[str]:
-    kinds = {kind: count / forms.height for kind, count in forms["match_type"].value_counts().iter_rows()}
+    sure = forms.filter("is_sure")
+    kinds = {kind: count / forms.height for kind, count in sure["match_type"].value_counts().iter_rows()}
     if kinds.get("substitution", 0) > MANY_SUBSTITUTIONS:
         yield (
             f"{kinds['substitution']:.0%} of the peptidoforms have a substitution; "
@@ -81,7 +83,7 @@ def _of_changes(forms: pl.DataFrame, assumed: Assumed) -> Iterator[str]:
         )
     if kinds.get("semi", 0) > MANY_TRUNCATIONS and not assumed.is_semi_specific:
         yield f"{kinds['semi']:.0%} of peptidoforms are truncated; check --enzyme, or use --semi-specific."
-    counts = forms.filter(match_type="modified").group_by("modification", "modification_residue").len()
+    counts = sure.filter(match_type="modified").group_by("modification", "modification_residue").len()
     for name, residue, count in counts.sort("len", "modification", descending=True).head(2).iter_rows():
         if count > FREQUENT_MODIFICATION * forms.height:
             yield (

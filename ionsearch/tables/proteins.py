@@ -54,9 +54,8 @@ def protein_tables(
     is_wanted = pl.col("sequence").is_in(wanted["sequence"].implode()) | pl.col("accepted")
     places = _places(links.filter(~pl.col("is_decoy"), is_wanted), proteome, known, journal)
     proteins = _describe(_count(shown, links), links, places, proteome, reporting.contaminants)
-    sites, psms = site_table(
-        psms, places, proteins.filter("accepted")["protein"], reporting.declared, reporting.keep_all
-    )
+    leaders = proteins.filter("accepted")["protein"]
+    sites, psms = site_table(psms, places, leaders, reporting.declared, reporting.fdr, reporting.keep_all)
     return proteins, sites, psms
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.placed import UNNAMED_GAP, is_sure
-from ionsearch.chemistry.unimod import SUBSTITUTION, Unimod
+from ionsearch.chemistry.placed import UNNAMED_GAP, Second, is_sure, second_of
+from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.frames import with_null_columns
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
@@ -31,6 +31,7 @@ PEPTIDE_COLUMNS = (
     "psms",
     *CONFIDENCE_COLUMNS,
     *KNOWN_COLUMNS,
+    "modification_q_value",
 )
 MODIFICATION_COLUMNS = (
     *("modification", "modification_mass", "match_type", "residues", "psms", "peptides"),
@@ -109,37 +110,12 @@ def unexpected_modifications(psms: pl.DataFrame, fdr: float, unimod: Unimod) -> 
 
 def _as_second(pairs: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
     """With `second_modification` spelled out in the columns of the first."""
-    label = pl.col("second_modification").str.replace(r"@\d+$", "")
-    site = pl.col("second_modification").str.extract(r"@(\d+)$").cast(pl.Int64)
-    name = pl.when(~label.str.contains(r"^[+-][\d.]+$")).then(label)
-    entries = [unimod[text] for text in pairs.select(name.drop_nulls().unique()).to_series()]
-    swaps = [e.name for e in entries if all(own.classification == SUBSTITUTION for own in e.sites)]
-    masses, tags = {e.name: e.mass for e in entries}, {e.name: e.tag for e in entries}
-    tag = name.replace_strict(tags, default=label, return_dtype=pl.String)
-    is_last = site == pl.col("peptide").str.len_chars()
-    return pairs.with_columns(
-        modification=name,
-        modification_mass=name.replace_strict(
-            masses, default=label.cast(pl.Float64, strict=False), return_dtype=pl.Float64
-        ),
-        modification_site=site,
-        modification_residue=pl.when(site == 0)
-        .then(pl.lit("N-term"))
-        .when(is_last & pl.col("peptidoform").str.ends_with(pl.format("-[{}]", tag)))
-        .then(pl.lit("C-term"))
-        .when(site.is_not_null())
-        .then(pl.col("peptide").str.slice(site - 1, 1)),
-        match_type=pl.when(name.is_null())
-        .then(pl.lit("unnamed"))
-        .when(site.is_null())
-        .then(pl.lit("unlocalised"))
-        .when(name.is_in(swaps))
-        .then(pl.lit("substitution"))
-        .otherwise(pl.lit("modified")),
-        site_probability=None,
-        modification_alternatives=None,
-        is_second=True,
+    rows = pairs.select("peptide", "peptidoform", "second_modification").iter_rows()
+    types = {name: OPTIONAL_COLUMNS[name] for name in Second._fields}
+    seconds = pl.DataFrame(
+        [second_of(peptide, form, second, unimod) for peptide, form, second in rows], types, orient="row"
     )
+    return pairs.with_columns(*seconds, site_probability=None, modification_alternatives=None, is_second=True)
 
 
 def with_clusters(modifications: pl.DataFrame) -> pl.DataFrame:

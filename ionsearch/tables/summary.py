@@ -11,6 +11,14 @@ from ionsearch.matching.schema import Source
 SUMMARY_VERSION = 1
 
 
+def name_counts(modifications: pl.DataFrame) -> dict[str, int]:
+    """Each PSM among the rows of `unexpected_modifications`, counted once."""
+    psms = modifications.group_by("psm").agg(pl.col("is_sure").first(), names=pl.col("modification").count())
+    named = psms.filter(pl.col("names") > 0)
+    sure = int(named["is_sure"].sum())
+    return {"sure": sure, "unsure": named.height - sure, "unnamed": psms.height - named.height}
+
+
 def summarise(
     source: Source,
     psms: pl.DataFrame,

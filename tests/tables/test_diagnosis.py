@@ -1,9 +1,11 @@
 """Searches with the wrong settings say so."""
 
+import polars as pl
 import pytest
 
 import ionsearch
 from ionsearch.evaluation.simulation import simulate
+from ionsearch.tables.diagnosis import Assumed, diagnose
 
 DOUBTS = (
     "were identified",
@@ -29,6 +31,16 @@ def search(tmp_path_factory):
         return ionsearch.search(folder / "run.mgf", folder / "db.fasta", ionsearch.SearchSettings(**settings))
 
     return search
+
+
+@pytest.mark.parametrize("is_sure", [True, False])
+def test_only_a_sure_modification_is_worth_declaring(is_sure):
+    psms = pl.DataFrame({"peptidoform": ["A" * length + "K[Methyl]" for length in range(60)]}).with_columns(
+        **{"run": pl.lit("a"), "match_type": pl.lit("modified"), "accepted": True, "rank": 1},
+        **{"modification": pl.lit("Methyl"), "modification_residue": pl.lit("K"), "is_sure": is_sure},
+    )
+    notices = diagnose(psms, {"a": 60}, Assumed((), "trypsin", False, False))
+    assert any("Methyl@K" in notice for notice in notices) == is_sure
 
 
 def test_a_sound_search_raises_no_doubt(search):

@@ -5,6 +5,7 @@ import pytest
 
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.tables.psms import completed, modification_table, unexpected_modifications
+from ionsearch.tables.summary import name_counts
 
 COLUMNS = (
     *("peptidoform", "match_type", "modification", "modification_mass", "modification_site"),
@@ -35,6 +36,7 @@ def phospho(q_value, peptidoform="ACS[Phospho]CK", second=None, residue="S"):
         ("A[+12.3456]CS[Phospho]CK", "+12.3456@1", (None, 12.3456, 1, "A", "unnamed")),
         ("{-12.3456}ACS[Phospho]CK", "-12.3456", (None, -12.3456, None, None, "unnamed")),
         ("ACS[Phospho]CK[+100.50000]", "Mine@5", ("Mine", 100.5, 5, "K", "modified")),
+        ("ACS[Phospho]CK[+7.25000]", "Undeclared@5", ("Undeclared", 7.25, 5, "K", "modified")),
     ],
 )
 def test_the_second_of_a_pair_has_its_own_row(peptidoform, second, expected):
@@ -50,6 +52,16 @@ def test_unsure_names_are_counted_apart_and_listed_last():
         ("Phospho", "S:1", 1, 1, 1, 0.01),
         ("DAET", "S:3", 0, 0, 3, 0.2),
     ]
+
+
+def test_the_summary_counts_each_psm_once():
+    pair = phospho(0.001, "ACS[Phospho]CK[Methyl]", "Methyl@5")
+    unnamed = ("{+97.9624}ACSCK", "unnamed", None, 97.9624, None, None, None, 0.001)
+    assert name_counts(listed(pair, phospho(0.2), phospho(0.3), unnamed)) == {
+        "sure": 1,
+        "unsure": 2,
+        "unnamed": 1,
+    }
 
 
 def test_a_disulfide_is_one_psm_and_two_residues():

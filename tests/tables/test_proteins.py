@@ -129,6 +129,26 @@ def test_every_modification_but_the_fixed_gets_its_place_in_the_protein(tmp_path
     ]
 
 
+def test_both_of_a_pair_are_sites_and_unsure_ones_come_last(tmp_path):
+    psms = found(
+        *(("SCMDK", "A", score, False) for score in (9, 8, 7)),
+        peptidoform=["S[DAET]CM[Oxidation]DK[Methyl]", "SCMD[Methyl]K[Methyl]", "SCMDK[Methyl]"],
+        modification=["DAET", "Methyl", "Methyl"],
+        modification_site=[1, 4, 5],
+        second_modification=["Methyl@5", "Methyl@5", None],
+        modification_q_value=[0.2, 0.01, 0.001],
+    )
+    sites = tables(psms, proteome_of(tmp_path, a=">A\nSCMDK\n"))[1]
+    assert sites[
+        "position", "modification", "psms", "unsure_psms", "modification_q_value", "score"
+    ].rows() == [
+        (3, "Oxidation", 1, 0, None, 9),
+        (4, "Methyl", 1, 0, 0.01, 8),
+        (5, "Methyl", 2, 1, 0.001, 8),
+        (1, "DAET", 0, 1, 0.2, 9),
+    ]
+
+
 def test_without_a_fasta_sites_are_kept_apart_by_peptide():
     psms = found(("ASK", "A", 2, False), ("GSK", "A", 1, False), peptidoform=["AS[Phospho]K", "GS[Phospho]K"])
     _, sites, placed = protein_tables(psms, psms, None, KnownForms(), Reporting(), Journal())

@@ -24,6 +24,7 @@ _OUR_NUMBERS = {
     **dict.fromkeys(["scan", "rank", "charge", "modification_site"], pl.Int64),
     **dict.fromkeys(["rt", "precursor_mz", "modification_mass", "site_probability"], pl.Float64),
     **dict.fromkeys(["mass_shift", "score", "q_value", "group_q_value", "pep"], pl.Float64),
+    **dict.fromkeys(["modification_pep", "modification_q_value"], pl.Float64),
 }
 _ASSIGNED = re.compile(r"(?:(\d+)[A-Z]|([NC])-term)\((-?\d+\.?\d*)\)", re.I)
 

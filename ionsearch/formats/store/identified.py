@@ -24,7 +24,7 @@ _TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(["activation", "match_type", "second_modification", "known_form"], pl.String),
     **dict.fromkeys(["scan", "rank", "charge", "modification_site"], pl.Int64),
     **dict.fromkeys(["rt", "precursor_mz", "modification_mass", "site_probability"], pl.Float64),
-    **dict.fromkeys(["score", "q_value"], pl.Float64),
+    **dict.fromkeys(["score", "q_value", "modification_q_value"], pl.Float64),
     "is_decoy": pl.Boolean,
 }
 _NOT_RESIDUES = r"\{[^}]*\}|\[(?:[^\]\[]|\[[^\]\[]*\])*\]|[^A-Z]"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from ionsearch.chemistry.placed import is_sure
 from ionsearch.confidence.learner import SAMPLE_ROWS, Scorer, draw_spectra, learn_score
 from ionsearch.confidence.levels import (
     best_rows,
@@ -36,12 +37,15 @@ from ionsearch.tables.psms import (
     unexpected_modifications,
     with_variants,
 )
-from ionsearch.tables.summary import summarise
+from ionsearch.tables.summary import name_counts, summarise
 from ionsearch.tables.winners import examples_of, hold_competitions, named_candidates, with_groups
 
 GROUPINGS = ("match_type", "modification", "length")
 # No feature may have one of these names.
-WORKING_COLUMNS = (*PSM_COLUMNS, "peptide_hash", "search_pass", "competition", "group", "accepted", "psms")
+WORKING_COLUMNS = (
+    *PSM_COLUMNS,
+    *("peptide_hash", "search_pass", "competition", "group", "accepted", "is_sure", "psms"),
+)
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,7 @@ def assess(
         winners, rivals = hold_competitions(source, scorer, settings.group_by)
         psms = with_run_confidence(with_confidence(winners, "PSMs", settings.fdr, journal), settings.fdr)
         psms = with_claim_q_values(source.settle(psms), "modification")
+        psms = psms.with_columns(is_sure=is_sure(settings.fdr))
         psms = with_group_confidence(with_groups(psms, settings.group_by))
         psms, ties = with_ties(with_known_confidence(psms), rivals)
         psms = with_variants(psms, source.proteome, source.known)
@@ -113,7 +118,9 @@ def assess(
             "sites": sites,
         }
     summary = (
-        summarise(source, psms, peptides, proteins, scorer, settings.fdr) | {"ties": ties} | journal.summary()
+        summarise(source, psms, peptides, proteins, scorer, settings.fdr)
+        | {"ties": ties, "modification_names": name_counts(modifications)}
+        | journal.summary()
     )
 
     candidates = partial(named_candidates, source, scorer)
