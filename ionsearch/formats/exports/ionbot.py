@@ -6,7 +6,7 @@ import polars as pl
 
 from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import Psm, Psms, holder, label_of
+from ionsearch.formats.exports.psms import NAME_FIGURES, Psm, Psms, holder, label_of, name_figures
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
@@ -16,7 +16,7 @@ COLUMNS = (
     *("ionbot_match_id", "spectrum_title", "scan", "spectrum_file", "precursor_mass", "peptide_mass"),
     *("observed_retention_time", "charge", "database_peptide", "matched_peptide", "modifications"),
     *("modifications_delta", "corrected_retention_time", "unexpected_modification", "database"),
-    *("psm_score", "q-value", "PEP", "proteins", "m/z", "peptidoform"),
+    *("psm_score", "q-value", "PEP", "proteins", "m/z", "peptidoform", *NAME_FIGURES),
 )
 
 
@@ -33,20 +33,15 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
 
 def _row(psm: Psm, file: str) -> tuple[object, ...]:
     placed = [change for change in psm.form.changes if change.site != NO_SITE]
-    unexpected = [
-        _label(psm.form, change)
-        for change in psm.form.changes
-        if change.site == (NO_SITE if psm.modification_site is None else psm.modification_site)
-        and abs(change.mass - (psm.modification_mass or 0)) < 0.001
-    ]
+    unexpected = "|".join(_label(psm.form, change) for change in psm.unexpected)
     return (
         *(f"0_{psm.number}_{psm.rank}", inert(one_line(psm.spectrum_id)), psm.scan),
         *(inert(one_line(file)), f"{psm.observed_mass:.5f}", f"{psm.mass:.5f}"),
         *("nan" if psm.rt is None else psm.rt, psm.charge, psm.peptide, psm.peptide),
         "|".join(f"{change.site}|{_label(psm.form, change)}" for change in placed),
-        *("", "", "".join(unexpected[:1]), "D" if psm.is_decoy else "T"),
+        *("", "", unexpected, "D" if psm.is_decoy else "T"),
         *(psm.score, psm.q_value, psm.pep, inert(one_line(psm.proteins).replace(";", "||"))),
-        *(psm.precursor_mz, psm.peptidoform),
+        *(psm.precursor_mz, psm.peptidoform, *map(name_figures(psm).get, NAME_FIGURES)),
     )
 
 

@@ -19,7 +19,7 @@ _PLAIN_NAME = re.compile(r"(?!TMT$)[\w:>+-]+")  # others would break Mods, and "
 def write(exportable: Exportable, folder: OutputFolder) -> None:
     psms = Psms(exportable)
     best = (
-        exportable.psms.filter("accepted", pl.col("rank") == 1, ~pl.col("peptidoform").str.starts_with("{"))
+        exportable.psms.filter("accepted", "is_sure", ~pl.col("peptidoform").str.starts_with("{"), rank=1)
         .select(psms.table.columns)
         .sort("score", descending=True, maintain_order=True)
         .unique(["peptidoform", "charge"], keep="first", maintain_order=True)

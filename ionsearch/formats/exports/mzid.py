@@ -11,7 +11,7 @@ from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.proforma import NO_SITE, Change
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import Psm, Psms, placed_mass
+from ionsearch.formats.exports.psms import Psm, Psms, name_figures, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
@@ -46,7 +46,8 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
 def _document(exportable: Exportable) -> Iterator[str]:
     psms = Psms(exportable)
     rows = psms.table.with_row_index("number").with_columns(
-        form_id=pl.struct("peptidoform", "is_decoy").rank("dense"), holders=pl.col("proteins").str.split(";")
+        form_id=pl.struct("peptidoform", "is_decoy", "is_sure").rank("dense"),
+        holders=pl.col("proteins").str.split(";"),
     )
     runs = {name: f"run_{number}" for number, name in enumerate(exportable.runs)}
     yield XML_DECLARATION + start("MzIdentML", xmlns=_NAMESPACE, id="ionsearch", version="1.2.0")
@@ -187,7 +188,8 @@ def _item(psm: Psm, fdr: float) -> str:
         + _term(1002354, "PSM-level q-value", psm.q_value)
         + _term(1002351, "PSM-level local FDR", psm.pep)
         + element("userParam", name="match_type", value=psm.match_type)
-        + element("userParam", name="peptidoform", value=psm.peptidoform),
+        + element("userParam", name="peptidoform", value=psm.peptidoform)
+        + "".join(element("userParam", name=name, value=value) for name, value in name_figures(psm).items()),
         id=f"match_{psm.number}",
         rank=psm.rank,
         chargeState=psm.charge,

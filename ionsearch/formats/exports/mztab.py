@@ -7,7 +7,7 @@ from ionsearch import __version__
 from ionsearch.chemistry.proforma import NO_SITE
 from ionsearch.chemistry.unimod import Modification, Rule
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import Psm, Psms
+from ionsearch.formats.exports.psms import NAME_FIGURES, Psm, Psms, name_figures
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
@@ -26,6 +26,7 @@ _COLUMNS = (
     *("modifications", "retention_time", "charge", "exp_mass_to_charge", "calc_mass_to_charge"),
     *("spectra_ref", "pre", "post", "start", "end", "opt_global_cv_MS:1002217_decoy_peptide"),
     *("opt_global_spectrum_id", "opt_global_rank", "opt_global_peptidoform"),
+    *(f"opt_global_{name}" for name in NAME_FIGURES),
 )
 
 
@@ -84,6 +85,7 @@ def _cells(psm: Psm, run: int, file_format: str) -> dict[str, object]:
         "opt_global_spectrum_id": inert(psm.spectrum_id),
         "opt_global_rank": psm.rank,
         "opt_global_peptidoform": psm.peptidoform,
+        **{f"opt_global_{name}": value for name, value in name_figures(psm).items()},
     }
 
 

@@ -12,7 +12,7 @@ from ionsearch.chemistry.proforma import NO_SITE, ModifiedPeptide
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import Psm, Psms, holder, placed_mass
+from ionsearch.formats.exports.psms import Psm, Psms, holder, name_figures, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
 
@@ -114,7 +114,8 @@ def _query(psm: Psm, index: int) -> str:
         "".join(element("alternative_protein", protein=other) for other in others)
         + _modifications(psm.form)
         + "".join(element("search_score", name=name, value=value) for name, value in scores.items())
-        + element("parameter", name="peptidoform", value=psm.peptidoform),
+        + element("parameter", name="peptidoform", value=psm.peptidoform)
+        + "".join(element("parameter", name=name, value=value) for name, value in name_figures(psm).items()),
         hit_rank=1,
         peptide=psm.peptide,
         protein=protein,

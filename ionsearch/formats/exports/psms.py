@@ -8,11 +8,15 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.masses import PROTON
+from ionsearch.chemistry.placed import is_sure, second_of
 from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change, ModifiedPeptide, parse_own
+from ionsearch.chemistry.unimod import SAME_MASS
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.unimod import read_unimod
 
-Psm = SimpleNamespace  # a row of psms.tsv, with `form`, `mass`, `mz` and `observed_mass`
+# A row of psms.tsv, with `is_sure`, `form`, its `unexpected` changes, `mass`, `mz` and `observed_mass`.
+Psm = SimpleNamespace
+NAME_FIGURES = ("modification_pep", "modification_q_value")
 
 
 class Parsed(NamedTuple):
@@ -22,15 +26,37 @@ class Parsed(NamedTuple):
 
 class Psms:
     def __init__(self, exportable: Exportable) -> None:
-        self.table = exportable.tables["psms"]
+        self.table = exportable.tables["psms"].with_columns(is_sure=is_sure(exportable.settings.fdr))
         self._unimod = read_unimod(exportable.search.unimod)
         self.parse = lru_cache(maxsize=1 << 16)(self._parse)
 
     def each(self, rows: pl.DataFrame) -> Iterator[Psm]:
+        """An unsure modification becomes a bare mass, since other programs would not see its q-value."""
         for row in rows.iter_rows(named=True):
-            form, mass = self.parse(row["peptidoform"])
-            observed = (row["precursor_mz"] - PROTON) * row["charge"]
-            yield Psm(**row, form=form, mass=mass, mz=mass / row["charge"] + PROTON, observed_mass=observed)
+            psm = Psm(**row)
+            form, psm.mass = self.parse(psm.peptidoform)
+            changes, places = list(form.changes), self._unexpected(psm, form)
+            for place in () if psm.is_sure else places:
+                changes[place] = changes[place]._replace(modification=None)
+            psm.form, psm.unexpected = form._replace(changes=tuple(changes)), [changes[at] for at in places]
+            psm.mz = psm.mass / psm.charge + PROTON
+            psm.observed_mass = (psm.precursor_mz - PROTON) * psm.charge
+            yield psm
+
+    def _unexpected(self, psm: Psm, form: ModifiedPeptide) -> list[int]:
+        """The places in `form.changes` of the first unexpected modification and of the second."""
+        stated = [(psm.modification_mass, psm.modification_site, psm.modification_residue)]
+        if psm.second_modification:
+            stated.append(second_of(psm.peptide, psm.peptidoform, psm.second_modification, self._unimod)[2:])
+        places: list[int] = []
+        for mass, site, residue in stated:
+            at = NO_SITE if site is None else site + (residue == "C-term")
+            places += [
+                place
+                for place, change in enumerate(form.changes)
+                if mass and change.site == at and abs(change.mass - mass) < SAME_MASS and place not in places
+            ][:1]
+        return places
 
     def _parse(self, peptidoform: str) -> Parsed:
         form = parse_own(peptidoform, self._unimod)
@@ -46,6 +72,11 @@ def label_of(change: Change) -> str:
     """Readers trip over the brackets in a name such as Cation:Fe[III], so that is given by its mass."""
     entry = change.modification
     return entry.name if entry and "[" not in entry.name else f"{change.mass:+.5f}"
+
+
+def name_figures(psm: Psm) -> dict[str, float]:
+    """Empty without an unexpected modification."""
+    return {name: value for name in NAME_FIGURES if (value := getattr(psm, name)) is not None}
 
 
 def placed_mass(psm: Psm) -> float:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.libraries.entries import Entries, Entry
@@ -19,10 +20,12 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
         raise InputError("is a folder, but no ionsearch result; name the library files in it", folder)
     search = read_search(folder)
     first = search.psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= search.settings.fdr, rank=1)
-    sure = first.filter(pl.col("site_probability").fill_null(1) >= MIN_SITE_PROBABILITY)
+    named = first.filter(is_sure(search.settings.fdr))
+    sure = named.filter(pl.col("site_probability").fill_null(1) >= MIN_SITE_PROBABILITY)
     sure = sure.select("run", "spectrum_id", "peptidoform", "charge")
     journal.skip(folder.name, "PSMs that are not accepted first ranks", len(search.psms) - len(first))
-    journal.skip(folder.name, "PSMs with a modification of uncertain site", len(first) - len(sure))
+    journal.skip(folder.name, "PSMs with an unsure modification", len(first) - len(named))
+    journal.skip(folder.name, "PSMs with a modification of uncertain site", len(named) - len(sure))
     for run, path in search.locate(sure["run"].unique(maintain_order=True), ()).items():
         wanted = {name: (form, charge) for _, name, form, charge in sure.filter(run=run).iter_rows()}
         # The search has already said what the run lacks.

@@ -1,6 +1,7 @@
 """Each export is read back by a reader that shares no code with its writer."""
 
 import csv
+import shutil
 from importlib.resources import files
 
 import mokapot
@@ -13,11 +14,14 @@ from polars.testing import assert_frame_equal
 from psm_utils.io import read_file
 from pyteomics import mzid, mztab, pepxml
 
+from ionsearch.chemistry.placed import is_sure
+from ionsearch.chemistry.proforma import parse_own
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.exports import Exportable, chosen_exports
 from ionsearch.formats.libraries.library import read_library
 from ionsearch.formats.store.results import OutputFolder
+from ionsearch.formats.tables import write_table
 from ionsearch.settings import RescoreSettings, SearchSettings
 from ionsearch.workflows.rescore import rescore
 from ionsearch.workflows.search import search
@@ -48,6 +52,8 @@ def odd(simulated, tmp_path):
         peptide=pl.lit("PEMK"),
         spectrum_id=pl.lit(TITLE),
         rank=pl.Series(range(1, 6)),
+        second_modification=None,
+        modification_q_value=None,
     )
     return exported(psms, simulated, tmp_path)
 
@@ -81,7 +87,7 @@ def test_psm_utils_reads_every_psm(simulated, tmp_path, kind, names):
         for psm in read_file(path, filetype=kind)
     ]
     found = {(psm.spectrum_id, psm.score, psm.qvalue, psm.is_decoy): spelled(psm) for psm in psms}
-    expected = some.filter(~pl.col("peptidoform").str.contains(r"[{]|\]\]"))
+    expected = some.filter(is_sure(0.01), ~pl.col("peptidoform").str.contains(r"[{]|\]\]"))
     assert len(psms) == some.height
     for *psm, form in expected["spectrum_id", "score", "q_value", "is_decoy", "peptidoform"].rows():
         assert found[tuple(psm)] == form
@@ -148,10 +154,78 @@ def test_ionbot(odd):
     assert lower == ["PEM[+15.9950]K", "PEMK", "PE[Cation:Fe[III]]MK", "P[Pro->Ala]EMK"]
 
 
+@pytest.fixture
+def doubted(simulated, tmp_path):
+    """One pair as sure and as unsure, then a disulfide and labile shifts."""
+    pair = ("PC[Carbamidomethyl]S[Phospho]CK-[Methyl]", 14.01565, 5, "C-term", "Phospho@3")
+    rows = [
+        (*pair, 0.001, 0.002),
+        (*pair, 0.5, 0.25),
+        ("PC[Dehydro]SC[Dehydro]K", -1.007825, 2, "C", "Dehydro@4", 0.001, 0.002),
+        ("{Hex}{Cation:Na}PCSCK", 162.052824, None, None, "Cation:Na", 0.5, 0.25),
+        ("{+97.9624}PCSCK", 97.9624, None, None, None, 0.001, 0.002),
+    ]
+    columns = ["peptidoform", "modification_mass", "modification_site", "modification_residue"]
+    columns += ["second_modification", "modification_pep", "modification_q_value"]
+    psms = simulated.psms.head(len(rows)).with_columns(
+        *pl.DataFrame(rows, columns, orient="row"),
+        peptide=pl.lit("PCSCK"),
+        spectrum_id=pl.Series(list("abcde")),
+        proteins=pl.lit("P"),
+        is_decoy=False,
+        rank=1,
+    )
+    return exported(psms, simulated, tmp_path)
+
+
+def test_an_unsure_name_is_a_mass_in_ionbot(doubted):
+    rows = pl.read_csv(doubted / "ionbot.first.csv")
+    assert rows["unexpected_modification", "modification_pep", "modification_q_value"].rows() == [
+        ("[34]Methyl[C-TERM]|[21]Phospho[S]", 0.001, 0.002),
+        ("+14.01565[C-TERM]|+79.96633[S]", 0.5, 0.25),
+        ("[374]Dehydro[C]|[374]Dehydro[C]", 0.001, 0.002),
+        ("+162.05282|+21.98194", 0.5, 0.25),
+        ("+97.96240", 0.001, 0.002),
+    ]
+
+
+def test_an_unsure_name_is_a_mass_in_mztab(doubted):
+    rows = mztab.MzTab(str(doubted / "psms.mzTab"), table_format="dict").spectrum_match_table["rows"]
+    assert [(row["modifications"], row["opt_global_modification_q_value"]) for row in rows] == [
+        ("2-UNIMOD:4,3-UNIMOD:21,6-UNIMOD:34", 0.002),
+        ("2-UNIMOD:4,3-CHEMMOD:+79.9663,6-CHEMMOD:+14.0157", 0.25),
+        ("2-UNIMOD:374,4-UNIMOD:374", 0.002),
+        ("CHEMMOD:+162.0528,CHEMMOD:+21.9819", 0.25),
+        ("CHEMMOD:+97.9624", 0.002),
+    ]
+
+
+def test_the_xml_formats_carry_the_doubt(doubted):
+    sure, unsure, *_ = (found["SpectrumIdentificationItem"][0] for found in read_xml(doubted / "psms.mzid"))
+    assert [change["name"] for change in sure["Modification"]] == ["Carbamidomethyl", "Phospho", "Methyl"]
+    assert ["unknown modification" in change for change in unsure["Modification"]] == [False, True, True]
+    assert (unsure["modification_pep"], unsure["modification_q_value"]) == (0.5, 0.25)
+    stated = etree.parse(doubted / "run.pep.xml").iterfind(".//{*}parameter[@name='modification_q_value']")
+    assert [float(figure.get("value")) for figure in stated] == [0.002, 0.25, 0.002, 0.25, 0.002]
+
+
+def test_training_leaves_out_an_unsure_name(simulated, tmp_path):
+    named = simulated.psms.filter(
+        pl.col("site_probability") > 0.9, is_decoy=False, rank=1, match_type="modified"
+    )
+    psms = named.head(2).with_columns(modification_q_value=pl.Series([0.01, 0.02]))
+    write_table(psms, tmp_path / "psms.tsv")
+    shutil.copy(simulated.out / "summary.json", tmp_path)
+    assert [spectrum.peptide for spectrum in read_library(tmp_path, Journal())] == [psms["peptide"][0]]
+
+
 def test_mokapot_reads_the_pin(simulated):
     dataset = mokapot.read_pin(str(simulated.out / "psms.pin"))
     assert set(simulated.result.summary["score"]["weights"]) <= set(dataset.features)
-    assert set(simulated.psms["peptidoform"]) <= {peptide[2:-2] for peptide in dataset.peptides}
+    # Modifications are renamed once the PSMs are accepted, which the candidates come before.
+    candidates = [parse_own(peptide[2:-2], unimod()) for peptide in set(dataset.peptides)]
+    assert set(simulated.psms["peptide"]) <= {form.peptide for form in candidates}
+    assert any(change.modification for form in candidates for change in form.changes)
     assert 0 < dataset.targets.sum() < len(dataset)
 
 
@@ -164,7 +238,11 @@ def test_parquet(simulated):
 
 def test_library(simulated):
     best = simulated.psms.filter(
-        pl.col("q_value") <= 0.01, ~pl.col("peptidoform").str.starts_with("{"), is_decoy=False, rank=1
+        pl.col("q_value") <= 0.01,
+        is_sure(0.01),
+        ~pl.col("peptidoform").str.starts_with("{"),
+        is_decoy=False,
+        rank=1,
     )
     expected = sorted(best.unique(["peptidoform", "charge"])["peptide", "charge"].rows())
     spectra = read_library(simulated.out / "library.msp", Journal())
