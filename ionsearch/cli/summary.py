@@ -25,7 +25,8 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     _show_skipped(summary)
     if summary["notices"]:
         _say(f"See the {counted(len(summary['notices']), 'notice')} above or in summary.json.")
-    if modifications.height:
+    sure = modifications.filter(pl.col("psms") > 0)
+    if sure.height:
         _show_table(
             [
                 Column("Commonest modifications"),
@@ -34,7 +35,12 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
                 _right("PSMs"),
                 _right("Peptides"),
             ],
-            map(_modification_cells, modifications.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
+            map(_modification_cells, sure.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
+        )
+    if unsure := (names := summary["modification_names"])["unsure"]:
+        _say(
+            f"Modification names: {names['sure']:,} pass {100 * summary['fdr']:g}% FDR; {unsure:,} more "
+            f"{'is' if unsure == 1 else 'are'} unsure, and listed apart in modifications.tsv."
         )
     _show_where(out)
 
@@ -81,6 +87,11 @@ def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
         f"Quantified {counted(summary['peptidoforms'], 'peptidoform')}, {counted(summary['sites'], 'site')} "
         f"and {counted(summary['proteins'], 'protein')} in {samples}, by {summary['quantity']}."
     )
+    if unsure := summary["unsure_peptidoforms"]:
+        _say(
+            f"Left out for an unsure modification: {counted(unsure, 'peptidoform')}, "
+            "whose intensities are in ion_quant.tsv."
+        )
     if summary["transfers"]:
         _say(f"{summary['transfers']:,} of {summary['ions']:,} peaks were matched between runs.")
     _show_skipped(summary)

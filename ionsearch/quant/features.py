@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.placed import Declared, placed_tags
+from ionsearch.chemistry.placed import Declared, is_sure, is_unexpected_site, placed_tags
 from ionsearch.core.frames import SEQUENCE, with_null_columns
 
 _PROTEIN_SITE = r"^(?<protein>.+?):(?<residue>[A-Z]|[NC]-term)(?<first>\d+)\[(?<tag>.+)\]$"
@@ -23,15 +23,23 @@ class Levels(NamedTuple):
 
 
 def levels_of(
-    psms: pl.DataFrame, groups: pl.DataFrame | None, declared: Declared, min_site_probability: float
+    psms: pl.DataFrame,
+    groups: pl.DataFrame | None,
+    declared: Declared,
+    min_site_probability: float,
+    fdr: float,
 ) -> Levels:
-    """Without `groups`, each peptide belongs to the protein that its PSMs name first."""
+    """Without `groups`, each peptide belongs to the protein that its PSMs name first.
+
+    A modification that passes `fdr` in no PSM makes no peptidoform and no site. The sequence under it is
+    still sure, so its ions may speak for the protein.
+    """
     optional = {
         **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
-        **{"modification_site": pl.Int64, "protein_site": pl.String, "known_form": pl.String},
+        **{"protein_site": pl.String, "known_form": pl.String},
     }
     psms = with_null_columns(psms, optional).with_columns(
-        SEQUENCE, named_first=pl.col("proteins").str.split(";").list.first()
+        SEQUENCE, is_sure=is_sure(fdr), named_first=pl.col("proteins").str.split(";").list.first()
     )
     owners = _first_named(psms) if groups is None else _unshared(psms, groups)
     psms = psms.join(owners, on="sequence", how="left", maintain_order="left")
@@ -39,6 +47,7 @@ def levels_of(
         psms.group_by("peptidoform")
         .agg(
             pl.col("sequence", "protein").first(),
+            pl.col("is_sure").any(),
             is_ordinary=pl.all_horizontal(pl.col("modification_mass", "known_form").is_null()).any(),
         )
         .sort("peptidoform")
@@ -54,10 +63,9 @@ def levels_of(
             groups.select(*described, feature="protein"), on="feature", maintain_order="left"
         )
     sites = _sites(psms, tags, min_site_probability)
+    sure = forms.filter("is_sure").with_columns(feature="peptidoform")
     return Levels(
-        peptide=Level(
-            forms.select("protein", feature="peptidoform"), forms.with_columns(feature="peptidoform")
-        ),
+        peptide=Level(sure.select("protein", "feature"), sure),
         protein=Level(proteins.with_columns(protein="feature"), speaking),
         site=Level(
             sites.unique("feature")
@@ -109,7 +117,7 @@ def _sites(psms: pl.DataFrame, tags: pl.DataFrame, min_probability: float) -> pl
         .join(tags, on="peptidoform")
         .join(first_positions, on=alike, how="left")
         .with_columns(position=position)
-        .filter(~is_doubtful.fill_null(False))
+        .filter(~is_doubtful.fill_null(False), pl.col("is_sure") | ~is_unexpected_site())
         .with_columns(
             # With no position in the protein, the place in the peptide stands in for it.
             feature=pl.concat_str(

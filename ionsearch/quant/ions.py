@@ -10,22 +10,21 @@ from ionsearch.quant.rollup import loading_offsets
 
 ION = ["peptidoform", "charge"]
 INTENSITY, COUNT = "intensity", "spectral count"  # what the column `intensity` may hold
-_UNNAMED = r"\[([+-]\d+\.\d{4})\]"
+_UNNAMED = r"([\[{])[+-]\d+\.\d{4}([\]}])"  # placed, or labile
 
 
 def with_shifts_pooled(psms: pl.DataFrame) -> pl.DataFrame:
     """Each spectrum measures an unnamed shift anew. Those that agree, on one peptide and site, become one."""
-    shift, form = pl.col("shift"), pl.col("peptidoform")
-    forms = (
-        psms.select(form.unique())
-        .with_columns(
-            shift=form.str.extract(_UNNAMED).cast(pl.Float64), template=form.str.replace(_UNNAMED, "[]")
-        )
-        .drop_nulls()
-        .sort("template", "shift")
-        .with_columns(cluster=(shift.diff().fill_null(0).abs() > UNNAMED_GAP).cum_sum())
-        .with_columns(pooled=form.get(pl.len() // 2).over("template", "cluster"))
+    form, cluster = pl.col("peptidoform"), pl.col("cluster")
+    forms = psms.select(form.filter(form.str.contains(_UNNAMED)).unique()).with_columns(
+        shifts=form.str.extract_all(_UNNAMED),
+        cluster=form.str.replace_all(_UNNAMED, "${1}${2}").rank("dense"),
     )
+    for place in range(max(forms["shifts"].list.len(), default=0)):
+        shift = pl.col("shifts").list.get(place, null_on_oob=True).str.strip_chars("[]{}").cast(pl.Float64)
+        is_apart = (cluster != cluster.shift()) | (shift.diff() > UNNAMED_GAP)
+        forms = forms.sort(cluster, shift, form).with_columns(cluster=is_apart.fill_null(False).cum_sum())
+    forms = forms.with_columns(pooled=form.get(pl.len() // 2).over(cluster))
     return psms.with_columns(form.replace(forms["peptidoform"], forms["pooled"]))
 
 
@@ -61,6 +60,13 @@ def by_sample(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
         .select("sample", *ION, "intensity", "rt", "transfer_q_value")
         .sort(*ION, "sample")
     )
+
+
+def with_name_q_values(ions: pl.DataFrame, psms: pl.DataFrame) -> pl.DataFrame:
+    """Adds the best `modification_q_value` of each peptidoform; none, if any PSM has it without doubt."""
+    q_value = pl.col("modification_q_value")
+    best = psms.group_by("peptidoform").agg(pl.when(~q_value.has_nulls()).then(q_value.min()))
+    return ions.join(best, on="peptidoform", how="left", maintain_order="left")
 
 
 def numbered(cells: pl.DataFrame, ion: list[str] = ION) -> pl.DataFrame:

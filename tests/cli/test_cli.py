@@ -22,11 +22,16 @@ RESULT = SimpleNamespace(
         "fdr": 0.01,
         "match_types": {"unnamed": 5, "exact": 795},
         "known_forms": {},
+        "modification_names": {"sure": 9, "unsure": 4, "unnamed": 5},
         "notices": [],
         "skipped": [{"source": "[/b]\x1b:smile:.mgf", "reason": "spectra without peaks", "count": 2}],
     },
     modifications=pl.DataFrame(
-        [("Cation:Fe[II]", 53.9193, "modified", "DE", 9, 3), (None, 271.83, "unnamed", None, 5, 1)],
+        [
+            ("Cation:Fe[II]", 53.9193, "modified", "DE", 9, 3),
+            (None, 271.83, "unnamed", None, 5, 1),
+            ("DAET", 87.0507, "modified", "S:4", 0, 0),
+        ],
         ["modification", "modification_mass", "match_type", "residues", "psms", "peptides"],
         orient="row",
     ),
@@ -82,8 +87,10 @@ def test_the_summary_prints_names_as_they_are(engine, capsys):
         "Cation:Fe[II]",
         "+271.8300",
         "[/out]",
+        "9 pass 1% FDR; 4 more are unsure",
     ):
         assert text in printed
+    assert "DAET" not in printed
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,14 @@ from scipy import stats
 
 import ionsearch
 from ionsearch import InputError, QuantifySettings
+from ionsearch.chemistry.placed import Declared
 from ionsearch.cli import main
 from ionsearch.core.journal import Journal
 from ionsearch.formats.quant.design import read_design
 from ionsearch.formats.tables import read_table
 from ionsearch.quant.differential import benjamini_hochberg, compare_conditions, moderate
+from ionsearch.quant.features import levels_of
+from ionsearch.quant.ions import with_name_q_values, with_shifts_pooled
 from ionsearch.quant.rollup import max_lfq
 
 SDRF = "source name\tassay name\tcomment[label]\tcomment[data file]\tfactor value[disease]\n" + "".join(
@@ -137,6 +140,29 @@ def test_a_site_is_set_against_its_protein(tmp_path):
     assert dict(changes["level", "log2_fold_change"].rows()) == pytest.approx(
         {"site": 3, "site_vs_protein": 2}
     )
+
+
+def test_an_unsure_name_makes_no_peptidoform_and_no_site_but_keeps_its_protein():
+    rows = [
+        ("SAMK", "S[Phospho]AMK", "A", 1, None, 0.3),
+        ("SAMK", "S[Phospho]AMK", "A", 1, None, 0.01),
+        ("TEMK", "T[DAET]EM[Oxidation]K[Methyl]", "B", 1, "Methyl@4", 0.02),
+    ]
+    columns = ["peptide", "peptidoform", "proteins", "modification_site", "second_modification"]
+    psms = pl.DataFrame(rows, [*columns, "modification_q_value"], orient="row")
+    levels = levels_of(psms.with_columns(modification_mass=80.0), None, Declared(), 0.75, 0.01)
+    assert levels.peptide.features["feature"].to_list() == ["S[Phospho]AMK"]
+    assert levels.site.features["modification"].to_list() == ["Phospho", "Oxidation"]
+    assert levels.protein.features["feature"].to_list() == ["A", "B"]
+    ions = with_name_q_values(psms.select("peptidoform")[1:], psms)
+    assert ions["modification_q_value"].to_list() == [0.01, 0.02]
+
+
+def test_unnamed_shifts_are_pooled_if_labile_or_in_a_pair():
+    alike = ["{+97.9624}PEK", "{+97.9631}PEK", "P[+5.0000]EK[+9.1000]", "P[+5.0000]EK[+9.1020]"]
+    apart = ["{+98.5000}PEK", "P[+97.9624]EK", "P[+9.1000]EK[+5.0000]", "P[+5.0010]EK[+20.0000]", "PEK"]
+    pooled = with_shifts_pooled(pl.DataFrame({"peptidoform": alike + apart}))["peptidoform"]
+    assert pooled.to_list() == [alike[1], alike[1], alike[3], alike[3], *apart]
 
 
 def test_the_report_gains_its_plots_and_keeps_the_search(study, simulated, browse, tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from ionsearch import __version__
+from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.journal import Journal
 from ionsearch.formats.quant.msstats import msstats_table
 from ionsearch.formats.store.identified import PSMS
@@ -15,7 +16,7 @@ from ionsearch.formats.store.settings import settings_text
 from ionsearch.formats.text import read_text
 from ionsearch.formats.unimod import declared_of
 from ionsearch.quant.features import levels_of, with_proteins
-from ionsearch.quant.ions import COUNT
+from ionsearch.quant.ions import COUNT, with_name_q_values
 from ionsearch.quant.samples import can_compare, replicate_counts
 from ionsearch.quant.tables import change_counts, differential_table, sample_values, wide_tables
 from ionsearch.report.quantities import with_quantities
@@ -53,7 +54,7 @@ class QuantResult:
     msstats : polars.DataFrame or None
         The long table of MSstats or MSstatsTMT; None without a design, or for counts of spectra.
     ions : polars.DataFrame
-        A row for each peptidoform and charge in each sample.
+        A row for each peptidoform and charge in each sample. Those with an unsure modification are only here.
     reporters : polars.DataFrame or None
         The reporter ions of each first-ranked PSM, as measured; None without an isobaric label.
     design : polars.DataFrame
@@ -153,7 +154,7 @@ def _quantify(
         paths, design_file, spectra, settings, journal
     )
     with journal.stage("Rolling up and testing"):
-        levels = levels_of(psms, groups, declared_of(search), settings.min_site_probability)
+        levels = levels_of(psms, groups, declared_of(search), settings.min_site_probability, search.fdr)
         values = sample_values(ions, design, levels, quantity)
         is_compared = design_file is not None and can_compare(design, journal)
         has_msstats = design_file is not None and quantity != COUNT
@@ -161,7 +162,7 @@ def _quantify(
             **wide_tables(levels, values, design["sample"])._asdict(),
             differential=differential_table(ions, design, levels, values, quantity) if is_compared else None,
             msstats=msstats_table(with_proteins(ions, levels), design) if has_msstats else None,
-            ions=ions,
+            ions=with_name_q_values(ions, psms),
             reporters=reporters,
             design=design,
             summary={},
@@ -173,6 +174,7 @@ def _quantify(
         "quantity": quantity,
         "ions": ions.height,
         "transfers": ions["transfer_q_value"].count(),
+        "unsure_peptidoforms": result.ions.filter(~is_sure(search.fdr))["peptidoform"].n_unique(),
     }
     return replace(result, summary=_summary(result, facts, settings, journal))
 

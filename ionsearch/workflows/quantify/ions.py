@@ -8,7 +8,9 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.labels import LABELS
+from ionsearch.chemistry.placed import DOUBT_COLUMNS
 from ionsearch.core.errors import InputError
+from ionsearch.core.frames import with_null_columns
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.intensities import read_intensities
 from ionsearch.formats.quant.design import blank_design, read_design
@@ -56,7 +58,7 @@ def measure(
         raise InputError("holds no accepted PSM, so there is nothing to quantify", paths[0])
     if (psms["charge"].fill_null(0) < 1).any():
         raise InputError("has PSMs without a charge of 1 or more", paths[0])
-    psms = with_shifts_pooled(psms)
+    psms = with_shifts_pooled(with_null_columns(psms, DOUBT_COLUMNS))
     settings = replace(settings, unimod=settings.unimod or found.settings.unimod)
     label = _label_of(psms, found.settings, settings, journal)
     if label and not (folder or spectra):
