@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.report.page import BLUE, GREEN, ORANGE, SKY, Section, chart, label
+from ionsearch.report.page import BLUE, GREEN, GREY, ORANGE, SKY, Section, chart, label
 from ionsearch.settings import ConfidenceSettings
 
 # Guesses at what keeps a chart legible and the page small.
@@ -19,35 +19,49 @@ _STEMS = {
 }
 
 
-def mass_shifts(accepted: pl.DataFrame) -> Section | None:
-    shift = pl.col("mass_shift")
-    shifted = accepted.filter(pl.col("modification_mass").is_not_null(), shift.is_finite())
+def mass_shifts(unexpected: pl.DataFrame) -> Section | None:
+    # A search that rates its names also allows an error or a second modification in the precursor's shift.
+    is_rated = unexpected["modification_q_value"].count() > 0
+    shifted = unexpected.select(
+        *("psm", "is_sure", "match_type"),
+        name=pl.col("modification").fill_null("unnamed"),
+        mass="modification_mass" if is_rated else "mass_shift",
+    ).filter(pl.col("mass").is_finite(), pl.struct("psm", "mass").is_first_distinct())
     if shifted.is_empty():
         return None
+    mass = pl.col("mass")
     bins = (
-        shifted.with_columns(name=pl.col("modification").fill_null("unnamed"))
-        .sort(shift)
-        .with_columns(bin=_bins(shift))
-        .group_by("bin")
-        .agg(pl.col("name", "match_type").mode().sort().first(), shift.median(), count=pl.len())
-        .sort("count", shift, descending=True)
+        shifted.sort("is_sure", mass)
+        .with_columns(bin=_bins(mass))
+        .group_by("is_sure", "bin")
+        .agg(pl.col("name", "match_type").mode().sort().first(), mass.median(), count=pl.len())
+        .sort("is_sure", "count", "mass", descending=True)
     )
     drawn = bins.head(MOST_BINS)
-    shifts = [0.0, *drawn["mass_shift"]]
+    sure, unsure = drawn.filter("is_sure"), drawn.filter(~pl.col("is_sure"))
+    shifts = [0.0, *drawn["mass"]]
     margin = 1 + 0.03 * np.ptp(shifts)
     traces = [
         _stems(own, name, colour)
         for name, (colour, types) in _STEMS.items()
-        if (own := drawn.filter(pl.col("match_type").is_in(types))).height
+        if (own := sure.filter(pl.col("match_type").is_in(types))).height
     ]
+    if unsure.height:
+        traces.append(_stems(unsure, "unsure", GREY, direction=-1))
+    psms = shifted.unique("psm")["is_sure"]
+    text = (
+        f"The {len(psms):,} PSMs with an unexpected modification, by how far their precursor is from "
+        "the peptide with its fixed and variable modifications."
+    )
+    if is_rated:
+        text = f"The unexpected modifications of {psms.sum():,} sure PSMs, each at its own mass."
+        text += f" Those of {(~psms).sum():,} unsure PSMs point down." * (not psms.all())
     left_out = f" The {bins.height - drawn.height:,} lowest peaks are left out." * (
         bins.height > drawn.height
     )
     return Section(
         "Mass shifts",
-        f"The {shifted.height:,} PSMs with an unexpected modification, by how far their precursor is from "
-        f"the peptide with its fixed and variable modifications. "
-        f"Point at a peak for its name; drag to zoom.{left_out}",
+        f"{text} Point at a peak for its name; drag to zoom.{left_out}",
         [
             chart(
                 traces,
@@ -56,8 +70,8 @@ def mass_shifts(accepted: pl.DataFrame) -> Section | None:
                     "zeroline": False,
                     "range": [min(shifts) - margin, max(shifts) + margin],
                 },
-                _room_for_names(drawn),
-                annotations=_names(drawn),
+                _room_for_names(sure, unsure),
+                annotations=_names(sure, np.ptp(shifts) / 55) if sure.height else [],
                 height=380,
                 showlegend=True,
             )
@@ -66,10 +80,14 @@ def mass_shifts(accepted: pl.DataFrame) -> Section | None:
     )
 
 
-def by_residue(accepted: pl.DataFrame) -> Section | None:
-    modified = accepted.drop_nulls("modification_mass").select(
-        name=pl.coalesce("modification", pl.col("modification_mass").round(2).cast(pl.String) + " Da"),
-        residue=pl.col("modification_residue").str.replace("-term", "-t").fill_null("?"),
+def by_residue(unexpected: pl.DataFrame) -> Section | None:
+    modified = (
+        unexpected.filter("is_sure")
+        .drop_nulls("modification_mass")
+        .select(
+            name=pl.coalesce("modification", pl.col("modification_mass").round(2).cast(pl.String) + " Da"),
+            residue=pl.col("modification_residue").str.replace("-term", "-t").fill_null("?"),
+        )
     )
     if modified.is_empty():
         return None
@@ -96,7 +114,7 @@ def by_residue(accepted: pl.DataFrame) -> Section | None:
     axis = {"type": "category", "showgrid": False, "dtick": 1}
     return Section(
         "Modifications by residue",
-        f"PSMs of the commonest {len(names)} of {len(kinds):,} kinds; modifications.tsv has all. "
+        f"Counts of the commonest {len(names)} of {len(kinds):,} kinds found; modifications.tsv has all. "
         "N-t and C-t are the termini, and ? is not placed.",
         [chart([heatmap], axis | {"tickangle": 0}, axis | {"autorange": "reversed"})],
     )
@@ -105,7 +123,7 @@ def by_residue(accepted: pl.DataFrame) -> Section | None:
 def by_type(accepted: pl.DataFrame, settings: ConfidenceSettings) -> Section | None:
     counts = (
         accepted.drop_nulls("match_type")
-        .group_by("match_type")
+        .group_by(match_type=pl.when("is_sure").then("match_type").otherwise(pl.lit("unsure modification")))
         .agg(count=pl.len(), sure=(pl.col("group_q_value") <= settings.fdr).sum())
         .sort("count", "match_type")
     )
@@ -128,15 +146,16 @@ def by_type(accepted: pl.DataFrame, settings: ConfidenceSettings) -> Section | N
 
 def _bins(sorted_shift: pl.Expr) -> pl.Expr:
     """A fixed grid would split any peak that lies on one of its lines. Gaps part these, but for long runs."""
-    cluster = (sorted_shift.diff().fill_null(0) > BIN_WIDTH / 4).cum_sum()
+    cluster = (sorted_shift.diff().abs().fill_null(0) > BIN_WIDTH / 4).cum_sum()
     step = ((sorted_shift - sorted_shift.median().over(cluster)) / BIN_WIDTH).round().cast(pl.Int64)
     return pl.struct(cluster=cluster, step=step)
 
 
-def _stems(bins: pl.DataFrame, name: str, colour: str) -> dict:
+def _stems(bins: pl.DataFrame, name: str, colour: str, direction: int = 1) -> dict:
     return {
-        "x": bins["mass_shift"],
-        "y": bins["count"],
+        "x": bins["mass"],
+        "y": direction * bins["count"].cast(pl.Int64),
+        "customdata": bins["count"],
         "text": [label(text) for text in bins["name"]],
         "name": name,
         "mode": "markers",
@@ -144,24 +163,26 @@ def _stems(bins: pl.DataFrame, name: str, colour: str) -> dict:
         "error_y": {
             "type": "percent",
             "symmetric": False,
-            "value": 0,
-            "valueminus": 100,
+            "value": 100 * (direction < 0),
+            "valueminus": 100 * (direction > 0),
             "width": 0,
             "color": colour,
         },
-        "hovertemplate": "%{text}<br>%{x:+.4f} Da: %{y:,} PSMs<extra></extra>",
+        "hovertemplate": "%{text}<br>%{x:+.4f} Da: %{customdata:,} PSMs<extra></extra>",
     }
 
 
-def _room_for_names(bins: pl.DataFrame) -> dict:
-    return {"title": "PSMs", "range": [0, 1.55 * bins["count"][0]]}
+def _room_for_names(sure: pl.DataFrame, unsure: pl.DataFrame) -> dict:
+    up, down = (max(bins["count"], default=0) for bins in (sure, unsure))
+    # The format puts the counts that point down in brackets, in place of a minus sign.
+    return {"title": "PSMs", "tickformat": "(,", "range": [-1.15 * down, max(1.55 * up, 0.5 * down)]}
 
 
-def _names(bins: pl.DataFrame) -> list[dict]:
-    """Of the tallest peaks, as far as they do not cover each other."""
-    room, tallest = np.ptp(bins["mass_shift"].to_numpy()) / 55, bins["count"][0]
+def _names(bins: pl.DataFrame, room: float) -> list[dict]:
+    """Of the tallest peaks, as far as they do not cover each other. One takes `room` daltons."""
+    tallest = bins["count"][0]
     named: list[dict] = []
-    for name, shift, count in bins.select("name", "mass_shift", "count").head(5 * NAMED_PEAKS).iter_rows():
+    for name, shift, count in bins.select("name", "mass", "count").head(5 * NAMED_PEAKS).iter_rows():
         is_clear = all(
             abs(shift - x) > room or y - count > 0.6 * tallest for x, y, _ in map(dict.values, named)
         )

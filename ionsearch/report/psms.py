@@ -1,6 +1,7 @@
 """The report's table of PSMs, and their spectra in a form that keeps the page small."""
 
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,19 @@ MOST_RESIDUES = 100_000  # long peptides have many fragments; with this, the pag
 UNNAMED_PEAKS = 80  # the tallest of a spectrum, beside all that are named
 
 _COLUMNS = {
-    **{"peptidoform": "Peptidoform", "type": "Type", "modification": "Modification", "shift": "Shift"},
+    **{"peptidoform": "Peptidoform", "type": "Type", "modification": "Modification"},
+    **{"modification_q_value": "Its q-value", "shift": "Shift"},
     **{"charge": "Charge", "score": "Score", "q_value": "q-value", "proteins": "Proteins"},
     **{"run": "Run", "scan": "Scan", "spectrum": "Spectrum"},
 }
 
 
-def choose_psms(psms: pl.DataFrame) -> pl.DataFrame:
-    """Accepted ones, best first. Peptidoforms come before their repeats, and each kind keeps its share."""
+def choose_psms(psms: pl.DataFrame, needed: Sequence[int]) -> pl.DataFrame:
+    """Accepted ones, best first, each with its row in `psm`.
+
+    The `needed` rows are all there. Peptidoforms come before their repeats, and each kind keeps its share.
+    """
+    is_optional = ~pl.col("index").is_in(needed)
     kind = ["match_type", "modification", "is_repeat"]
     ranked = (
         psms.select("accepted", "score", "peptide", "peptidoform", "match_type", "modification")
@@ -30,11 +36,12 @@ def choose_psms(psms: pl.DataFrame) -> pl.DataFrame:
         .filter("accepted")
         .sort("score", descending=True, maintain_order=True)
         .with_columns(is_repeat=~pl.col("peptidoform").is_first_distinct())
-        .sort("is_repeat", (pl.int_range(pl.len()) / pl.len()).over(kind), maintain_order=True)
+        .sort(is_optional, "is_repeat", (pl.int_range(pl.len()) / pl.len()).over(kind), maintain_order=True)
         .head(MOST_PSMS)
         .filter(pl.col("peptide").str.len_bytes().cum_sum() <= MOST_RESIDUES)
     )
-    return psms[ranked.sort("score", descending=True, maintain_order=True)["index"]]
+    rows = ranked.sort("score", descending=True, maintain_order=True)["index"]
+    return psms[rows].with_columns(psm=rows)
 
 
 def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:
@@ -57,12 +64,19 @@ def psm_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str,
     def number(column: str) -> pl.Expr:
         return pl.col(column).cast(pl.Float64).fill_nan(None)
 
+    second = pl.col("second_modification")
+    first = pl.coalesce("modification", pl.when(second.is_not_null()).then(pl.lit("unnamed")))
+    names = pl.coalesce(pl.format("{} and {}", first, second.str.replace(r"@\d+$", "")), first)
+    kind = pl.coalesce(pl.format("known {}", "known_form"), "match_type")
     rows = shown.select(
         *("peptide", "charge", "rank", "scan"),
         peptidoform=text("peptidoform", 300),
-        type=pl.coalesce(pl.format("known {}", "known_form"), "match_type"),
-        modification=pl.coalesce("modification", text("known_variant", 60)),
+        type=pl.when("is_sure").then(kind).otherwise(kind + ", unsure"),
+        is_unsure=(~pl.col("is_sure")).cast(pl.UInt8),
+        modification=pl.coalesce(names, text("known_variant", 60)),
+        modification_q_value=number("modification_q_value").round(5),
         site="modification_site",
+        second_site=second.str.extract(r"@(\d+)$").cast(pl.Int64),
         site_probability=number("site_probability").round(2),
         shift=number("mass_shift").round(3) + 0.0,
         score=number("score").round(2),

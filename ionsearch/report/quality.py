@@ -16,8 +16,8 @@ MOST_POINTS = 3000
 MOST_RUNS = 200
 POINTS_PER_KNOT = 40
 
-_AFTER = 1e6 * pl.col("error") / pl.col("observed_mass")
-_BEFORE = _AFTER + pl.col("precursor_drift_ppm")
+PRECURSOR_ERROR = 1e6 * pl.col("error") / pl.col("observed_mass")  # in ppm, after calibration
+_BEFORE = PRECURSOR_ERROR + pl.col("precursor_drift_ppm")
 _IS_EXACT = pl.col("match_type") == "exact"
 _IS_TIMED = _IS_EXACT & pl.col("rt").is_not_null() & pl.col("predicted_rt").is_finite()
 
@@ -27,7 +27,7 @@ def mass_errors(accepted: pl.DataFrame, spectra: AnnotatedSpectra | None) -> Sec
         return None
     seen = spectra.fragments[spectra.fragments["peak"] != NO_PEAK]
     errors: dict[str, Any] = {
-        "precursor": accepted.filter(_IS_EXACT).select(before=_BEFORE, after=_AFTER).to_numpy().T,
+        "precursor": accepted.filter(_IS_EXACT).select(before=_BEFORE, after=PRECURSOR_ERROR).to_numpy().T,
         "fragment": [
             1e6 * (mz[seen["peak"]] / seen["mz"] - 1) for mz in (spectra.peaks.mz, spectra.calibrated_mz)
         ],
@@ -78,7 +78,7 @@ def runs(accepted: pl.DataFrame, searched: Sequence[Mapping[str, Any]]) -> Secti
     if "predicted_rt" in accepted:
         times = (pl.col(name).filter(_IS_TIMED) for name in ("rt", "predicted_rt"))
         measures |= {
-            "Modified": (pl.col("modification_mass").is_not_null().mean(), ".0%"),
+            "Modified": ((pl.col("modification_mass").is_not_null() & pl.col("is_sure")).mean(), ".0%"),
             "Precursor error, ppm": (_BEFORE.filter(_IS_EXACT).median(), "+.1f"),
             "Retention r": (pl.corr(*times), ".2f"),
         }

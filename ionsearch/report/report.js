@@ -10,6 +10,7 @@ const LOOK = {
 };
 const CONTROLS = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
 const PAGE_SIZE = 12;
+const CERTAINTY_COLOURS = { sure: "#0072b2", unsure: "#a3adb8" };
 const SERIES_COLOURS = { b: "#0072b2", c: "#56b4e9", y: "#d55e00", z: "#cc79a7" };
 
 const byId = (id) => document.getElementById(id);
@@ -79,7 +80,7 @@ function withRoomForNames(ions, span) {
   return new Set(named);
 }
 
-function drawSpectrum(peaks, ions) {
+function drawSpectrum(place, peaks, ions) {
   const traces = [stems(peaks.map((peak) => ({ x: peak.mz, y: percent(peak.height), name: "" })), "#b5bcc4", 1)];
   const named = withRoomForNames(ions.filter((ion) => ion.peak), peaks.at(-1).mz - peaks[0].mz);
   for (const [series, color] of Object.entries(SERIES_COLOURS)) {
@@ -105,21 +106,22 @@ function drawSpectrum(peaks, ions) {
     xaxis: { title: { text: "m/z" }, showgrid: false },
     yaxis: { title: { text: "relative intensity, %" }, range, tickvals: ticks, ticktext: ticks.map(Math.abs) },
   };
-  Plotly.newPlot(byId("spectrum"), traces, layout, CONTROLS);
+  Plotly.newPlot(place, traces, layout, CONTROLS);
 }
 
-function drawLadder(row, ions) {
+function drawLadder(ladder, row, ions) {
   const isSeen = (kinds, number) => ions.some((ion) => ion.peak && kinds.includes(ion.series) && ion.number === number);
-  byId("ladder").replaceChildren();
+  ladder.replaceChildren();
   [...row.peptide].forEach((letter, place, all) => {
-    const residue = add(byId("ladder"), "span", letter);
+    const residue = add(ladder, "span", letter);
     residue.classList.toggle("before", isSeen("bc", place + 1));
     residue.classList.toggle("after", isSeen("yz", all.length - place));
-    residue.classList.toggle("changed", row.site !== null && Math.max(row.site, 1) === place + 1);
+    residue.classList.toggle("changed", [row.site, row.second_site].some((site) => site !== null && Math.max(site, 1) === place + 1));
   });
 }
 
-function showPsm(row, spectra) {
+function showPsm(section, row, spectra, caption = "") {
+  const part = (name) => section.querySelector(`.${name}`);
   const peaks = itemsOf(spectra.peaks, row.number);
   const ions = itemsOf(spectra.fragments, row.number).map((ion) => {
     const series = spectra.series[ion.series];
@@ -127,51 +129,53 @@ function showPsm(row, spectra) {
     return { ...ion, series, name, peak: peaks[ion.peak] };
   });
   const site = row.site_probability === null ? "" : `, site probability ${row.site_probability}`;
-  byId("viewer").hidden = false;
-  byId("peptidoform").textContent = `${row.peptidoform} ${row.charge}+`;
-  byId("details").textContent = `${row.run}, ${row.spectrum}, rank ${row.rank}${site}. ${row.proteins}`;
-  drawLadder(row, ions);
-  drawSpectrum(peaks, ions);
+  const name = row.modification_q_value === null ? "" : `, modification q-value ${row.modification_q_value}${row.is_unsure ? " (unsure)" : ""}`;
+  part("viewer").hidden = false;
+  part("peptidoform").textContent = `${caption}${row.peptidoform} ${row.charge}+`;
+  part("details").textContent = `${row.run}, ${row.spectrum}, rank ${row.rank}${name}${site}. ${row.proteins}`;
+  drawLadder(part("ladder"), row, ions);
+  drawSpectrum(part("spectrum"), peaks, ions);
 }
 
-function listPsms({ fields, columns, rows: cells, spectra: packed }) {
-  const rows = cells.map((values, number) => ({
-    ...Object.fromEntries(fields.map((field, place) => [field, values[place]])),
-    number,
-    words: values.filter((value) => typeof value === "string").join(" ").toLowerCase(),
-  }));
-  const spectra = packed && { series: packed.series, peaks: decode(packed.peaks), fragments: decode(packed.fragments) };
-  const body = byId("table").tBodies[0];
+// Makes the section's table one to search, sort and page through. Returns a function that gives it its rows.
+// A column is [field, heading, isText]. A row's `FIELD_text`, if it has one, is shown in place of the value.
+function makeList(section, columns, show, detail) {
+  const part = (name) => section.querySelector(`.${name}`);
+  const body = part("list").tBodies[0];
+  let rows = [];
   let found = rows;
   let first = 0;
   let sortedBy = null;
 
   function choose(row, line) {
     for (const other of body.children) other.classList.toggle("chosen", other === line);
-    if (spectra) showPsm(row, spectra);
+    show(row);
   }
 
   function turnTo(start) {
     first = start;
     body.replaceChildren();
     for (const row of found.slice(first, first + PAGE_SIZE)) {
-      const line = add(body, "tr");
-      for (const [field, , isText] of columns) add(line, "td", row[field] ?? "", isText ? "text" : "").title = row[field] ?? "";
+      const line = add(body, "tr", "", row.is_unsure ? "unsure" : "");
+      for (const [field, , isText] of columns) {
+        const text = row[`${field}_text`] ?? row[field] ?? "";
+        add(line, "td", text, isText ? "text" : "").title = text;
+      }
       line.tabIndex = 0;
       line.onclick = () => {
         choose(row, line);
-        byId("viewer").scrollIntoView({ block: "nearest" });
+        detail.scrollIntoView({ block: "nearest" });
       };
       line.onkeydown = (event) => event.key === "Enter" && line.click();
     }
     const last = first + body.children.length;
-    byId("count").textContent = last ? `${first + 1} to ${last} of ${found.length.toLocaleString("en")}` : "none found";
-    byId("earlier").disabled = first === 0;
-    byId("later").disabled = last === found.length;
+    part("count").textContent = last ? `${first + 1} to ${last} of ${found.length.toLocaleString("en")}` : "none found";
+    part("earlier").disabled = first === 0;
+    part("later").disabled = last === found.length;
   }
 
   function filter() {
-    const wanted = byId("filter").value.toLowerCase().split(/\s+/);
+    const wanted = part("filter").value.toLowerCase().split(/\s+/);
     found = rows.filter((row) => wanted.every((word) => row.words.includes(word)));
     turnTo(0);
   }
@@ -184,15 +188,86 @@ function listPsms({ fields, columns, rows: cells, spectra: packed }) {
     filter();
   }
 
-  const headings = add(byId("table").tHead, "tr");
+  const headings = add(part("list").tHead, "tr");
   for (const [field, heading, isText] of columns) add(headings, "th", heading, isText ? "text" : "").onclick = () => sortBy(field);
-  byId("filter").oninput = filter;
-  byId("earlier").onclick = () => turnTo(first - PAGE_SIZE);
-  byId("later").onclick = () => turnTo(first + PAGE_SIZE);
-  turnTo(0);
-  choose(rows[0], body.firstChild);
+  part("filter").oninput = filter;
+  part("earlier").onclick = () => turnTo(first - PAGE_SIZE);
+  part("later").onclick = () => turnTo(first + PAGE_SIZE);
+  return (given) => {
+    const wordsOf = (row) => Object.values(row).filter((value) => typeof value === "string");
+    rows = given.map((row) => ({ ...row, words: wordsOf(row).join(" ").toLowerCase() }));
+    sortedBy = null;
+    filter();
+    if (found.length) choose(found[0], body.firstChild);
+  };
+}
+
+function drawPanel(id, traces, xaxis, yaxis, absent) {
+  const isEmpty = traces.every((trace) => !trace.x.length);
+  const axis = ({ title, ...options }) => ({ ...options, title: { text: title }, automargin: true, ...(isEmpty && { showticklabels: false, showgrid: false, zeroline: false }) });
+  const annotations = isEmpty ? [{ text: absent, showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 0.5 }] : [];
+  const layout = { ...LOOK, height: 230, xaxis: axis(xaxis), yaxis: axis(yaxis), annotations, barmode: "stack", showlegend: true };
+  Plotly.newPlot(byId(id), traces.filter((trace) => trace.x.length), layout, { ...CONTROLS, displayModeBar: false });
+}
+
+function drawEvidence(row) {
+  const certainties = Object.entries(CERTAINTY_COLOURS);
+  const bars = certainties.map(([name, color]) => {
+    const sites = row.sites.filter((site) => site[name]);
+    return { type: "bar", name, x: sites.map((site) => site.residue), y: sites.map((site) => site[name]), width: 0.6, marker: { color } };
+  });
+  drawPanel("residues", bars, { title: "residue", type: "category", range: [-1, row.sites.length] }, { title: "count", tickformat: ",d", dtick: row.psms + row.unsure_psms < 8 ? 1 : undefined });
+  for (const [field, title] of [["ppm", "precursor error, ppm"], ["minutes", "retention shift, minutes"]]) {
+    const points = row[`${field}_points`];
+    const strips = certainties.map(([name, color], level) => {
+      const y = points[name].map((_, place) => -level + 0.6 * ((place * 0.618 + 0.5) % 1)); // spread out, so that few hide each other
+      return { name, x: points[name], y, mode: "markers", marker: { color, size: 7, opacity: 0.8 }, hoverinfo: "x" };
+    });
+    const reach = 1.15 * Math.max(1, ...[...points.sure, ...points.unsure].map(Math.abs));
+    drawPanel(field, strips, { title, range: [-reach, reach] }, { title: "", visible: false, range: [-1.2, 0.8] }, row[`${field}_text`]);
+  }
+  const ions = [
+    { ...row.fragments.plain, name: "unshifted", mode: "markers", marker: { color: "#52606d", symbol: "circle-open" } },
+    { ...row.fragments.shifted, name: "shifted", mode: "markers", marker: { color: "#d55e00" } },
+  ];
+  drawPanel("fragments", ions, { title: "m/z in the best spectrum" }, { title: "fragment error, ppm", rangemode: "tozero" }, "no ions");
+}
+
+function listModifications(modifications, psms, spectra) {
+  const section = byId("modifications");
+  const columns = [
+    ["name", "Modification", true],
+    ["mass", "Mass"],
+    ["psms", "Sure PSMs"],
+    ["unsure_psms", "Unsure PSMs"],
+    ["peptides", "Peptides"],
+    ["q_value", "Best q-value"],
+    ["residues", "Residues", true],
+    ["ppm", "Precursor error, ppm"],
+    ["minutes", "Retention shift, min"],
+  ];
+  const show = (row) => {
+    byId("evidence-name").textContent = `Evidence for ${row.name}${row.is_unsure ? " (unsure)" : ""}`;
+    drawEvidence(row);
+    showPsm(section, psms[row.best], spectra, "Best spectrum: ");
+  };
+  const fill = makeList(section, columns, show, byId("evidence-name").nextElementSibling);
+  for (const id of ["unsure", "found"]) {
+    const own = modifications.filter((row) => row.is_unsure === (id === "unsure"));
+    byId(id).disabled = !own.length;
+    byId(id).onchange = () => fill(own);
+  }
+  byId(byId("found").disabled ? "unsure" : "found").click();
+}
+
+function listResults({ fields, columns, rows: cells, spectra: packed }) {
+  const psms = cells.map((values, number) => ({ ...Object.fromEntries(fields.map((field, place) => [field, values[place]])), number }));
+  const spectra = packed && { series: packed.series, peaks: decode(packed.peaks), fragments: decode(packed.fragments) };
+  const section = byId("psms");
+  makeList(section, columns, (row) => spectra && showPsm(section, row, spectra), section.querySelector(".viewer"))(psms);
+  if (byId("modifications")) listModifications(JSON.parse(byId("modification-data").textContent), psms, spectra);
 }
 
 linkHeadings();
-if (byId("psm-data")) listPsms(JSON.parse(byId("psm-data").textContent));
+if (byId("psm-data")) listResults(JSON.parse(byId("psm-data").textContent));
 drawCharts().then(() => (document.body.dataset.ready = "true"));

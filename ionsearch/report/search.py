@@ -1,6 +1,6 @@
 """report.html for a search, or for the PSMs of other engines."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,27 +8,43 @@ import polars as pl
 
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.store.settings import settings_text
+from ionsearch.formats.unimod import read_unimod, unimod_of
 from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report import modifications, quality, scores
+from ionsearch.report.evidence import evidence_data, gather_evidence
 from ionsearch.report.page import report
-from ionsearch.report.psms import psm_data, what_is_left_out
+from ionsearch.report.psms import choose_psms, psm_data, what_is_left_out
 from ionsearch.settings import SearchSettings
+from ionsearch.tables.psms import unexpected_modifications, with_clusters
 
 _NAMES_LISTED = 4
 _USED = (  # a million rows of every column would be much to copy
     *("accepted", "run", "rank", "rt", "peptide_hash", "match_type", "group_q_value", "mass_shift"),
-    *("modification", "modification_mass", "modification_residue"),
+    *(
+        "modification",
+        "modification_mass",
+        "modification_residue",
+        "modification_site",
+        "modification_q_value",
+    ),
+    *("second_modification", "site_probability", "modification_alternatives"),
+    *("peptide", "peptidoform", "score", "is_sure"),
     *("error", "observed_mass", "precursor_drift_ppm", "predicted_rt"),
 )
 
 
-def search_report(found: Exportable, shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> str:
-    """A section that the PSMs have no data for is left out."""
+def search_report(found: Exportable, annotate: Callable[[pl.DataFrame], AnnotatedSpectra] | None) -> str:
+    """`annotate` gives the spectra of some PSMs. A section that the PSMs have no data for is left out."""
     summary, settings = found.summary, found.settings
-    accepted = found.psms.select(name for name in _USED if name in found.psms).filter("accepted")
+    psms = found.psms.select(name for name in _USED if name in found.psms)
+    accepted = psms.filter("accepted")
+    unimod = unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod()
+    unexpected = with_clusters(unexpected_modifications(psms, settings.fdr, unimod))
+    evidence = gather_evidence(unexpected, accepted) if annotate and unexpected.height else None
+    shown = choose_psms(found.psms, evidence.listed["best"].to_list() if evidence else [])
+    spectra = annotate(shown) if annotate and shown.height else None
     sections = [
-        modifications.mass_shifts(accepted),
-        modifications.by_residue(accepted),
+        modifications.by_residue(unexpected),
         modifications.by_type(accepted, settings),
         scores.targets_and_decoys(found.psms),
         scores.yields(found.psms, found.peptides, settings.fdr),
@@ -46,6 +62,8 @@ def search_report(found: Exportable, shown: pl.DataFrame, spectra: AnnotatedSpec
             "inputs": _inputs(summary),
             "tiles": _tiles(summary, accepted),
             "summary": summary,
+            "overview": [section for section in [modifications.mass_shifts(unexpected)] if section],
+            "evidence": evidence and spectra and evidence_data(evidence, shown, spectra),
             "sections": [section for section in sections if section],
             "left_out": what_is_left_out(shown.height, accepted.height, spectra is not None),
             "psms": psm_data(shown, spectra),
@@ -78,5 +96,7 @@ def _tiles(summary: Mapping[str, Any], accepted: pl.DataFrame) -> list[tuple[str
         (f"{summary['proteins']:,}", "protein groups"),
     ]
     if modified := accepted["modification_mass"].count():
-        tiles.append((f"{modified / accepted.height:.0%}", "of PSMs unexpectedly modified"))
+        unsure = accepted.height - int(accepted["is_sure"].sum())
+        words = "of PSMs unexpectedly modified" + f" ({unsure:,} more unsure)" * bool(unsure)
+        tiles.append((f"{(modified - unsure) / accepted.height:.0%}", words))
     return tiles

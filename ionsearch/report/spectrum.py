@@ -26,7 +26,10 @@ _KEY = "(* and a thick line: carries the unexpected modification; NL: less a neu
 def picture(
     title: str, peaks: PeakLists, psms: pl.DataFrame, spectra: AnnotatedSpectra | None, kind: str
 ) -> bytes:
-    """`peaks` holds the one spectrum, and `spectra` has it for each row of `psms`. `kind` is png or svg."""
+    """`peaks` holds the one spectrum, and `spectra` has it for each row of `psms`, which has `is_sure`.
+
+    `kind` is png or svg.
+    """
     heights, panels = 100 * peaks.intensity / peaks.intensity.max(), max(psms.height, 1)
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a title may be in any alphabet
@@ -48,7 +51,9 @@ def picture(
 
 def _heading(psm: dict[str, Any]) -> str:
     facts = f"{psm['match_type']}, q-value {psm['q_value']:.2g}" + ", DECOY" * psm["is_decoy"]
-    return f"{psm['peptidoform']} {psm['charge']}+ ({facts})"
+    if (q_value := psm["modification_q_value"]) is not None:
+        facts += f"; modification q-value {q_value:.2g}" + ", UNSURE" * (not psm["is_sure"])
+    return f"{psm['peptidoform']} {psm['charge']}+\n{facts}"
 
 
 def _draw_fragments(axes: Axes, fragments: Records, mz: np.ndarray, heights: np.ndarray) -> None:

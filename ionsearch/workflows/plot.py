@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.errors import InputError
 from ionsearch.formats.spectra.lookup import fetch_spectra
 from ionsearch.formats.store.identified import PSMS, read_search
@@ -89,6 +90,7 @@ def plot(
         or re.sub(r"[^\w.]+", "_", f"{run}_{batch.scan[0] if batch.scan[0] >= 0 else name}")[:100] + ".png"
     )
     title = f"{run}, {batch.spectrum_id[0]}, m/z {batch.precursor_mz[0]:.4f}"
+    psms = psms.with_columns(is_sure=is_sure(search.settings.fdr))
     write_file(file, picture(title, batch.peaks.take(np.zeros(1, int)), psms, found, kind))
     return file
 

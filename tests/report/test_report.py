@@ -13,13 +13,19 @@ from ionsearch import InputError, SearchSettings
 from ionsearch.cli import main
 from ionsearch.formats.exports import Exportable
 from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES
-from ionsearch.report.psms import choose_psms
 from ionsearch.report.search import search_report
 from ionsearch.spectra.batch import PeakLists
 from ionsearch.workflows.results.exhibits import annotated
 
 SECTIONS = [
-    *("Mass shifts", "Modifications by residue", "PSMs by type", "Targets and decoys", "Yield"),
+    *(
+        "Mass shifts",
+        "Modifications",
+        "Modifications by residue",
+        "PSMs by type",
+        "Targets and decoys",
+        "Yield",
+    ),
     *("Mass error", "Retention", "Feature weights", "Runs", "PSMs"),
 ]
 FASTA = ">a\nMKSAMPLEDHTNGYFKVVAAGGDDR\n"
@@ -31,19 +37,19 @@ def test_the_page_shows_what_the_tables_hold(simulated, browse):
         assert f"{simulated.result.summary['peptides']:,}\npeptides" in page.inner_text(".tiles")
         assert page.locator(".chart").count() == page.locator(".chart .plot-container").count() >= 8
         assert "Phospho" in page.locator(".chart").first.locator(".annotation").all_text_contents()
-        assert page.inner_text("#count").endswith(f"of {simulated.result.summary['psms']}")
+        assert page.inner_text("#psms .count").endswith(f"of {simulated.result.summary['psms']}")
 
 
 def test_a_search_and_a_click_show_the_spectrum_and_text_stays_text(simulated, browse):
     psm = simulated.psms.filter(spectrum_id=simulated.title).row(0, named=True)
     with browse(simulated.out / "report.html") as page:
-        page.fill("#filter", "試料 PHOSPHO")
-        assert page.inner_text("#count") == "1 to 1 of 1"
-        page.click("#table tbody tr")
-        assert page.inner_text("#peptidoform").startswith(psm["peptidoform"])
-        assert simulated.title in page.inner_text("#details")
+        page.fill("#psms .filter", "試料 PHOSPHO")
+        assert page.inner_text("#psms .count") == "1 to 1 of 1"
+        page.click("#psms tbody tr")
+        assert page.inner_text("#psms .peptidoform").startswith(psm["peptidoform"])
+        assert simulated.title in page.inner_text("#psms .details")
         assert page.locator("img").count() == 0
-        traces = page.evaluate("document.getElementById('spectrum').data")
+        traces = page.evaluate("document.querySelector('#psms .spectrum').data")
     drawn = [point for trace in traces for point in zip(trace["text"], trace["x"], trace["y"], strict=True)]
     seen = {name: mz for name, mz, height in drawn if re.fullmatch(r"y\d+\*?", name or "") and height > 0}
     expected = fragments(psm["peptidoform"])[1][::-1]
@@ -67,23 +73,34 @@ def test_a_search_with_no_psm_and_a_rescoring_have_a_page_too(simulated, browse,
 
 def test_a_million_long_psms_give_a_small_page_that_says_what_is_left_out(simulated):
     rng, size, summary = np.random.default_rng(0), 1_000_000, simulated.result.summary
-    long = "SAMPLEDHTNGYFKVAAGDR" * 2
+    long, kind = "SAMPLEDHTNGYFKVAAGDR" * 2, pl.Series(rng.integers(3000, size=size))
+    q_value = pl.when(kind < 1000).then(kind / 40_000 * rng.uniform(0.8, 1.2, size))
     psms = simulated.psms.sample(size, with_replacement=True, seed=0).with_columns(
-        **dict.fromkeys(["error", "observed_mass", "precursor_drift_ppm", "predicted_rt"], rng.random(size)),
+        **dict.fromkeys(["error", "precursor_drift_ppm", "predicted_rt", "rt"], rng.random(size)),
         **dict.fromkeys(["peptide", "peptidoform"], pl.lit(long)),
         **dict.fromkeys(["proteins", "spectrum_id"], pl.lit("<" * 300)),
         accepted=True,
-        peptide_hash=pl.int_range(size),
-        mass_shift=rng.uniform(-150, 500, size),
+        peptide_hash=pl.int_range(size) // 4,
+        observed_mass=4000.0,
+        mass_shift=0.0,
+        modification=pl.when(kind < 1000).then(kind.cast(pl.String)),
+        modification_mass=pl.when(kind < 1000).then(kind / 2),
+        modification_q_value=q_value,
+        match_type=pl.when(kind < 1000).then(pl.lit("modified")).otherwise(pl.lit("exact")),
+        is_sure=(q_value <= 0.01).fill_null(True),
     )
-    shown = choose_psms(psms)
-    mz = np.sort(np.concatenate([*fragments(long), rng.uniform(100, 2000, 120)]))
-    peaks = PeakLists.from_arrays([mz] * shown.height, [rng.random(len(mz))] * shown.height)
-    found = Exportable(None, (), psms, psms, None, SearchSettings(), {}, summary)
-    page = search_report(found, shown, annotated(shown, peaks, SearchSettings(), summary["runs"]))
+    mz, asked = np.sort(np.concatenate([*fragments(long), rng.uniform(100, 2000, 120)])), []
+
+    def annotate(shown):
+        asked.append(shown)
+        peaks = PeakLists.from_arrays([mz] * shown.height, [rng.random(len(mz))] * shown.height)
+        return annotated(shown, peaks, SearchSettings(), summary["runs"])
+
+    page = search_report(Exportable(None, (), psms, psms, None, SearchSettings(), {}, summary), annotate)
     assert len(page.encode()) < 18e6
-    assert f"{shown.height:,} of the 1,000,000 accepted PSMs" in page
-    assert set(shown["modification"]) == set(psms["modification"])
+    assert f"{asked[0].height:,} of the 1,000,000 accepted PSMs" in page
+    assert "Each list holds its 300 commonest" in page
+    assert set(asked[0]["modification"]) == set(psms["modification"])
 
 
 def test_fragments_agree_with_pyteomics_and_electrons_give_c_and_z(tmp_path):

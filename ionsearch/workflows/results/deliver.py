@@ -1,14 +1,16 @@
 """Write the result of `search`, `rescore` or `combine`: its tables, its report and any exports."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import polars as pl
 
 from ionsearch.core.journal import Journal
-from ionsearch.formats.exports import chosen_exports
+from ionsearch.formats.exports import Exportable, chosen_exports
 from ionsearch.formats.store.results import REPORT, SEARCH_FILES, OutputFolder
 from ionsearch.formats.store.settings import settings_text
-from ionsearch.report.psms import choose_psms
+from ionsearch.matching.schema import PeaksOf
+from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report.search import search_report
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.paths import FilePath
@@ -34,13 +36,16 @@ def deliver(
             tables = {name: table for name, table in vars(result).items() if isinstance(table, pl.DataFrame)}
             for name, table in tables.items():
                 folder.table(f"{name}.tsv", table)
-            shown, spectra = choose_psms(found.psms), None
-            if peaks_of and shown.height:
-                spectra = annotated(shown, peaks_of(shown), found.search, result.summary["runs"])
-            folder.text(REPORT, search_report(found, shown, spectra))
+            folder.text(
+                REPORT, search_report(found, partial(_spectra, found, peaks_of) if peaks_of else None)
+            )
             for export in exports:
                 export.write(found._replace(tables=tables), folder)
         result.summary.update(journal.summary())
         folder.json("summary.json", result.summary)
         folder.text("settings.toml", settings_text(settings))
     return result
+
+
+def _spectra(found: Exportable, peaks_of: PeaksOf, psms: pl.DataFrame) -> AnnotatedSpectra:
+    return annotated(psms, peaks_of(psms), found.search, found.summary["runs"])
