@@ -1,6 +1,7 @@
 import re
 from itertools import combinations, pairwise
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +12,7 @@ from pyteomics import mass
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.core.errors import InputError
 from ionsearch.database import rows
-from ionsearch.database.digest import Digest, DigestRules
+from ionsearch.database.digest import Digest, DigestRules, plain_start
 from ionsearch.database.enzymes import ENZYMES
 from ionsearch.database.index import FAR_LENGTH, INNER_LENGTH, NO_FAR_TAG, NO_TAG_LETTER, index_slices
 from ionsearch.database.occurrences import find_occurrences
@@ -42,12 +43,19 @@ def targets(proteome, rules):
     return {text for text, is_decoy, _ in (spell(peptides, row) for row in found) if not is_decoy}
 
 
+@numba.njit
+def origin_of(peptides, row):
+    return plain_start(peptides, row)
+
+
 def spell(peptides, row):
     """(sequence with modified residues in lower case, whether it is a decoy, mass)."""
     start, length = rows.row_start.py_func(row), rows.row_length.py_func(row)
     letters = [ALPHABET.letters[code] for code in peptides.text[start : start + length]]
     text = "".join(letter.residue.lower() if letter.variable_count else letter.residue for letter in letters)
-    is_decoy = bool(peptides.marks[start] & Mark.DECOY)
+    origin = origin_of(peptides, row)
+    assert peptides.text[origin : origin + length].tolist() == encode([text.upper()])[:-1].tolist()
+    is_decoy = bool(peptides.marks[origin] & Mark.DECOY)
     return text.replace("I", "L"), is_decoy, rows.row_mass.py_func(row) / rows.UNITS_PER_DALTON
 
 
@@ -77,6 +85,11 @@ def test_the_digest_agrees_with_a_plain_one_whole_or_in_slices(texts, rows_a_sli
         expected = mass.fast_mass(text.upper()) + 57.021464 * text.count("C") + 15.994915 * text.count("m")
         assert ours == pytest.approx(expected, abs=1e-3)
     assert [weight for *_, weight in spelled] == sorted(weight for *_, weight in spelled)
+
+
+def test_a_modified_copy_knows_its_origin_far_into_the_proteome():
+    peptides, found = digest(proteome_of(["X" * 70_000 + "KGADMLK"]))
+    assert {origin_of(peptides, row) for row in found if spell(peptides, row)[0] == "GADmLK"} == {70_001}
 
 
 def test_a_decoy_keeps_the_ends_of_each_piece():

@@ -10,9 +10,10 @@ from ideal import fragments, mgf_entry, search_text, unimod
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.evaluation.simulation import Plant, compare, simulate
-from ionsearch.matching.peptides.shifts.priors import learn_end_priors, learn_priors
-from ionsearch.matching.peptides.shifts.known import MatchType
-from ionsearch.matching.peptides.shifts.table import build_shift_table
+from ionsearch.matching.peptides.shifts.known import unexpected_shifts
+from ionsearch.matching.peptides.shifts.priors import DISCOUNT, learn_end_priors, learn_priors
+from ionsearch.matching.peptides.shifts.records import FORM, packed
+from ionsearch.matching.peptides.shifts.table import NO_ENTRY, tabulate_shifts
 from ionsearch.spectra.calibration import fit_drift
 
 
@@ -57,35 +58,35 @@ def test_ion_trap_fragments_get_a_tolerance_in_daltons_and_a_notice(tmp_path, cl
 
 
 def test_a_prior_is_raised_only_for_the_folds_that_did_not_show_it():
-    shifts = build_shift_table(unimod(), Alphabet([], []), -150, 500)
+    shifts = tabulate_shifts(unexpected_shifts(unimod(), Alphabet([], []), -150, 500), 0)
 
     def nitro(table):
-        return next(
-            place for place, one in enumerate(table.entries) if (one.name, one.site.residue) == ("Nitro", "Y")
-        )
+        is_real = ~table.arrays.groups["is_decoy"][table.arrays.entries["group"]]
+        known = {entry: table.entry(entry) for entry in np.flatnonzero(is_real)}
+        return next(entry for entry, one in known.items() if (one.name, one.site.residue) == ("Nitro", "Y"))
 
-    hashes = np.arange(300)
-    is_seen = (hashes % 3 == 0) & (hashes < 90)
-    confident = pl.DataFrame(
-        {"peptide_hash": hashes, "entry": np.where(is_seen, nitro(shifts), -1)}
-    ).with_columns(peptide=pl.lit("PEPTYDEK"), match_type=MatchType.EXACT.value, shift=0.0, site=4)
+    hashes, forms = np.arange(300), np.zeros(300, FORM)
+    forms["entry"], forms["site"] = NO_ENTRY, 4
+    forms["entry"][(hashes % 3 == 0) & (hashes < 90), 0] = nitro(shifts)
+    confident = pl.DataFrame({"peptide_hash": hashes, "form": packed(forms), "peptide": "PEPTYDEK"})
     learned = learn_priors(shifts, confident)
-    before, after = shifts.entries[nitro(shifts)], learned.entries[nitro(learned)]
-    assert after.priors[0] == before.priors[0]
-    assert np.exp(after.priors[1:]) == pytest.approx(29.2 / 200)
-    assert after.is_frequent == (False, True, True)
+    before, after = (table.arrays.entries[nitro(table)] for table in (shifts, learned))
+    assert after["prior"][0] == before["prior"][0]
+    assert np.exp(after["prior"][1:]) == pytest.approx((30 - DISCOUNT) / 200)
+    assert learned.arrays.groups[after["group"]]["is_frequent"].tolist() == [False, True, True]
 
 
 def test_a_frequent_modification_combines_with_another_shift(tmp_path):
-    both = "LVN[Deamidated]EGWSTFAY[Nitro]DGR"
-    for deamidated, is_found in (80, True), (0, False):
-        sample = simulate([Plant("plain", 220), Plant("Deamidated", deamidated, "modified", 0.984016, "N")])
-        result = search_text(tmp_path, sample.mgf + mgf_entry(both), f"{sample.fasta}>P\nKLVNEGWSTFAYDGR\n")
+    """Neither is common before the run shows it, so the pair is not tried."""
+    both = "LVK[Diethyl]EGWSTFAY[Nitro]DGR"
+    for nitrated, is_found in (80, True), (0, False):
+        sample = simulate([Plant("plain", 220), Plant("Nitro", nitrated, "modified", 44.985078, "Y")])
+        result = search_text(tmp_path, sample.mgf + mgf_entry(both), f"{sample.fasta}>P\nKLVKEGWSTFAYDGR\n")
         match = result.psms.filter(spectrum_id="only").row(0, named=True)
         assert (match["peptidoform"] == both) == is_found
         if is_found:
-            assert (match["modification"], match["second_modification"]) == ("Nitro", "Deamidated@3")
-            assert match["mass_shift"] == pytest.approx(45.969, abs=0.01)
+            assert (match["modification"], match["second_modification"]) == ("Diethyl", "Nitro@11")
+            assert match["mass_shift"] == pytest.approx(101.048, abs=0.01)
 
 
 def test_a_frequent_unnamed_shift_is_listed_with_its_residue(tmp_path):

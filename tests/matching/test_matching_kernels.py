@@ -18,14 +18,13 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome, encode
 from ionsearch.matching.peptides.candidates import _yields_to_plain, edit_distance
 from ionsearch.matching.peptides.scans.near import scan_near_precursor
-from ionsearch.matching.peptides.shifts import table as shifts
-from ionsearch.matching.peptides.shifts.explain import LENGTH_WEIGHT, Scope, explain
-from ionsearch.matching.peptides.shifts.explanations import HINDERED_PRIOR, Bench
-from ionsearch.matching.peptides.shifts.ladder import new_ladder
-from ionsearch.matching.peptides.shortlist import empty_shortlists
-from ionsearch.matching.peptides.space import chemistry_of
-from ionsearch.matching.peptides.space import limits_of
-from ionsearch.matching.peptides.space import tag_digits
+from ionsearch.matching.peptides.shifts import chances
+from ionsearch.matching.peptides.shifts.known import MatchType
+from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
+from ionsearch.matching.peptides.shifts.records import FORM, Context
+from ionsearch.matching.peptides.shifts.weighing import weighed
+from ionsearch.matching.peptides.shortlist import empty_shortlists, enter
+from ionsearch.matching.peptides.space import chemistry_of, limits_of, tag_digits
 from ionsearch.matching.scoring import evidence
 from ionsearch.matching.scoring.canvas import no_leaders
 from ionsearch.spectra.batch import Precursors, SpectrumBatch
@@ -72,30 +71,24 @@ def index_of(peptides):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_running_sum_finds_the_site_that_trying_each_one_finds(seed):
+def test_the_lattice_finds_the_score_that_trying_each_site_finds(seed):
     rng, peptide = np.random.default_rng(seed), "GASPVTLNDQEHFYK"
     forms = [f"{peptide[:end]}[+271.83]{peptide[end:]}" for end in range(1, len(peptide) + 1)]
     ions, precursors = noisy_ions(rng.choice(forms), rng)
     (peptides, index), shortlists = index_of([peptide, "G"]), empty_shortlists(1)
-    finder = evidence.new_finder(ions, LIMITS.fragment)
-    bench = Bench(
-        new_ladder(),
-        finder,
-        peptides.text,
-        peptides.marks,
-        SPACE.alphabet.table,
-        SPACE.shifts.records,
-        SPACE.end_priors,
-        LIMITS,
-    )
+    shifts = SPACE.shifts.arrays
+    context = Context(peptides.text, peptides.marks, SPACE.alphabet.table, shifts, SPACE.end_priors, LIMITS)
     hypotheses = Hypotheses(precursors, np.zeros(1), np.ones(1, bool))
-    explain(shortlists, index.rows[None], hypotheses, Scope.SHIFTS.value, SPACE.shifts.frequent, bench)
+    seeds = seeds_of(index.rows[None], hypotheses, peptides, shifts.combinations)
+    finder = evidence.new_finder(ions, LIMITS.fragment)
+    enter(shortlists, weighed(proposed(seeds, Scope.ONE_SHIFT, ions, context), finder, context))
 
-    best, by_site = shortlists[0, 0], np.array([plain_evidence(form, ions) for form in forms])
-    by_site[-1] += HINDERED_PRIOR
-    prior = shifts.UNNAMED_PRIOR + LENGTH_WEIGHT * np.log(len(peptide) / 10)
-    assert best["score"] == pytest.approx(by_site.max() + prior, abs=0.01)
-    assert by_site[best["site"]] == pytest.approx(by_site.max(), abs=0.01)
+    by_site = np.array([plain_evidence(form, ions) for form in forms])
+    by_site[-1] += chances.HINDERED_PRIOR
+    prior = (
+        chances.UNNAMED_PRIOR + chances.MONOISOTOPIC_PRIOR + chances.LENGTH_WEIGHT * np.log(len(peptide) / 10)
+    )
+    assert shortlists[0, 0]["score"] == pytest.approx(by_site.max() + prior, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -132,8 +125,8 @@ def test_edit_distance_is_levenshteins_with_i_as_l(one, other):
     ("plain", "lead", "stays"), [("PEPTLDAK", 2, False), ("PEPTLDAK", 9, True), ("PDATPEEK", 2, True)]
 )
 def test_a_modified_peptide_yields_to_a_similar_plain_one_unless_far_ahead(plain, lead, stays):
-    matches = empty_shortlists(1)[0, :2]
-    matches["match_type"] = shifts.MatchType.MODIFIED, shifts.MatchType.EXACT
+    matches = np.zeros(2, FORM)
+    matches["match_type"] = MatchType.MODIFIED, MatchType.EXACT
     forms = Peptidoforms(
         encode(["PEPTIDGK" + plain])[:-1], np.zeros(16), np.zeros((16, 7), np.float32), np.array([0, 8, 16])
     )

@@ -32,12 +32,8 @@ from ionsearch.matching.peptides.scans.survivors import (
     shift_points,
 )
 from ionsearch.matching.peptides.scans.window import PREFIX_TAGS, SUFFIX_TAGS, scan_window
-from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE
-from ionsearch.matching.peptides.shifts.chances import ISOTOPE_PRIORS
-from ionsearch.matching.peptides.shifts.chances import WIDE_ERROR
-from ionsearch.matching.peptides.space import chemistry_of
-from ionsearch.matching.peptides.space import limits_of
-from ionsearch.matching.peptides.space import tag_digits
+from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, WIDE_ERROR
+from ionsearch.matching.peptides.space import chemistry_of, limits_of, tag_digits
 from ionsearch.matching.scoring.canvas import MISSED_POINTS, NO_SCORE, POINTS, TIE_BITS, no_leaders
 from ionsearch.predict.tags.ranking import RankedTags
 from ionsearch.spectra.batch import Precursors
@@ -46,7 +42,7 @@ from ionsearch.spectra.ions import LIGHTEST_MEASURED, Ions
 SETTINGS = SearchSettings(fixed_mods=("Dimethyl@N-term",), variable_mods=("Oxidation@M",), max_length=16)
 CHEMISTRY = chemistry_of(unimod(), SETTINGS)
 LIMITS = limits_of(SETTINGS).with_tolerances(Tolerance(da=0.2), Tolerance(ppm=30.0))
-TAGS = 40
+TAGS, KINDS = 40, 7
 
 
 class Peptide(NamedTuple):
@@ -94,19 +90,21 @@ class Case:
         ]
 
         tagged = [one for one in self.listed if min(one.tags) >= 0 and len(one.b) > 10]
-        self.true = [tagged[place] for place in random.choice(len(tagged), 6)]
-        spectra, masses = zip(*map(self.spectrum_of, self.true, range(6)), strict=True)
+        self.true = [tagged[place] for place in random.choice(len(tagged), KINDS)]
+        spectra, masses = zip(*map(self.spectrum_of, self.true, range(KINDS)), strict=True)
         offsets = offsets_of([len(one[0]) for one in spectra])
         self.ions = Ions(*map(np.concatenate, zip(*spectra, strict=True)), offsets)
-        self.precursors = Precursors(np.arange(6), np.full(6, 2), np.array(masses))
+        self.precursors = Precursors(np.arange(KINDS), np.full(KINDS, 2), np.array(masses))
         self.tags = RankedTags(*self.ranked(0), *self.ranked(1))
 
     def spectrum_of(self, peptide, kind):
-        """Plain, an isotope, a precursor that is off, a known shift, an odd one, or less two residues."""
+        """Plain, an isotope, a precursor that is off, a known shift, an odd one, or truncated at each end."""
         random, b = self.random, np.array(peptide.b[:-1]) / UNITS_PER_DALTON
         truncation = (self.peptides.n_term_units - peptide.b[1]) / UNITS_PER_DALTON
-        shift = [0, ISOTOPE_STEP, -1.7, 79.96633, 211.37, truncation][kind]
-        b[[len(b), len(b), len(b), 5, 2, 1][kind] :] += shift
+        shortening = (self.peptides.c_term_units - peptide.y[1]) / UNITS_PER_DALTON
+        shift = [0, ISOTOPE_STEP, -1.7, 79.96633, 211.37, truncation, shortening][kind]
+        b[[len(b), len(b), len(b), 5, 2, 1, len(b)][kind] :] += shift
+        b = b[:-2] if kind == 6 else b
         y = peptide.mass + shift * (kind > 2) - b
         mass = np.r_[b, y][random.random(2 * len(b)) < 0.9] * random.normal(1, 3e-6) + PROTON
         mass = np.sort(np.r_[mass, random.uniform(100, 1500, 150)])
@@ -148,10 +146,10 @@ def case():
     return Case()
 
 
-def plain_points(canvas, peptide, shift=0, site=0, first_cut=0):
+def plain_points(canvas, peptide, shift=0, site=0, cuts=slice(None)):
     """With the shift on the residue `site`."""
     total = 0
-    for cut in range(first_cut, len(peptide.b) - 1):
+    for cut in range(len(peptide.b) - 1)[cuts]:
         b, y = peptide.b[cut] + shift * (site <= cut), peptide.y[-2 - cut] + shift * (site > cut)
         weaker, stronger = sorted([canvas(b), canvas(y)])
         total += stronger + weaker // 4 - MISSED_POINTS
@@ -169,7 +167,7 @@ def assert_are_the_best(leaders, query, points_by_row):
 
 @pytest.mark.parametrize("count", [3, 200])
 def test_the_scan_near_the_precursor_keeps_the_best_of_all_rows_of_its_mass(case, count):
-    leaders, isotopes = no_leaders(6, count), np.array([0, 1, -1, 2])
+    leaders, isotopes = no_leaders(KINDS, count), np.array([0, 1, -1, 2])
     for index in case.slices:
         scan_near_precursor(leaders, case.ions, case.precursors, isotopes, case.peptides, index.rows, LIMITS)
     for query, mass in enumerate(case.precursors.mass):
@@ -186,7 +184,7 @@ def test_the_scan_near_the_precursor_keeps_the_best_of_all_rows_of_its_mass(case
 
 @pytest.mark.parametrize("count", [2, 200])
 def test_the_window_scan_keeps_the_best_of_all_rows_with_a_good_tag_and_a_near_mass(case, count):
-    leaders = no_leaders(6, count)
+    leaders = no_leaders(KINDS, count)
     for index in case.slices:
         scan_window(leaders, case.ions, case.precursors, case.tags, case.peptides, index, LIMITS)
     for query, mass in enumerate(case.precursors.mass):
@@ -214,9 +212,14 @@ def plain_prefilter(case, query, end, effort, reach):
             continue
         shift = case.precursors.mass[query] - one.mass
         may_truncate = reach.may_truncate and end == 1 and rank < first_step.TRUNCATING_TAGS
-        if shift <= reach.highest and (shift > reach.lowest or may_truncate):
+        may_shorten = (
+            reach.may_truncate and end == 0 and effort.first_tag == 0 and rank < first_step.SHORTENED_TAGS
+        )
+        lowest = min(reach.lowest, -first_step.MOST_SHORTENED * may_shorten)
+        if shift <= reach.highest and (shift > lowest or may_truncate):
             near, far = (one.y, one.b) if end else (one.b, one.y)
-            near = [*near, 2 * near[-1] - near[-2]]  # a short peptide repeats its last residue
+            last = near[-1] - near[-2]  # a short peptide repeats its last residue
+            near = [*near, *(near[-1] + last * (n + 1) for n in range(INNER_LENGTH))]
             inner = near[(PREFIX_LENGTH, SUFFIX_LENGTH)[end] :][:INNER_LENGTH]
             behind = int(first_step.TAG_POINTS * (log_odds[effort.first_tag] - log_odds[rank]))
             seen = sum(map(canvas, inner + far[:FAR_LENGTH] * one.has_far_tag[end]))
@@ -226,7 +229,7 @@ def plain_prefilter(case, query, end, effort, reach):
 
 
 def survivors_of(case, effort, reach):
-    survivors = no_survivors(6, effort)
+    survivors = no_survivors(KINDS, effort)
     for index in case.slices:
         spectra, tag_masses = (case.ions, case.precursors, case.tags), CHEMISTRY.tag_masses
         prefilter(survivors, *spectra, effort, reach, tag_masses, case.peptides, index, LIMITS.fragment)
@@ -244,7 +247,8 @@ def test_the_prefilter_keeps_the_best_of_all_rows_of_its_tags(case, effort, may_
     assert len(case.slices) > 1 and survivors.size.any()
 
 
-def plain_points_at_best_site(canvas, peptide, mass, n_term, priors, may_truncate):
+def plain_points_at_best_site(canvas, peptide, mass, ends, priors, may_truncate):
+    n_term, c_term = ends
     shift = units_of(mass) - units_of(peptide.mass)
     found = [NO_SCORE]
     if (prior := int(priors.in_fragments[shift >> BIN_SHIFT])) != UNLIKELY:
@@ -253,13 +257,18 @@ def plain_points_at_best_site(canvas, peptide, mass, n_term, priors, may_truncat
         found.append(prior + plain_points(canvas, peptide))
     for lost, b in enumerate(peptide.b[:-1], 1):
         if may_truncate and abs(b - n_term + shift) <= units_of(LIMITS.precursor.da):
-            found.append(TRUNCATION_POINTS + plain_points(canvas, peptide, shift, first_cut=lost))
+            found.append(TRUNCATION_POINTS + plain_points(canvas, peptide, shift, cuts=slice(lost, None)))
+    for lost, y in enumerate(peptide.y[:-1], 1):
+        if may_truncate and abs(y - c_term + shift) <= units_of(LIMITS.precursor.da):
+            found.append(
+                TRUNCATION_POINTS + plain_points(canvas, peptide, shift, len(peptide.b), slice(-lost))
+            )
     return max(found)
 
 
 @pytest.mark.parametrize(("count", "may_truncate"), [(5, True), (400, True), (400, False)])
 def test_the_scan_of_survivors_agrees_with_trying_each_site_and_each_truncation(case, count, may_truncate):
-    limits, leaders = LIMITS._replace(may_truncate=may_truncate), no_leaders(6, count)
+    limits, leaders = LIMITS._replace(may_truncate=may_truncate), no_leaders(KINDS, count)
     priors = shift_points(CHEMISTRY.shifts, limits)
     survivors = survivors_of(case, Effort(0, TAGS, 100), priors.reach._replace(may_truncate=True))
     scan_survivors(leaders, survivors, case.ions, case.precursors, case.peptides, priors, limits)
@@ -267,13 +276,14 @@ def test_the_scan_of_survivors_agrees_with_trying_each_site_and_each_truncation(
         passed = {
             row for end, size in enumerate(survivors.size[query]) for row in survivors.rows[query, end, :size]
         }
-        canvas, n_term = case.canvas(query), case.peptides.n_term_units
+        canvas, ends = case.canvas(query), (case.peptides.n_term_units, case.peptides.c_term_units)
         expected = {
-            one.row: plain_points_at_best_site(canvas, one, mass, n_term, priors, may_truncate)
+            one.row: plain_points_at_best_site(canvas, one, mass, ends, priors, may_truncate)
             for one in case.listed
             if one.row in passed
         }
         assert_are_the_best(leaders, query, expected)
     assert all(
-        one.row in best[:5] for one, best in zip(case.true[: 5 + may_truncate], leaders.rows, strict=False)
+        one.row in best[:5]
+        for one, best in zip(case.true[: 5 + 2 * may_truncate], leaders.rows, strict=False)
     )

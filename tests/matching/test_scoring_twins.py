@@ -12,11 +12,10 @@ from ionsearch.core.arrays import offsets_of
 from ionsearch.database.proteome import encode
 from ionsearch.matching.peptides.candidates import DECISIVE_DELTA, SIMILAR_DISTANCE, _yields_to_plain
 from ionsearch.matching.peptides.shifts.known import MatchType
-from ionsearch.matching.peptides.shortlist import MATCH
+from ionsearch.matching.peptides.shifts.records import FORM
 from ionsearch.matching.scoring import evidence
 from ionsearch.matching.scoring.annotate import (
     MAX_INTERNAL_LENGTH,
-    NO_SITE,
     TALLY,
     Placements,
     Series,
@@ -35,15 +34,15 @@ def forms_of(peptides):
     )
 
 
-def plain_fragments(masses, site, loss):
+def plain_fragments(masses, loss):
     """(series, cleavage, m/z, what it may lose), in the order in which they claim a peak."""
     cuts = range(len(masses) - 1)
     b, y = (
         [masses[: cut + 1].sum() + PROTON for cut in cuts],
         [masses[cut + 1 :].sum() + WATER + PROTON for cut in cuts],
     )
-    yield from ((Series.Y, cut, y[cut], loss * (site > cut)) for cut in cuts)
-    yield from ((Series.B, cut, b[cut], loss * (site != NO_SITE and site <= cut)) for cut in cuts)
+    yield from ((Series.Y, cut, y[cut], loss[cut + 1 :].max()) for cut in cuts)
+    yield from ((Series.B, cut, b[cut], loss[: cut + 1].max()) for cut in cuts)
     for cut in cuts:
         yield Series.A, cut, b[cut] - CARBON_MONOXIDE, 0
         yield Series.Y_LESS_WATER, cut, y[cut] - WATER, 0
@@ -74,13 +73,13 @@ def longest_run(flags):
     return max((len(list(run)) for flag, run in groupby(flags) if flag), default=0)
 
 
-def plain_annotation(masses, spectrum, site, loss, ions, tolerance):
+def plain_annotation(masses, spectrum, is_unexpected, loss, ions, tolerance):
     """The tally, the b and the y ion after each residue, and the ions that are explained."""
     own, tally = np.arange(*ions.offsets[spectrum:][:2]), np.zeros(1, TALLY)[0]
     found = {series: np.full(len(masses), NO_ION) for series in (Series.B, Series.Y)}
     weights = {series: np.zeros(len(masses) - 1) for series in found}
     taken, explained = set(), set()
-    for series, cut, mass, may_lose in plain_fragments(masses, site, loss):
+    for series, cut, mass, may_lose in plain_fragments(masses, loss):
         (ion, weight), width = best_ion(ions, own, mass, may_lose, tolerance), width_at(tolerance, mass)
         if ion == NO_ION or ions.peak[ion] in taken:
             continue
@@ -101,8 +100,8 @@ def plain_annotation(masses, spectrum, site, loss, ions, tolerance):
     seen = np.maximum(b, y) + evidence.SECOND_ION_SHARE * np.minimum(b, y)
     cost = np.where(np.arange(len(seen)) == 0, evidence.FIRST_MISSED_COST, evidence.MISSED_COST)
     tally["evidence"] = np.where(seen > 0, seen, -cost).sum()
-    if site != NO_SITE:
-        tally["shifted_evidence"] = y[:site].sum() + weights[Series.B][site:].sum()
+    if len(sites := np.flatnonzero(is_unexpected)):
+        tally["shifted_evidence"] = y[: sites[-1]].sum() + weights[Series.B][sites[0] :].sum()
     has_b, has_y = (found[series][:-1] != NO_ION for series in (Series.B, Series.Y))
     tally["cleavages_seen"], tally["pairs"] = (has_b | has_y).sum(), (has_b & has_y).sum()
     tally["longest_b_run"], tally["longest_y_run"] = longest_run(has_b), longest_run(has_y)
@@ -125,11 +124,21 @@ def test_annotation_agrees_with_a_plain_one(tolerance):
     random, spectrum = np.random.default_rng(0), np.arange(24) // 2  # each spectrum mixes two peptides
     lengths = random.integers(4, 25, len(spectrum))
     forms = forms_of(["".join(random.choice(list("GASPNQLIKDE"), length)) for length in lengths])
-    site = np.where(random.random(len(spectrum)) < 0.7, random.integers(lengths), NO_SITE)
-    forms.shift[(forms.offsets[:-1] + site)[site != NO_SITE]] = PHOSPHATE
-    placed = Placements.of(spectrum, site, PHOSPHORIC_ACID * (random.random(len(spectrum)) < 0.6))
-    masses = np.split(RESIDUE_MASSES[forms.residue] + forms.shift, forms.offsets[1:-1])
-    fragments = [list(plain_fragments(*one)) for one in zip(masses, site, placed.loss.tolist(), strict=True)]
+    is_shifted, is_unexpected, may_lose = random.random((3, len(forms.shift))) < [[0.12], [0.7], [0.6]]
+    forms.shift[is_shifted] = PHOSPHATE
+    placed = Placements(
+        spectrum, is_shifted & is_unexpected, np.float32(PHOSPHORIC_ACID * is_shifted * may_lose)
+    )
+    masses, unexpected, losses = (
+        np.split(values, forms.offsets[1:-1])
+        for values in (
+            RESIDUE_MASSES[forms.residue] + forms.shift,
+            placed.is_unexpected,
+            placed.loss.astype(float),
+        )
+    )
+    assert {0, 1, 2} <= {one.sum() for one in unexpected}
+    fragments = [list(plain_fragments(*one)) for one in zip(masses, losses, strict=True)]
     spectra = [
         noisy_spectrum(a + b, tolerance, random) for a, b in zip(fragments[::2], fragments[1::2], strict=True)
     ]
@@ -139,7 +148,7 @@ def test_annotation_agrees_with_a_plain_one(tolerance):
 
     found, explained = annotate(placed, forms, evidence.new_finder(ions, tolerance)), set()
     for match, (start, end) in enumerate(pairwise(forms.offsets)):
-        place = (field[match].item() for field in placed)
+        place = spectrum[match], unexpected[match], losses[match]
         tally, b_ion, y_ion, own = plain_annotation(masses[match], *place, ions, tolerance)
         for name in TALLY.names:
             np.testing.assert_allclose(found.tallies[match][name], tally[name], atol=1e-3, err_msg=name)
@@ -161,7 +170,7 @@ def levenshtein(one, other):
 
 
 def test_the_peptides_that_yield_are_those_that_trying_every_pair_finds():
-    random, matches = np.random.default_rng(0), np.zeros(400, MATCH)
+    random, matches = np.random.default_rng(0), np.zeros(400, FORM)
     peptides = ["".join(random.choice(list("AILK"), random.integers(5, 9))) for _ in matches]
     matches["spectrum"] = spectrum = np.sort(random.integers(50, size=len(matches)))
     matches["match_type"] = kind = random.choice(list(MatchType), len(matches))

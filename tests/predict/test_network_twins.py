@@ -27,7 +27,6 @@ def forms():
     usual = np.array([OWN_LETTERS.get(RESIDUES[code], 8.0142) for code in residue])
     kind = random.choice(3, len(residue), p=[0.6, 0.2, 0.2])
     shift = np.choose(kind, [0.0, usual, random.uniform(-50, 400, len(residue))])
-    shift[residue == RESIDUES.index("O")] = 0  # the model has no sound features for a modified pyrrolysine
     atoms = random.integers(-2, 6, (len(residue), len(ATOMS))) * ~np.isin(shift, [0, 8.0142])[:, None]
     return Peptidoforms(residue, shift, atoms.astype(np.float32), offsets)
 
@@ -68,7 +67,7 @@ def plain_cleavage_features(peptide, shifts, charge):
         )
         unsaid.append(0 if is_own else min(abs(shift) / 40, 1))
     masses, length, padded = masses_of(peptide, shifts), len(peptide), np.pad(letters, ((4, 4), (0, 0)))
-    on_lysine = np.array(unsaid) * [letter == "K" for letter in peptide]
+    on_lysine = np.array(unsaid) * [letter in "KO" for letter in peptide]
     for cut in range(1, length):
         yield np.r_[
             1,
