@@ -67,6 +67,18 @@ def test_an_isotope_error_is_corrected_and_not_called_deamidation():
     assert match["precursor_mz"] == pytest.approx(mono)
 
 
+def test_a_precursor_that_only_lies_near_its_peak_is_corrected():
+    form = "QTAY[Phospho]HNFLEGK"
+    batch = batch_of(np.concatenate(fragments(form)), mz_of(form) + 0.03, envelope(mz_of(form), 2, 1000))
+    assert winners(batch).select("peptidoform", "precursor_mz").rows() == [(form, pytest.approx(mz_of(form)))]
+
+
+def test_an_exact_precursor_that_ms1_does_not_show_is_not_replaced_by_a_neighbour():
+    form = "QTAY[Phospho]HNFLEGK"
+    batch = batch_of(np.concatenate(fragments(form)), mz_of(form), envelope(mz_of(form) - 1.05, 2, 1000))
+    assert winners(batch).select("peptidoform", "precursor_mz").rows() == [(form, pytest.approx(mz_of(form)))]
+
+
 def test_a_wrong_charge_is_corrected():
     mono = mz_of(TRIPLY_CHARGED, 3)
     batch = batch_of(np.concatenate(fragments(TRIPLY_CHARGED)), mono, envelope(mono, 3, 1000), charge=2)

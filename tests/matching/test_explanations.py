@@ -79,6 +79,14 @@ def test_variable_modifications_of_termini(tmp_path):
         assert (match["peptidoform"], match["match_type"]) == (peptidoform, "exact")
 
 
+def test_a_peptide_may_carry_as_many_kinds_of_variable_modification_as_the_settings_allow(tmp_path):
+    peptidoform = "[Acetyl]-AM[Oxidation]PE[Methyl]MS[Phospho]DFTY[Nitro]GK"
+    variable = ["Acetyl@N-term", "Oxidation@M", "Methyl@E", "Phospho@S", "Nitro@Y"]
+    settings = {"closed": True, "variable_mods": variable, "max_variable_mods": 5}
+    found = search_text(tmp_path, mgf_entry(peptidoform), FASTA, **settings).psms
+    assert found["peptidoform"].to_list() == [peptidoform]
+
+
 @pytest.mark.parametrize(
     "peptidoform",
     [
