@@ -29,6 +29,7 @@ def main() -> None:
         for sample in SAMPLES
     }
     print_levels(results)
+    print_names(results)
     print_calibration(
         pl.concat(found.psms.with_columns(sample=pl.lit(name)) for name, found in results.items())
     )
@@ -41,6 +42,17 @@ def print_levels(results: dict[str, ionsearch.ValidateResult]) -> None:
         for level in ("psm", "peptide", "protein"):
             row = "| {accepted:,} | {traps} | {combined:.2%} | {paired:.2%} | {verdict} |"
             print(f"| {sample} | {level}", row.format(**result.summary[level]))
+
+
+def print_names(results: dict[str, ionsearch.ValidateResult]) -> None:
+    print("\n| sample | check | names at 1% | hits | combined | 95% interval | verdict |")
+    print("| --- " * 7 + "|")
+    for sample, result in results.items():
+        for check in ("by_twins", "by_entrapment"):
+            found = result.summary["names"][check]
+            low, high = found["intervals"]["combined"]
+            counts = "| {accepted:,} | {traps} | {combined:.2%} |".format(**found)
+            print(f"| {sample} | `{check}` {counts} {100 * low:.1f} to {high:.1%} | {found['verdict']} |")
 
 
 def print_calibration(psms: pl.DataFrame) -> None:

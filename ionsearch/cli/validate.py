@@ -19,6 +19,8 @@ from ionsearch.settings import ValidateSettings
 def validate(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:
     """Search with entrapment sequences, which cannot be in the sample, and count how many are accepted.
 
+    False twins of the modifications check their names in the same way.
+
     The verdict is held, failed, or too few to tell. DIR may be the folder of the search that is checked.
     """
     with started(ValidateSettings, **flags) as (settings, journal):

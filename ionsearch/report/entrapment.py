@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 LEVEL_WORDS = {"psm": "PSMs", "peptide": "peptides", "protein": "proteins"}
 FIGURE_HEADINGS = ("", "Accepted", "Entrapment", "Lower", "Combined", "Paired", "95% interval")
 _TITLES = {"psm": "PSMs", "peptide": "Peptides", "protein": "Proteins"}
+_NAME_TITLES = {"by_twins": "Names, by twins", "by_entrapment": "Names, by entrapment"}
 _COLOURS = {"lower": "#009e73", "combined": "#d55e00", "paired": "#0072b2"}
 _PANELS_ACROSS = 3
 
 
 def figure_rows(summary: Mapping[str, Any]) -> list[tuple[object, ...]]:
-    """Each level, and each match type. The interval is that of the estimate that is judged."""
+    """Each level, each match type, and the names. The interval is that of the estimate that is judged."""
 
     def row(title: str, found: Mapping[str, Any]) -> tuple[object, ...]:
         rates = ("" if found[name] is None else f"{found[name]:.2%}" for name in ESTIMATORS)
@@ -30,7 +31,8 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[object, ...]]:
 
     levels = [row(title, summary[level]) for level, title in _TITLES.items()]
     kinds = [row(f"  {kind}", found) for kind, found in summary["match_types"].items() if found["accepted"]]
-    return [levels[0], *kinds, *levels[1:]]
+    names = [row(title, summary["names"][by]) for by, title in _NAME_TITLES.items() if summary["names"]]
+    return [levels[0], *kinds, *levels[1:], *names]
 
 
 def in_words(summary: Mapping[str, Any]) -> str:
@@ -51,26 +53,48 @@ def in_words(summary: Mapping[str, Any]) -> str:
         said.append(f"Errors gather in {_listed(worse)} PSMs; filter those on group_q_value.")
     if failed := [kind for kind, found in kinds if found["by_group_q_value"]["verdict"] == Verdict.FAILED]:
         said.append(f"Even by their group q-value, too many {_listed(failed)} PSMs are false.")
+    if summary["names"]:
+        said.append(_of_names(summary["names"], promise))
     return " ".join(said)
 
 
+def _of_names(names: Mapping[str, Any], promise: str) -> str:
+    twins, entrapment = names["by_twins"], names["by_entrapment"]
+    if not twins["accepted"]:
+        return "No modification name passes, so there is none to check."
+    verdict = {
+        Verdict.FAILED: f"{promise} failed for modification names.",
+        Verdict.HELD: f"{promise} held for modification names, as far as this check can see.",
+        Verdict.TOO_FEW: "There are too few modification names to tell.",
+    }[names["verdict"]]
+    return (
+        f"{verdict} Of {twins['accepted']:,} that pass, false twins took {twins['traps']:,} and entrapment "
+        f"sequences {entrapment['traps']:,}. The estimates for names are lower bounds."
+    )
+
+
 def plot_image(summary: Mapping[str, Any], curves: pl.DataFrame) -> bytes:
-    """A PNG with a panel for each level, then for each match type."""
+    """A PNG with a panel for each level, for each check of the names, and for each match type."""
     from matplotlib.figure import Figure
 
     shown = [part for part in curves.partition_by("level", "match_type") if _is_worth_a_panel(part)]
+    shown.sort(key=lambda curve: curve["match_type"][0] is not None)
+    checks = {level: (title, summary[level]) for level, title in _TITLES.items()}
+    if summary["names"]:
+        checks |= {f"names_{by}": (title, summary["names"][by]) for by, title in _NAME_TITLES.items()}
     rows = math.ceil(len(shown) / _PANELS_ACROSS)
     figure = Figure(figsize=(11, 0.7 + 2.9 * rows), layout="constrained")
     for number, curve in enumerate(shown, 1):
         level, kind = curve["level"][0], curve["match_type"][0]
-        title = f"{kind} PSMs" if kind else f"{_TITLES[level]}: {summary[level]['verdict']}"
+        subject, found = checks[level]
+        title = f"{kind} PSMs" if kind else f"{subject}: {found['verdict']}"
         axes = figure.add_subplot(rows, _PANELS_ACROSS, number)
-        axes.set_title(title, fontweight="normal" if kind else "bold")
-        _draw(axes, curve, summary["fdr"], summary[level]["judged_by"])
+        axes.set_title(title, fontsize=11, fontweight="normal" if kind else "bold")
+        _draw(axes, curve, summary["fdr"], found["judged_by"])
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
-    figure.supxlabel("q-value threshold")
+    figure.supxlabel("q-value threshold" + "; for names, of modification_q_value" * bool(summary["names"]))
     figure.supylabel(f"Share that is false, with a {CONFIDENCE:.0%} interval")
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100, metadata={"Software": None})

@@ -1,6 +1,7 @@
 """The search, checked by entrapment."""
 
 import dataclasses
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,12 +23,20 @@ from ionsearch.evaluation.entrapment_sequences import (
     foreign_entrapment,
     shuffled_entrapment,
 )
-from ionsearch.evaluation.entrapment_summary import curves, pool_repeats, reported_psms, summarise
+from ionsearch.evaluation.entrapment_summary import (
+    curves,
+    name_checks,
+    pool_repeats,
+    reported_psms,
+    summarise,
+)
+from ionsearch.evaluation.false_twins import Disguised, disguise_twins, false_twins
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import find_runs
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.formats.store.work import work_folder
+from ionsearch.formats.unimod import declared_of, unimod_of
 from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.report.entrapment import in_words, plot_image
 from ionsearch.settings import ValidateSettings
@@ -48,11 +57,13 @@ class ValidateResult:
     Attributes
     ----------
     summary : dict
-        The contents of entrapment.json: the `verdict`, and the estimates for PSMs, peptides and proteins.
+        The contents of entrapment.json: the `verdict`, and the estimates for PSMs, peptides, proteins and
+        the names of modifications.
     curves : polars.DataFrame
         The estimates against the q-value, as in entrapment.tsv.
     psms : polars.DataFrame
-        The accepted PSMs, as in entrapment_psms.tsv. `is_trap` marks those of entrapment sequences.
+        The accepted PSMs, as in entrapment_psms.tsv. `is_trap` marks those of entrapment sequences, and
+        `has_false_twin` those that were given a false modification.
 
     Examples
     --------
@@ -74,6 +85,8 @@ def validate(
     journal: Journal | None = None,
 ) -> ValidateResult:
     """Search with entrapment sequences among the proteins, and tell whether the FDR held.
+
+    An open search also gets a false twin of each modification, which checks `modification_q_value`.
 
     Parameters
     ----------
@@ -125,28 +138,29 @@ def _validate(
     spectra: list[Path], fasta: list[Path], settings: ValidateSettings, journal: Journal
 ) -> ValidateResult:
     files, real = find_runs(spectra), read_proteins(fasta, journal, settings.decoy_prefix)
-    searches = []
+    searches, keeping_all = [], dataclasses.replace(settings, keep_all=True)
     for repeat, seed in enumerate(np.random.SeedSequence(settings.seed).generate_state(settings.repeats), 1):
         which = f"set {repeat} of " if settings.repeats > 1 else ""
         with journal.stage(f"Building {which}entrapment sequences"):
             entrapment = _build_entrapment(real, settings, int(seed), journal)
             hidden, origin = disguise(real, entrapment.proteins, int(seed), journal)
+            table = _build_twins(settings, int(seed))
         skipped_once = journal.skipped.copy()
         with work_folder(None) as work:
-            result = search_proteins(
-                files, hidden, dataclasses.replace(settings, keep_all=True), work, journal
-            ).result
+            revealing = _RevealingJournal(journal, table)
+            result = search_proteins(files, hidden, keeping_all, work, revealing, unimod=table.unimod).result
         if repeat > 1:
             journal.skipped = skipped_once
-        found = Findings(result.psms, result.peptides, result.proteins)
+        found = Findings(table.reveal_psms(result.psms), result.peptides, result.proteins)
         searches.append(entrapment_entries(found, real, entrapment, origin, repeat))
 
     levels, design = pool_repeats(searches), Design(entrapment.ratio, entrapment.is_paired, settings.repeats)
     versions = {"format_version": FORMAT_VERSION, "ionsearch_version": __version__}
-    figures = summarise(levels, design, settings.fdr)
+    names = {} if settings.closed else name_checks(levels["psm"], design, settings.fdr)
+    figures = summarise(levels, names, design, settings.fdr)
     return ValidateResult(
         summary=versions | figures | {"explanation": in_words(figures)} | journal.summary(),
-        curves=curves(levels, design, settings.fdr),
+        curves=curves(levels, names, design, settings.fdr),
         psms=reported_psms(levels, settings.fdr, settings.keep_all),
     )
 
@@ -163,3 +177,28 @@ def _build_entrapment(real: Proteins, settings: ValidateSettings, seed: int, jou
             "has no peptide that --fasta lacks; give a species that is absent", settings.entrapment
         )
     return entrapment
+
+
+def _build_twins(settings: ValidateSettings, seed: int) -> Disguised:
+    unimod, declared = unimod_of(settings), declared_of(settings)
+    if settings.closed:  # it names no unexpected modification
+        return Disguised(unimod, {}, [])
+    twins = false_twins(unimod, declared, (settings.min_shift, settings.max_shift), seed)
+    return disguise_twins(unimod, twins, declared, seed)
+
+
+class _RevealingJournal(Journal):
+    """Passes everything on, with the true names of the modifications that a notice mentions."""
+
+    def __init__(self, journal: Journal, table: Disguised) -> None:
+        super().__init__()
+        self._journal, self._table, self.skipped = journal, table, journal.skipped
+
+    def notice(self, text: str) -> None:
+        self._journal.notice(self._table.reveal(text))
+
+    def stage(self, name: str, total: int | None = None) -> AbstractContextManager[None]:  # type: ignore[override]
+        return self._journal.stage(name, total)
+
+    def advance(self, units: int) -> None:
+        self._journal.advance(units)

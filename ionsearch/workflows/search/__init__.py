@@ -96,8 +96,10 @@ def search_proteins(
     work: Path,
     journal: Journal,
     classifier: Any = None,
+    unimod: Unimod | None = None,
 ) -> Assessment:
-    source, facts = _find_candidates(files, proteins, settings, work, journal)
+    """`unimod` takes the place of the table that the settings give."""
+    source, facts = _find_candidates(files, proteins, unimod or unimod_of(settings), settings, work, journal)
     assessment = assess(source, settings, journal, classifier)
     spectra = {name: run.spectra for name, run in source.runs.items()}
     assumed = Assumed(
@@ -109,10 +111,15 @@ def search_proteins(
 
 
 def _find_candidates(
-    files: list[Run], proteins: Proteins, settings: SearchSettings, work: Path, journal: Journal
+    files: list[Run],
+    proteins: Proteins,
+    unimod: Unimod,
+    settings: SearchSettings,
+    work: Path,
+    journal: Journal,
 ) -> tuple[Source, dict[str, Any]]:
     """The index lives only as long as this call, which leaves its memory to the statistics."""
-    models, unimod = read_models(settings.models, journal), unimod_of(settings)
+    models = read_models(settings.models, journal)
     declared = unimod.rules([*settings.all_fixed_mods, *settings.variable_mods])
     known = known_forms(proteins, unimod, declared, settings.max_length, journal)
     chemistry = chemistry_of(unimod, settings, known.rules)
