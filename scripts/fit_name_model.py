@@ -46,6 +46,8 @@ def is_right(peptide: str, peptidoform: str, planted: Planted) -> bool:
     """The right peptide with the right masses, wherever they sit."""
     truth, form = planted.spectrum, parse_own(peptidoform, read_unimod())
     width = 0.004 if all(change.modification for change in form.changes) else 0.02
+    if planted.change.endswith("unknown") and all(change.modification for change in form.changes):
+        return False  # Unimod does not hold it, whatever has the same formula
     if planted.change == "substitution" and peptide == planted.listed:
         is_one_more = len(form.changes) == np.count_nonzero(truth.shifts) + 1
         return is_one_more and abs(form.mass - residue_masses(truth).sum() - WATER) < width
@@ -103,11 +105,9 @@ def fit(rows: pl.DataFrame) -> None:
     sites = rows.filter(
         ~pl.col("is_wrong"), pl.col("is_pair") == 0, pl.col("change") != "substitution"
     ).drop_nulls("sure_site")
-    for (bar,), some in sorted(sites.group_by(bar=np.digitize(sites["sure_site"], SITE_BARS))):
+    for _, some in sorted(sites.group_by(pl.Series(np.digitize(sites["sure_site"], SITE_BARS)))):
         claimed, right = some["sure_site"].mean(), some["is_placed"].mean()
-        print(
-            f"# site probability from {[0, *SITE_BARS][bar]}: {some.height} sites, {claimed:.3f} claimed, {right:.3f} right"
-        )
+        print(f"# {some.height} sites: {claimed:.3f} claimed, {right:.3f} right")
     print(f"# {sites['is_placed'].mean():.4f} of the sites are right")
     print(f"DECOYS_PER_ERROR = {ratio:.2f}")
     print(

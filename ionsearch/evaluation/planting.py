@@ -9,14 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, ELEMENTS, ISOTOPE_STEP, PROTON, WATER
+from ionsearch.chemistry.masses import (
+    AMMONIA,
+    CARBON_MONOXIDE,
+    ISOTOPE_STEP,
+    PROTON,
+    WATER,
+    formula_mass,
+)
 from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Unimod
 from ionsearch.predict.library import Annotated, mix, residue_masses, thin
 
 # The shares are guesses at a difficult sample, in which a third of the changes have no right name.
 CHANGES = {
-    "none": 42, "frequent": 20, "rare": 5, "unnamed": 5, "two frequent": 8, "frequent and rare": 2,
-    "two rare": 2, "three": 2, "substitution": 3, "relative": 7, "adduct": 2,
+    "none": 42, "frequent": 20, "rare": 2, "unknown": 8, "frequent unknown": 2, "two frequent": 9,
+    "frequent and rare": 1, "two rare": 1, "three": 1, "substitution": 3, "relative": 6, "adduct": 2,
 }  # fmt: skip
 PRECURSORS = {"right": 80, "isotope": 10, "neighbour": 10}
 FREQUENT_NAMES = 10
@@ -46,6 +53,7 @@ def plant(library: Sequence[Annotated], unimod: Unimod, seed: int) -> list[Plant
         *(possible[n] for n in random.choice(len(possible), 2)),
     ]
     adduct = random.choice([entry.mass for entry in possible if entry.name.startswith("Cation:")])
+    probe = _unknown_mass(possible, random)
     planted = []
     for spectrum in library:
         change, listed, labile = _draw(CHANGES, random), spectrum.peptide, 0.0
@@ -55,8 +63,9 @@ def plant(library: Sequence[Annotated], unimod: Unimod, seed: int) -> list[Plant
         }  # fmt: skip
         for pool in pools.get(change, []):
             spectrum = _with_one_of(pool, spectrum, random)
-        if change == "unnamed":
-            spectrum = shifted(spectrum, int(random.integers(len(listed) - 1)), _formula_mass(random))
+        if change.endswith("unknown"):
+            shift = probe if change == "frequent unknown" else _unknown_mass(possible, random)
+            spectrum = shifted(spectrum, int(random.integers(len(listed) - 1)), shift)
         elif change in ("substitution", "relative"):
             listed = _relative(listed, 1 if change == "substitution" else int(random.integers(2, 5)), random)
         elif change == "adduct":
@@ -118,10 +127,13 @@ def _with_one_of(pool: list[Modification], spectrum: Annotated, random: np.rando
     return spectrum
 
 
-def _formula_mass(random: np.random.Generator) -> float:
-    carbons = random.integers(1, 18)
-    atoms = carbons, random.integers(carbons, 2 * carbons + 1), random.integers(4), random.integers(6)
-    return float(np.dot(atoms, [ELEMENTS[element] for element in "CHNO"]))
+def _unknown_mass(known: list[Modification], random: np.random.Generator) -> float:
+    """A relative of a known modification, which like most in nature may weigh the same as another one."""
+    groups = random.choice(["CH2", "O", "H2", "NH", "CO", "H2O", "C2H2", "CH2O"], random.integers(1, 4))
+    mass = known[random.integers(len(known))].mass + sum(
+        random.choice([-1, 1]) * formula_mass(one) for one in groups
+    )
+    return mass if abs(mass) > 5 and mass > -15 else _unknown_mass(known, random)
 
 
 def _relative(peptide: str, edits: int, random: np.random.Generator) -> str:

@@ -8,7 +8,12 @@ import polars as pl
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.confidence.names import chance_of, decoy_correction
 from ionsearch.core.arrays import Doubles, Int64s
-from ionsearch.matching.peptides.shifts.doubt import DECOYS_PER_ERROR, doubt_features, log_odds_of_error
+from ionsearch.matching.peptides.shifts.doubt import (
+    DECOYS_PER_ERROR,
+    against_the_usual,
+    doubt_features,
+    log_odds_of_error,
+)
 from ionsearch.matching.peptides.shifts.naming import named
 from ionsearch.matching.peptides.shifts.placing import put_rarer_first
 from ionsearch.matching.peptides.shifts.records import unpacked
@@ -29,7 +34,7 @@ class Handover(NamedTuple):
         psms = psms.with_row_index("row").with_columns(modification_pep=1.0)
         if has_rivals.any():
             peptides = psms.filter("accepted").unique("peptide_hash")["peptide"]
-            renamed = self._renamed(psms.filter(has_rivals), peptides)
+            renamed = self._renamed(against_the_usual(psms).filter(has_rivals), peptides).select(psms.columns)
             psms = pl.concat([psms.filter(~has_rivals), renamed], how="vertical_relaxed").sort("row")
         is_modified = pl.col("modification_mass").is_not_null()
         return psms.drop("row", "rivals", "letters").with_columns(
@@ -53,4 +58,6 @@ def _pep(rivals: Rivals, best: Int64s, psms: pl.DataFrame) -> Doubles:
     judged = has_name & psms["accepted"].to_numpy()
     of_first, of_best = (log_odds_of_error(doubt_features(rivals, one, psms)) for one in (first, best))
     correction = decoy_correction(of_first[judged], rivals.is_decoy[first][judged], DECOYS_PER_ERROR)
-    return np.maximum(chance_of(of_best + correction), psms["pep"].to_numpy())
+    # Whatever the model says, the peptide must be right, and a name that fits as well is as likely.
+    floors = psms["pep"].to_numpy(), rivals.posterior_against(best, named_only=True)
+    return np.max([chance_of(of_best + correction), *floors], axis=0).clip(0, 1)

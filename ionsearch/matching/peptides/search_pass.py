@@ -86,7 +86,7 @@ class SearchPass:
                 part.rows,
                 self.limits,
             )
-        self._explain(shortlists, leaders.rows, hypotheses, Scope.ONE_SHIFT)
+        self._explain(shortlists, leaders.rows, hypotheses, Scope.LIKELY)
 
     def _search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
@@ -102,7 +102,7 @@ class SearchPass:
                 survivors, *queries, tags, effort, reach, tag_masses, peptides, part, self.limits.fragment
             )
         scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
-        self._explain(shortlists, leaders.rows, targets, Scope.ONE_SHIFT)
+        self._explain(shortlists, leaders.rows, targets, Scope.LIKELY)
 
     def _search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
         """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""

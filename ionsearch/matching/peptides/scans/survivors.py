@@ -53,6 +53,8 @@ class ShiftPoints(NamedTuple):
 
     in_fragments: np.ndarray
     in_precursor: np.ndarray
+    of_pair: np.ndarray
+    pair_member: np.ndarray  # the units of one of that pair's two shifts
     reach: Reach
 
 
@@ -65,12 +67,15 @@ def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
     best = np.maximum.reduceat(entries["prior"].min(axis=1), groups["first"])[is_known]
     prior = np.maximum(best + NAMED_BONUS, UNNAMED_PRIOR)
     mass, is_placed = groups["mass"][is_known], ~groups["is_labile"][is_known]
-    in_fragments, in_precursor = np.full((2, BINS), UNLIKELY, np.int8)
+    in_fragments, in_precursor, of_pair = np.full((3, BINS), UNLIKELY, np.int8)
 
-    def raise_to(table: np.ndarray, masses: ArrayLike, reach: float, priors: ArrayLike) -> None:
+    def bins_near(masses: ArrayLike, reach: float) -> np.ndarray:
         per_dalton = UNITS_PER_DALTON >> BIN_SHIFT
         steps = np.arange(-np.ceil(reach * per_dalton), np.ceil(reach * per_dalton) + 1)
-        bins = np.add.outer(steps, np.floor(np.multiply(masses, per_dalton))).astype(int) % BINS
+        return np.add.outer(np.floor(np.multiply(masses, per_dalton)), steps).astype(int).T % BINS
+
+    def raise_to(table: np.ndarray, masses: ArrayLike, reach: float, priors: ArrayLike) -> None:
+        bins = bins_near(masses, reach)
         points = np.broadcast_to(np.rint(np.multiply(priors, POINTS)), bins.shape)
         np.maximum.at(table, bins.ravel(), points.astype(np.int8).ravel())
 
@@ -81,9 +86,17 @@ def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
     raise_to(in_precursor, 0.0, WIDE_ERROR, WIDE_PRIOR)
     raise_to(in_precursor, isotopes, width, ISOTOPE_PRIORS)
     raise_to(in_precursor, mass[~is_placed], width, prior[~is_placed])
+    pairs, pair_member = np.sort(shifts.arrays.pairs, order="prior"), np.zeros(BINS, np.int32)
+    raise_to(of_pair, pairs["mass"], width, pairs["prior"] + NAMED_BONUS)
+    for bins, member in zip(bins_near(pairs["mass"], width).T, groups["mass"][pairs["group"]], strict=True):
+        pair_member[bins] = round(member * UNITS_PER_DALTON)
     bounds = [low, high, -WIDE_ERROR, WIDE_ERROR, *mass.tolist()]
     return ShiftPoints(
-        in_fragments, in_precursor, Reach(min(bounds) - 0.1, max(bounds) + 0.1, limits.may_truncate)
+        in_fragments,
+        in_precursor,
+        of_pair,
+        pair_member,
+        Reach(min(bounds) - 0.1, max(bounds) + 0.1, limits.may_truncate),
     )
 
 
@@ -115,7 +128,7 @@ def scan_survivors(
 def _points_at_best_site(
     canvas: Bytes, peptides: Peptides, row: int, mass: float, priors: ShiftPoints, limits: Limits
 ) -> int:
-    """The shift is on a residue, or in the precursor only, or a truncation at either end."""
+    """The shift is on one residue or two, or in the precursor only, or a truncation at either end."""
     expected = row_mass(row)
     shift, width = to_units(mass) - expected, to_units(width_at(limits.precursor, mass))
     prefix = peptides.n_term_units
@@ -130,10 +143,29 @@ def _points_at_best_site(
         not_yet += cleavage_points(canvas, prefix, suffix + shift)
         placed = max(placed + after_site, not_yet)
         truncated = 0 if abs(prefix - peptides.n_term_units + shift) <= width else truncated + after_site
-    truncated = max(truncated, cut_short)
+    truncated, paired = max(truncated, cut_short), NO_SCORE
+    if priors.of_pair[bin_of(shift)] != UNLIKELY:
+        paired = _points_of_pair(canvas, peptides, row, shift, priors.pair_member[bin_of(shift)])
+        paired += priors.of_pair[bin_of(shift)]
     placed_prior, unshifted_prior = priors.in_fragments[bin_of(shift)], priors.in_precursor[bin_of(shift)]
     return max(
+        paired,
         placed + placed_prior if placed_prior != UNLIKELY else NO_SCORE,
         unshifted + unshifted_prior if unshifted_prior != UNLIKELY else NO_SCORE,
         truncated + TRUNCATION_POINTS if limits.may_truncate and truncated > NO_SCORE // 2 else NO_SCORE,
     )
+
+
+@device
+def _points_of_pair(canvas: Bytes, peptides: Peptides, row: int, shift: int, one: int) -> int:
+    """With the shift in two parts, in either order, on their best residues."""
+    prefix, other = peptides.n_term_units, shift - one
+    neither = after_one = after_other = both = 0
+    for letter in peptides.text[row_start(row) : row_start(row) + row_length(row) - 1]:
+        prefix += peptides.units[letter]
+        suffix = row_mass(row) - prefix
+        both = max(both, after_one, after_other) + cleavage_points(canvas, prefix + shift, suffix)
+        after_one = max(after_one, neither) + cleavage_points(canvas, prefix + one, suffix + other)
+        after_other = max(after_other, neither) + cleavage_points(canvas, prefix + other, suffix + one)
+        neither += cleavage_points(canvas, prefix, suffix + shift)
+    return max(both, after_one, after_other)

@@ -12,73 +12,97 @@ import polars as pl
 from ionsearch.core.arrays import Doubles, Int64s
 from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.settling import Rivals
-from ionsearch.matching.peptides.shifts.table import NO_ENTRY
+from ionsearch.matching.peptides.shifts.table import COMMON_PRIOR
+from ionsearch.matching.scoring.annotate import NO_SITE
 
-SCORE_FEATURES = (
-    "lead",
-    "explained",
-    "predicted_seen",
-    "coverage",
-    "evidence_per_cleavage",
-    "length",
-    "intensity_correlation",
-)
-SUREST = 1e-4  # a posterior beyond this says no more
-DECOYS_PER_ERROR = 0.29
+SCORE_FEATURES = ("lead", "explained", "intensity_correlation")
+# Guesses at where more says no more.
+SUREST, MOST_SUPPORT, MOST_SHIFTED, MOST_DELTA, MOST_ERROR = 1e-4, 20, 12.0, 6.0, 8.0
+
+MOST_RARITY = 4.0
+LEAST_USUAL_ERROR = 5e-7
+DECOYS_PER_ERROR = 0.32
 WEIGHTS = {
-    "intercept": 0.11,
-    "doubt": 0.1,
-    "peptide_doubt": 0.12,
-    "support": -0.8,
-    "is_unnamed": 2.01,
-    "is_pair": 2.06,
-    "is_labile": -0.36,
-    "is_wide": 1.36,
-    "is_isotope": 0.97,
-    "is_truncated": 0.51,
-    "is_substitution": 1.9,
-    "shifted_evidence": -1.16,
+    "intercept": 2.35,
+    "doubt": 0.07,
+    "peptide_doubt": 0.07,
+    "delta_score": -0.26,
+    "support": -0.67,
+    "rarity": -0.27,
+    "supported_doubt": 0.17,
+    "shifted_evidence": -0.79,
     "gap_at_site": 0.96,
-    "worst_gap": 0.92,
-    "site_probability": 0.01,
-    "lead": -0.03,
-    "explained": -1.75,
-    "predicted_seen": -1.76,
-    "coverage": 1.1,
-    "evidence_per_cleavage": 0.78,
-    "length": 0.79,
-    "intensity_correlation": -2.94,
+    "supported_gap": -0.02,
+    "unnamed_gap": 0.91,
+    "worst_gap": 0.06,
+    "precursor_error": 0.04,
+    "more_correlated": -2.84,
+    "more_explained": -1.29,
+    "is_unnamed": -0.36,
+    "is_pair": 1.73,
+    "is_labile": 1.96,
+    "is_wide": 1.39,
+    "is_isotope": 0.98,
+    "is_truncated": 1.75,
+    "is_substitution": 1.3,
 }
 
 
-def doubt_features(rivals: Rivals, chosen: Int64s, psms: pl.DataFrame) -> dict[str, Doubles]:
-    """For one chosen rival of each PSM."""
-    forms, is_used = rivals.forms[chosen], rivals.forms["entry"][chosen, :2] != NO_ENTRY
-    sure = np.bincount(rivals.psm, rivals.posterior * rivals.agree_with(chosen), psms.height).clip(
-        SUREST, 1 - SUREST
+def against_the_usual(psms: pl.DataFrame) -> pl.DataFrame:
+    """Add what is to be read against the study's accepted PSMs, so that the model suits any instrument."""
+
+    def usual(value: pl.Expr) -> pl.Expr:
+        return value.fill_nan(None).filter("accepted").median()
+
+    correlation, explained = pl.col("intensity_correlation"), pl.col("explained")
+    return psms.with_columns(
+        more_correlated=(correlation - usual(correlation)).fill_null(0),
+        more_explained=(explained - usual(explained)).fill_null(0),
+        usual_error=usual(pl.col("error").abs() / pl.col("observed_mass"))
+        .fill_null(0)
+        .clip(LEAST_USUAL_ERROR),
     )
-    support = np.where(is_used, rivals.support[chosen], rivals.support[chosen, :1]).min(axis=1)
-    is_unnamed = rivals.is_unnamed[chosen].any(axis=1)
-    pep = psms["pep"].to_numpy().clip(SUREST, 1 - SUREST)
+
+
+def doubt_features(rivals: Rivals, chosen: Int64s, psms: pl.DataFrame) -> dict[str, Doubles]:
+    """For one chosen rival of each PSM, after `against_the_usual`."""
+    forms, is_used = rivals.forms[chosen], rivals.mass[chosen] != 0
+    doubt = _log_odds(rivals.posterior_against(chosen))
+    fewest_others = np.where(is_used, rivals.support[chosen], rivals.support[chosen, :1]).min(axis=1)
+    support, gap = np.log1p(fewest_others.clip(0, MOST_SUPPORT)), np.sqrt(forms["gap_at_site"])
+    is_unnamed, is_labile = rivals.is_unnamed[chosen].any(axis=1), forms["shifted_evidence"] == 0
+    is_labile &= forms["site"][:, 0] == NO_SITE
+    error = np.abs(forms["error"]) / forms["observed_mass"] / psms["usual_error"].to_numpy()
     features = {
         "intercept": np.ones(psms.height),
-        "doubt": np.log((1 - sure) / sure),
-        "peptide_doubt": np.log(pep / (1 - pep)),
-        "support": np.log1p(support.clip(0, 20)),
+        "doubt": doubt,
+        "peptide_doubt": _log_odds(psms["pep"].to_numpy()),
+        "delta_score": psms["lead"].to_numpy().clip(0, MOST_DELTA),
+        "support": support,
+        "rarity": ~is_unnamed * (COMMON_PRIOR - rivals.prior[chosen].min(axis=1)).clip(0, MOST_RARITY),
+        "supported_doubt": support * doubt,
+        "shifted_evidence": np.log1p(forms["shifted_evidence"].clip(0, MOST_SHIFTED)),
+        "gap_at_site": gap,
+        "supported_gap": support * gap,
+        "unnamed_gap": is_unnamed * gap,
+        "worst_gap": np.sqrt(forms["worst_gap"]),
+        "precursor_error": np.nan_to_num(error).clip(0, MOST_ERROR),
+        "more_correlated": psms["more_correlated"].to_numpy(),
+        "more_explained": psms["more_explained"].to_numpy(),
         "is_unnamed": is_unnamed,
         "is_pair": is_used[:, 1],
-        "is_labile": forms["match_type"] == MatchType.UNLOCALISED,
+        "is_labile": is_labile,
         "is_wide": forms["is_wide"],
         "is_isotope": forms["isotope"] != 0,
         "is_truncated": forms["is_truncated"],
         "is_substitution": forms["match_type"] == MatchType.SUBSTITUTION,
-        "shifted_evidence": np.log1p(forms["shifted_evidence"]),
-        "gap_at_site": np.sqrt(forms["gap_at_site"]),
-        "worst_gap": np.sqrt(forms["worst_gap"]),
-        "site_probability": np.nan_to_num(forms["site_probability"][:, 0], nan=1),
-        **{name: psms[name].to_numpy() for name in SCORE_FEATURES},
     }
     return {name: values.astype(float) for name, values in features.items()}
+
+
+def _log_odds(chance: Doubles) -> Doubles:
+    chance = chance.clip(SUREST, 1 - SUREST)
+    return np.log(chance / (1 - chance))
 
 
 def log_odds_of_error(features: dict[str, Doubles]) -> Doubles:

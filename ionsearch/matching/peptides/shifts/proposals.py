@@ -34,8 +34,8 @@ class Scope(IntEnum):
 
     ISOTOPES = 0
     WIDE_ERRORS = 1  # alone, as nothing says that the precursor has this charge
-    ONE_SHIFT = 2  # and other ends; enough to tell which peptides deserve more
-    EVERYTHING = 3  # also pairs, and shifts beside other ends or a wrong precursor
+    LIKELY = 2  # one shift, a likely pair or other ends; enough to tell which peptides deserve more
+    EVERYTHING = 3  # also any pair, and shifts beside other ends or a wrong precursor
     NAMES = 4  # the same with decoy modifications, but for this sequence only
 
 
@@ -101,12 +101,14 @@ def _propose(desk: Desk, seeds: Records, measured: Doubles, scope: int, context:
             left = gap - combination.mass
             if abs(left) <= WIDE_ERROR:
                 write(desk, which, NO_GROUP, NO_GROUP, 0.0, WIDE, left)
-            if scope >= Scope.ONE_SHIFT:
+            if scope >= Scope.LIKELY:
                 _one_shift(desk, which, left, scope, context)
+            if scope == Scope.LIKELY:
+                _likely_pair(desk, which, left, context)
             if is_thorough and (is_own or combination.total <= 1):
                 _two_shifts(desk, which, left, scope, context)
                 _wrong_precursor(desk, which, left, measured[number] - combination.mass, scope, context)
-        if context.limits.may_truncate and Scope.ONE_SHIFT <= scope <= Scope.EVERYTHING:
+        if context.limits.may_truncate and Scope.LIKELY <= scope <= Scope.EVERYTHING:
             _other_ends(desk, seed, gap, scope, context)
     for one in desk.written[: desk.count[0]]:
         finish(one, context)
@@ -182,6 +184,16 @@ def _one_shift(desk: Desk, combination: int, gap: float, scope: int, context: Co
         if (isotope == 0 or scope >= Scope.EVERYTHING) and _is_in_range(left, context) and abs(left) > width:
             for number in range(shifts.unnamed, shifts.unnamed_labile + (isotope == 0)):
                 write(desk, combination, number, NO_GROUP, left, isotope, np.nan)
+
+
+@device
+def _likely_pair(desk: Desk, combination: int, gap: float, context: Context) -> None:
+    groups, pairs, width = context.shifts.groups, context.shifts.pairs, _width(desk, context)
+    for pair in pairs[_first_from(pairs, len(pairs), gap - width) :]:
+        if pair.mass > gap + width:
+            break
+        if may_hold(desk, groups[pair.group]) and may_hold(desk, groups[pair.second_group]):
+            write(desk, combination, pair.group, pair.second_group, 0.0, 0, gap - pair.mass)
 
 
 @device

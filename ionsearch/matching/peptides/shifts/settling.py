@@ -30,6 +30,7 @@ ROUNDS = 4
 FEWEST_OPPORTUNITIES = 100  # so that two peptides of a tiny study do not make a modification certain
 DISCOUNT = 0.5  # of a peptide; what is left of one doubtful sighting is no support
 OTHER_SITE_SHARE = 0.05  # of a formula's sightings, credited to each of its other sites
+SHIFT_BIN = 0.025  # daltons; unnamed shifts in one bin support each other
 SAME_SHIFT = 0.012  # daltons, within which an unnamed shift agrees with another
 
 
@@ -50,8 +51,13 @@ class Rivals(NamedTuple):
         posterior = np.where(self.is_decoy & (not with_decoys), -1, self.posterior)
         return best_of_each(self.psm, posterior, -np.arange(len(self.psm)))
 
-    def agree_with(self, chosen: Int64s) -> Bools:
-        """Which give the same answer as their PSM's chosen one. Any name agrees with an unnamed shift."""
+    def posterior_against(self, chosen: Int64s, named_only: bool = False) -> Doubles:
+        """For each PSM, that of the rivals which give another answer than the chosen one."""
+        is_against = ~self._agree_with(chosen) & ~(self.is_unnamed.any(axis=1) & named_only)
+        return np.bincount(self.psm, self.posterior * is_against, len(chosen))
+
+    def _agree_with(self, chosen: Int64s) -> Bools:
+        """Any name of its mass agrees with an unnamed shift."""
         is_unnamed, mass = self.is_unnamed[chosen][self.psm, :, None], self.mass[chosen][self.psm, :, None]
         told = np.where(self.is_unnamed[:, None, :] & ~is_unnamed, np.inf, self.mass[:, None, :])
         fits = np.abs(told - mass) <= np.where(is_unnamed, SAME_SHIFT, SAME_FORMULA)  # [rival, theirs, own]
@@ -64,14 +70,18 @@ def weigh_rivals(rivals: pl.Series, say: Doubles, peptides: pl.Series, shifts: S
     psm = np.repeat(np.arange(len(rivals)), (rivals.bin.size() // FORM.itemsize).to_numpy())
     entry = forms["entry"][:, :UNEXPECTED_SLOTS]
     is_used, entries = entry != NO_ENTRY, shifts.entries[entry]
-    groups, opportunities = shifts.groups[entries["group"]], _opportunities(peptides, shifts.entries)[entry]
+    groups, opportunities = (
+        shifts.groups[entries["group"]],
+        _opportunities(peptides, shifts.entries, shifts.groups)[entry],
+    )
     searched = is_used * shifts.entries["prior"][entry, fold_of(forms["peptide_hash"])[:, None]]
     is_free = groups["role"] == Role.FREE
 
     posterior = _normalised(forms["log_odds"], psm)
     for _ in range(ROUNDS):
-        support = ~is_free * _support(forms, posterior * say[psm], psm, shifts)
+        support = _support(forms, posterior * say[psm], psm, shifts)
         learned = np.log(np.clip((support - DISCOUNT) / opportunities, np.finfo(float).tiny, 1))
+        learned -= is_free * np.log(SHIFT_BIN)  # an unnamed shift's prior is a density
         prior = is_used * np.logaddexp(entries["base_prior"], learned)
         posterior = _normalised(forms["log_odds"] + (prior - searched).sum(axis=1), psm)
     return Rivals(
@@ -92,22 +102,25 @@ def _normalised(log_odds: Doubles, psm: Int64s) -> Doubles:
     return odds / np.add.reduceat(odds, first)[psm]
 
 
-def _opportunities(peptides: pl.Series, entries: Records) -> Doubles:
+def _opportunities(peptides: pl.Series, entries: Records, groups: Records) -> Doubles:
     """For each entry, how often it could have been seen."""
     counts = np.array([peptides.str.count_matches(residue, literal=True).sum() for residue in RESIDUES])
-    is_residue = (entries["position"] == Position.ANYWHERE) & (entries["residue"] != ANY_RESIDUE)
-    return np.maximum(counts[entries["residue"]] * is_residue, max(len(peptides), FEWEST_OPPORTUNITIES))
+    of_residue = np.where(entries["residue"] == ANY_RESIDUE, counts.sum(), counts[entries["residue"]])
+    is_side_chain = (entries["position"] == Position.ANYWHERE) & ~groups["is_labile"][entries["group"]]
+    return np.maximum(of_residue * is_side_chain, max(len(peptides), FEWEST_OPPORTUNITIES))
 
 
 def _support(rivals: Records, weight: Doubles, psm: Int64s, shifts: ShiftArrays) -> Doubles:
     """[rival, slot]: how many other peptides carry that formula on that kind of site."""
     rival, slot = np.nonzero(rivals["entry"][:, :UNEXPECTED_SLOTS] != NO_ENTRY)
     entries = shifts.entries[rivals["entry"][rival, slot]]
+    is_free = shifts.groups["role"][entries["group"]] == Role.FREE
     seen = pl.DataFrame(
         {
             "psm": psm[rival],
             "peptide": rivals["peptide_hash"][rival],
             "formula": formula_numbers(shifts.groups["mass"])[entries["group"]],
+            "bin": is_free * np.rint(rivals["free_mass"][rival] / SHIFT_BIN).astype(int),
             "site": entries["residue"].astype(int) * len(Position) + entries["position"],
             "weight": weight[rival],
         }
@@ -124,5 +137,7 @@ def _support(rivals: Records, weight: Doubles, psm: Int64s, shifts: ShiftArrays)
         return seen.join(by_peptide, on=[*kind, "peptide"], maintain_order="left")["others"].to_numpy()
 
     support = np.zeros((len(rivals), UNEXPECTED_SLOTS))
-    support[rival, slot] = of_others("formula", "site") + OTHER_SITE_SHARE * of_others("formula")
+    support[rival, slot] = of_others("formula", "bin", "site") + OTHER_SITE_SHARE * of_others(
+        "formula", "bin"
+    )
     return support

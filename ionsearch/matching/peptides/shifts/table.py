@@ -29,6 +29,7 @@ MOST_COMBINATIONS = 20_000
 # Guesses. A pair needs one member that is common, and an unnamed shift joins only one that is frequent.
 COMMON_PRIOR, MOST_COMMON = log(3e-4), 40
 FREQUENT_PRIOR, MOST_FREQUENT = log(5e-3), 6
+LIKELY_PAIR_PRIOR = log(1e-6)  # such a pair is tried from the first scan on
 DECOY_CLEARANCE = 0.015  # daltons from every real shift and its isotopes; a guess, about a tolerance
 DECOY_DRAWS = 40
 
@@ -61,6 +62,9 @@ GROUP = np.dtype(
     ],
     align=True,
 )
+PAIR = np.dtype(
+    [("mass", np.float64), ("prior", np.float32), ("group", np.int32), ("second_group", np.int32)], align=True
+)
 COMBINATION = np.dtype(
     [
         ("mass", np.float64),
@@ -77,6 +81,7 @@ class ShiftArrays(NamedTuple):
     groups: Records  # the unexpected ones come first, sorted by mass
     unexpected: int  # how many those are
     common: Int32s  # the groups that are common in any fold, sorted by mass
+    pairs: Records  # those that are likely in every fold, sorted by mass
     combinations: Records  # of variable modifications, sorted by mass; one of them is empty
     unnamed: int  # these three are groups
     unnamed_labile: int
@@ -116,7 +121,8 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
     groups["role"], _, groups["is_labile"], groups["is_decoy"] = keys[first].T
     bits = np.where(entries["residue"] == ANY_RESIDUE, -1, 1 << entries["residue"].clip(0).astype(np.int32))
     np.bitwise_or.at(groups["residues"], (entries["group"], entries["position"]), bits)
-    _mark_common(groups, entries)
+    abundance = _abundance(groups, entries)
+    _mark_common(groups, abundance)
 
     def group_of(wanted: Role, labile: bool = False) -> int:
         found = np.flatnonzero((groups["role"] == wanted) & (groups["is_labile"] == labile))
@@ -127,6 +133,7 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
         groups,
         unexpected=int((groups["role"] == Role.UNEXPECTED).sum()),
         common=np.flatnonzero(groups["is_common"].any(axis=1)).astype(np.int32),
+        pairs=_likely_pairs(groups, abundance.min(axis=1)),
         combinations=_combinations(groups, entries, max_variable_mods),
         unnamed=group_of(Role.FREE),
         unnamed_labile=group_of(Role.FREE, labile=True),
@@ -167,13 +174,30 @@ def _decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
     return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)
 
 
-def _mark_common(groups: Records, entries: Records) -> None:
+def _abundance(groups: Records, entries: Records) -> Doubles:
+    """[group, fold]: the prior of its likeliest site, but for what a terminus adds."""
     factors = np.log([TERMINAL_FACTORS.get(position, 1.0) for position in Position])
     abundance = np.maximum.reduceat(entries["prior"] - factors[entries["position"], None], groups["first"])
     abundance[groups["role"] != Role.UNEXPECTED] = -np.inf
+    return abundance
+
+
+def _mark_common(groups: Records, abundance: Doubles) -> None:
     real = np.sort(np.r_[abundance[~groups["is_decoy"]], np.full((MOST_COMMON, FOLDS), -np.inf)], axis=0)
     groups["is_common"] = abundance >= np.maximum(real[-MOST_COMMON], COMMON_PRIOR)
     groups["is_frequent"] = abundance >= np.maximum(real[-MOST_FREQUENT], FREQUENT_PRIOR)
+
+
+def _likely_pairs(groups: Records, abundance: Doubles) -> Records:
+    common = np.flatnonzero(groups["is_common"].all(axis=1) & ~groups["is_decoy"] & ~groups["is_labile"])
+    one, other = (common[side] for side in np.triu_indices(len(common)))
+    pairs = np.empty(len(one), PAIR)
+    pairs["mass"], pairs["prior"] = (
+        groups["mass"][one] + groups["mass"][other],
+        abundance[one] + abundance[other],
+    )
+    pairs["group"], pairs["second_group"] = one, other
+    return np.sort(pairs[pairs["prior"] >= LIKELY_PAIR_PRIOR], order="mass")
 
 
 def _combinations(groups: Records, entries: Records, limit: int) -> Records:
