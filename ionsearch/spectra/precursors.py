@@ -11,7 +11,7 @@ from ionsearch.spectra.batch import MAX_CHARGE, Precursors, SpectrumBatch
 # These values are guesses.
 USUAL_CHARGES = 1 << 2 | 1 << 3 | 1 << 4
 SAME_PEAK_PPM = 15.0
-INEXACT_MZ = 0.08
+INEXACT_MZ = 0.08  # a guess
 MOST_ISOTOPES_OFF = 4
 CONTRADICTED_PRIOR = -4.0  # MS1 shows that the stated peak is an isotope, or has another charge
 NEIGHBOUR_PRIOR = -1.0  # besides its share of the window
@@ -49,7 +49,8 @@ def hypotheses_of(batch: SpectrumBatch, envelopes: Records) -> Hypotheses:
     confirms = holds_target & (isotope == 0) & has_stated_charge
     # Some instruments state the m/z that they were set to, which only lies near the peak.
     is_near = has_stated_charge & (np.abs(steps - isotope) / seen["charge"] < INEXACT_MZ)
-    holds_target |= is_near & ~np.isin(spectrum, spectrum[holds_target])
+    is_near &= ~np.isin(spectrum, spectrum[holds_target])
+    holds_target |= is_near
     confirmed, corrected = np.zeros((2, batch.size), np.int64)  # charges, as bits
     np.bitwise_or.at(confirmed, spectrum[confirms], 1 << seen["charge"][confirms])
     corrected[spectrum[holds_target]] = 1
@@ -57,7 +58,8 @@ def hypotheses_of(batch: SpectrumBatch, envelopes: Records) -> Hypotheses:
 
     # An open search is costly, so a doubted precursor leaves it to a correction of the same charge.
     replaced = np.zeros(batch.size, np.int64)
-    np.bitwise_or.at(replaced, spectrum[holds_target], 1 << seen["charge"][holds_target])
+    replaces = holds_target & ~is_near
+    np.bitwise_or.at(replaced, spectrum[replaces], 1 << seen["charge"][replaces])
     is_replaced = is_doubted & (replaced[stated.spectrum] >> stated.charge & 1 == 1)
 
     neighbour_prior = NEIGHBOUR_PRIOR + np.log(seen["purity"] / envelopes["purity"].max(axis=1)[spectrum])

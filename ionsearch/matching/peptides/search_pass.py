@@ -32,7 +32,7 @@ QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
 THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
 WINDOW_SHORTLIST = 16
-DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, 0.0  # which of a shortlist get every explanation
+DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, -4.0  # which of a shortlist get every explanation
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0  # a guess
 

@@ -57,8 +57,6 @@ def limits_of(settings: SearchSettings) -> Limits:
         max_shift=float(settings.max_shift),
         shortest=_shortest(settings),
         min_length=settings.min_length,
-        max_length=settings.max_length,
-        missed_cleavages=settings.missed_cleavages,
         specific_ends=ends,
         cuts_after=enzyme.last_residues != RESIDUES,
         may_truncate=ends == 2,

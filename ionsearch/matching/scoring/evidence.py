@@ -1,5 +1,6 @@
 """What a spectrum's ions say for a cleavage: the one score that the scan bounds and the rest refine."""
 
+from ionsearch.core.arrays import Int64s
 import math
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ SPREADS = 4.0  # of the errors of right ions, in a tolerance
 SATELLITE_COST, SATELLITE_SHARE = 1.5, 0.6  # for an ion that is seen only less water or the like
 BUCKET_WIDTH = 2  # daltons; a guess, which affects only speed
 BUCKETS = MAX_ION_MASS // BUCKET_WIDTH + 1
+BINS_PER_DALTON = 32
+WORDS = 4096  # of 64 bins each; a power of two that reaches beyond MAX_ION_MASS
 
 
 class Finder(NamedTuple):
@@ -30,17 +33,33 @@ class Finder(NamedTuple):
     ions: Ions
     tolerance: Tolerance
     first: Int32s
+    is_near: Int64s  # a bit for each bin of mass that some ion may match, as most look-ups find nothing
 
 
 def new_finder(ions: Ions, tolerance: Tolerance) -> Finder:
-    return Finder(ions, tolerance, np.empty(BUCKETS + 1, np.int32))
+    return Finder(ions, tolerance, np.empty(BUCKETS + 1, np.int32), np.empty(WORDS, np.int64))
+
+
+@device
+def _bin_of(mass: float) -> int:
+    return int(mass * BINS_PER_DALTON)
+
+
+@device
+def _word_of(place: int) -> int:
+    return np.uint64(place >> 6 & WORDS - 1)  # type: ignore[return-value]
 
 
 @device
 def turn_to(finder: Finder, spectrum: int) -> None:
     ions, bucket = finder.ions, 0
     end = ions.offsets[spectrum + 1]
+    for word in range(WORDS):
+        finder.is_near[word] = 0
     for ion in range(ions.offsets[spectrum], end):
+        width = 1.01 * width_at(finder.tolerance, ions.mass[ion])
+        for place in range(_bin_of(ions.mass[ion] - width), _bin_of(ions.mass[ion] + width) + 1):
+            finder.is_near[_word_of(place)] |= 1 << (place & 63)
         while bucket * BUCKET_WIDTH <= ions.mass[ion]:
             finder.first[bucket] = ion
             bucket += 1
@@ -51,8 +70,10 @@ def turn_to(finder: Finder, spectrum: int) -> None:
 @device
 def find_ion(finder: Finder, mass: float) -> tuple[int, float]:
     """The ion that best supports a singly charged fragment, and its weight; (NO_ION, 0) if none does."""
+    best, best_weight, place = NO_ION, 0.0, _bin_of(mass)
+    if not finder.is_near[_word_of(place)] >> (place & 63) & 1:
+        return best, best_weight
     ions, width = finder.ions, width_at(finder.tolerance, mass)
-    best, best_weight = NO_ION, 0.0
     if not width < mass < MAX_ION_MASS:
         return best, best_weight
     for ion in range(finder.first[int((mass - width) * (1 / BUCKET_WIDTH))], finder.first[BUCKETS]):

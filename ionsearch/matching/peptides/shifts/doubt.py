@@ -12,39 +12,36 @@ import polars as pl
 from ionsearch.core.arrays import Doubles, Int64s
 from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.settling import Rivals
-from ionsearch.matching.peptides.shifts.table import COMMON_PRIOR
 from ionsearch.matching.scoring.annotate import NO_SITE
 
 SCORE_FEATURES = ("lead", "explained", "intensity_correlation")
 # Guesses at where more says no more.
 SUREST, MOST_SUPPORT, MOST_SHIFTED, MOST_DELTA, MOST_ERROR = 1e-4, 20, 12.0, 6.0, 8.0
 
-MOST_RARITY = 4.0
 LEAST_USUAL_ERROR = 5e-7
-DECOYS_PER_ERROR = 0.32
+DECOYS_PER_ERROR = 0.21
 WEIGHTS = {
-    "intercept": 2.35,
-    "doubt": 0.07,
-    "peptide_doubt": 0.07,
-    "delta_score": -0.26,
-    "support": -0.67,
-    "rarity": -0.27,
-    "supported_doubt": 0.17,
-    "shifted_evidence": -0.79,
-    "gap_at_site": 0.96,
-    "supported_gap": -0.02,
-    "unnamed_gap": 0.91,
-    "worst_gap": 0.06,
-    "precursor_error": 0.04,
-    "more_correlated": -2.84,
-    "more_explained": -1.29,
-    "is_unnamed": -0.36,
-    "is_pair": 1.73,
-    "is_labile": 1.96,
-    "is_wide": 1.39,
+    "intercept": 1.7,
+    "doubt": 0.08,
+    "peptide_doubt": 0.08,
+    "delta_score": -0.24,
+    "support": -0.64,
+    "supported_doubt": 0.13,
+    "shifted_evidence": -0.84,
+    "gap_at_site": 1.01,
+    "supported_gap": -0.05,
+    "unnamed_gap": 1.02,
+    "worst_gap": 0.08,
+    "precursor_error": 0.03,
+    "more_correlated": -3.25,
+    "more_explained": -1.46,
+    "is_unnamed": 0.31,
+    "is_pair": 1.93,
+    "is_labile": 1.95,
+    "is_wide": 1.63,
     "is_isotope": 0.98,
-    "is_truncated": 1.75,
-    "is_substitution": 1.3,
+    "is_truncated": 2.03,
+    "is_substitution": 1.24,
 }
 
 
@@ -79,7 +76,6 @@ def doubt_features(rivals: Rivals, chosen: Int64s, psms: pl.DataFrame) -> dict[s
         "peptide_doubt": _log_odds(psms["pep"].to_numpy()),
         "delta_score": psms["lead"].to_numpy().clip(0, MOST_DELTA),
         "support": support,
-        "rarity": ~is_unnamed * (COMMON_PRIOR - rivals.prior[chosen].min(axis=1)).clip(0, MOST_RARITY),
         "supported_doubt": support * doubt,
         "shifted_evidence": np.log1p(forms["shifted_evidence"].clip(0, MOST_SHIFTED)),
         "gap_at_site": gap,

@@ -53,7 +53,7 @@ def take_up(desk: Desk, start: int, length: int, context: Context) -> None:
     """Make this stretch of the proteome the peptide in hand."""
     draft, letters, marks, limits = desk.draft[0], context.letters, context.marks, context.limits
     mass = letters.n_term + letters.c_term + WATER
-    peptide_hash = present = annotated = uncut = missed = all_marks = 0
+    peptide_hash = present = annotated = missed = all_marks = 0
     for place in range(start, start + length):
         letter = context.text[place]
         residue = letters.residue[letter]
@@ -61,7 +61,7 @@ def take_up(desk: Desk, start: int, length: int, context: Context) -> None:
         present, all_marks = present | 1 << residue, all_marks | marks[place]
         annotated += letters.variable_count[letter]
         if place > start and marks[place] & Mark.CUT_BEFORE:
-            uncut, missed = uncut + 1, missed + (residue != PROLINE)  # enzymes seldom cut before proline
+            missed += residue != PROLINE  # enzymes seldom cut before proline
     end = start + length - 1
     first, last = letters.residue[context.text[start]], letters.residue[context.text[end]]
     desk.residues[Position.ANYWHERE.value] = present
@@ -78,9 +78,7 @@ def take_up(desk: Desk, start: int, length: int, context: Context) -> None:
     draft.preceding = letters.residue[before] if before < UNKNOWN else NO_RESIDUE
     draft.known, draft.is_decoy = all_marks & (Mark.VARIANT | Mark.ANNOTATED), all_marks & Mark.DECOY != 0
     draft.is_truncated = limits.specific_ends > 0 and not is_regular
-    draft.is_excluded = (
-        not limits.min_length <= length <= limits.max_length or uncut > limits.missed_cleavages
-    )
+    draft.is_excluded = length < limits.min_length
     ends = context.end_priors[peptide_hash % FOLDS]
     draft.prior = (
         draft.hypothesis_prior

@@ -117,7 +117,6 @@ def variable_shifts(rules: Sequence[Rule], alphabet: Alphabet) -> Iterator[Known
 
 def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[KnownShift]:
     name_is_known = any(site.common for site in modification.sites)
-    labile_chance, labile_site = 0.0, Site("")
     for site in modification.sites:
         if site.residue not in RESIDUES or _takes_the_residue(modification, site):
             continue
@@ -131,11 +130,9 @@ def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[Known
             yield KnownShift(site, MatchType.SUBSTITUTION, prior, modification, replaced, brought)
             continue
         yield KnownShift(site, MatchType.MODIFIED, prior, modification, replaced)
-        if _can_fall_off(modification, site) and chance > labile_chance:
-            labile_chance, labile_site = chance, site._replace(residue="", position=Position.ANYWHERE)
-    if labile_chance:
-        prior = log(labile_chance * chances.FALLS_OFF_FACTOR)
-        yield KnownShift(labile_site, MatchType.UNLOCALISED, prior, modification, is_labile=True)
+        if _can_fall_off(modification, site):
+            prior = log(chance * chances.FALLS_OFF_FACTOR)
+            yield KnownShift(site, MatchType.UNLOCALISED, prior, modification, is_labile=True)
 
 
 def _takes_the_residue(modification: Modification, site: Site) -> bool:

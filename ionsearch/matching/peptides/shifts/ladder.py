@@ -12,7 +12,7 @@ from ionsearch.matching.peptides.shifts.records import Context
 from ionsearch.matching.peptides.shifts.table import SAME_FORMULA
 from ionsearch.matching.scoring.evidence import Finder, exact_weight, find_with_loss, turn_to
 
-RUNGS = 160  # more than the states of any lattice
+RUNGS = 600  # more than the states of any lattice
 PLAIN_LETTERS = len(RESIDUES)
 _STATE = np.dtype([(name, np.int64) for name in ("spectrum", "start", "length", "rungs")])
 

@@ -31,7 +31,7 @@ from ionsearch.matching.scoring.evidence import Finder, find_ion
 from ionsearch.predict.folds import FOLDS
 
 MOST_KINDS = UNEXPECTED_SLOTS + MOST_VARIABLE_KINDS
-MOST_STATES = 144  # ten variable modifications of four kinds
+MOST_STATES = 576  # ten variable modifications of eight kinds
 STEPS = MAX_LENGTH + 2
 SAME_RESIDUE = 0.008  # daltons; a guess
 MARKER_SHARE = 0.6  # of a diagnostic ion's weight; a guess
@@ -90,6 +90,8 @@ def lay_out(lattice: Lattice, ladder: Ladder, finder: Finder, one: Record, conte
         else:
             group = combination["group"][slot - UNEXPECTED_SLOTS]
             count = combination["count"][slot - UNEXPECTED_SLOTS]
+        if slot >= UNEXPECTED_SLOTS and not count:
+            break
         if count and not _add_kind(lattice, ladder, finder, one, context, group, count):
             return False
         if slot < UNEXPECTED_SLOTS:
@@ -129,7 +131,7 @@ def _add_kind(
     best, is_residue = -np.inf, group.role == Role.FREE and _weighs_a_residue(mass)
     for place in range(group.first, group.end):
         entry = context.shifts.entries[place]
-        sites = 1 if group.is_labile else _sites_of(entry, ladder, one, context)
+        sites = _sites_of(entry, ladder, one, context)
         if not sites:
             continue
         prior = entry.prior[fold] + _marker_evidence(entry, one, finder)
@@ -171,12 +173,8 @@ def _sites_of(entry: Record, ladder: Ladder, one: Record, context: Context) -> i
 def _site_cost(entry: Record, group: Record, mass: float, site: int, one: Record, context: Context) -> float:
     if entry.position != Position.ANYWHERE or group.role == Role.VARIABLE or group.is_labile:
         return 0.0
-    residue = context.letters.residue[context.text[one.start + site]]
-    if (
-        group.role == Role.FREE
-        and RESIDUE_MASSES[residue] + mass < LIGHTEST_RESIDUE
-        and 0 < site < one.length - 1
-    ):
+    residue_mass = context.letters.mass[context.text[one.start + site]]
+    if group.role == Role.FREE and residue_mass + mass < LIGHTEST_RESIDUE and 0 < site < one.length - 1:
         return -np.inf  # no residue is lost from the middle of a peptide
     ending = context.marks[one.start + site] & (Mark.CUT_AFTER | Mark.PROTEIN_END)
     is_cut = site == one.length - 1 and ending == Mark.CUT_AFTER

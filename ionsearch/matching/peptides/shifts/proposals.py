@@ -145,9 +145,9 @@ def _may_try(desk: Desk, group: Record, scope: int) -> bool:
 @device
 def _may_hold_all(desk: Desk, combination: Record, context: Context) -> bool:
     for slot in range(MOST_VARIABLE_KINDS):
-        if combination["count"][slot] and not may_hold(
-            desk, context.shifts.groups[combination["group"][slot]]
-        ):
+        if not combination["count"][slot]:
+            break
+        if not may_hold(desk, context.shifts.groups[combination["group"][slot]]):
             return False
     return True
 

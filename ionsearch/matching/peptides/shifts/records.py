@@ -38,7 +38,7 @@ _EXPLANATION_FIELDS: list[tuple] = [
     ("known", np.uint8),  # Mark.VARIANT or Mark.ANNOTATED, if any of its residues has one
     ("is_wide", np.bool_),  # the precursor is inexact, or another ion's
     ("is_truncated", np.bool_),
-    ("is_excluded", np.bool_),  # the settings rule it out: it may win a spectrum, but is not reported
+    ("is_excluded", np.bool_),  # it is under --min-length: it may win a spectrum, but is not reported
     ("is_decoy", np.bool_),
 ]
 EXPLANATION = np.dtype(_EXPLANATION_FIELDS, align=True)
@@ -68,8 +68,6 @@ class Limits(NamedTuple):
     max_shift: float
     shortest: int  # of the peptides that compete; those under min_length are not reported
     min_length: int
-    max_length: int
-    missed_cleavages: int
     specific_ends: int
     cuts_after: bool  # the enzyme knows its sites by the last residue of a peptide
     may_truncate: bool  # otherwise the index already holds the truncated peptides

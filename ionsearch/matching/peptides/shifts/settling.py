@@ -114,13 +114,13 @@ def _support(rivals: Records, weight: Doubles, psm: Int64s, shifts: ShiftArrays)
     """[rival, slot]: how many other peptides carry that formula on that kind of site."""
     rival, slot = np.nonzero(rivals["entry"][:, :UNEXPECTED_SLOTS] != NO_ENTRY)
     entries = shifts.entries[rivals["entry"][rival, slot]]
-    is_free = shifts.groups["role"][entries["group"]] == Role.FREE
+    is_unnamed = (shifts.groups["role"][entries["group"]] == Role.FREE) | entries["is_cluster"]
     seen = pl.DataFrame(
         {
             "psm": psm[rival],
             "peptide": rivals["peptide_hash"][rival],
-            "formula": formula_numbers(shifts.groups["mass"])[entries["group"]],
-            "bin": is_free * np.rint(rivals["free_mass"][rival] / SHIFT_BIN).astype(int),
+            "formula": np.where(is_unnamed, -1, formula_numbers(shifts.groups["mass"])[entries["group"]]),
+            "bin": is_unnamed * np.rint(shift_masses(rivals, shifts)[rival, slot] / SHIFT_BIN).astype(int),
             "site": entries["residue"].astype(int) * len(Position) + entries["position"],
             "weight": weight[rival],
         }

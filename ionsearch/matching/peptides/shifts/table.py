@@ -24,14 +24,14 @@ from ionsearch.predict.folds import FOLDS
 
 NO_GROUP = NO_ENTRY = ANY_RESIDUE = -1
 SAME_FORMULA = 1e-4  # daltons; Unimod rounds to a hundredth of this
-MOST_VARIABLE_KINDS = 4  # different variable modifications on one peptide
+MOST_VARIABLE_KINDS = 8  # different variable modifications on one peptide
 MOST_COMBINATIONS = 20_000
 # Guesses. A pair needs one member that is common, and an unnamed shift joins only one that is frequent.
 COMMON_PRIOR, MOST_COMMON = log(3e-4), 40
 FREQUENT_PRIOR, MOST_FREQUENT = log(5e-3), 6
 LIKELY_PAIR_PRIOR = log(1e-6)  # such a pair is tried from the first scan on
 DECOY_CLEARANCE = 0.015  # daltons from every real shift and its isotopes; a guess, about a tolerance
-DECOY_DRAWS = 40
+DECOY_DRAWS = 80
 
 ENTRY = np.dtype(
     [
@@ -168,7 +168,7 @@ def _decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
     # The mass seeds the draws, so names of one formula share their decoy.
     seed = np.rint(np.abs(mass) * 100).astype(np.int64)
     tried = mass[:, None] + offsets[(seed[:, None] * 7919 + np.arange(DECOY_DRAWS) * 104_729) % len(offsets)]
-    taken = np.unique(np.add.outer([0.0, *real], ISOTOPE_STEP * np.arange(-1, 3)))
+    taken = np.unique(np.add.outer([0.0, *real], ISOTOPE_STEP * np.arange(-3, 4)))
     following = np.append(taken, np.inf)[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
     is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
     return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)
