@@ -73,7 +73,7 @@ def plant(library: Sequence[Annotated], unimod: Unimod, seed: int) -> list[Plant
         if random.random() < TRUNCATED_SHARE and listed == spectrum.peptide:
             listed = "".join(random.choice(_RESIDUES, random.integers(1, 5))) + listed
         if random.random() < MIXED_SHARE:
-            spectrum = mix(spectrum, library[random.integers(len(library))], random)
+            spectrum = mix(spectrum, library[int(random.integers(len(library)))], random)
         if random.random() < THINNED_SHARE:
             spectrum = thin(spectrum, random)
         errors = {

@@ -1,13 +1,12 @@
 """What a spectrum's ions say for a cleavage: the one score that the scan bounds and the rest refine."""
 
-from ionsearch.core.arrays import Int64s
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ionsearch.chemistry.masses import WATER, Tolerance
-from ionsearch.core.arrays import Int32s
+from ionsearch.core.arrays import Int32s, Int64s
 from ionsearch.core.kernels import device
 from ionsearch.spectra.ions import MAX_ION_MASS, Ions, width_at
 

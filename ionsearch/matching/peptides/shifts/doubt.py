@@ -19,29 +19,29 @@ SCORE_FEATURES = ("lead", "explained", "intensity_correlation")
 SUREST, MOST_SUPPORT, MOST_SHIFTED, MOST_DELTA, MOST_ERROR = 1e-4, 20, 12.0, 6.0, 8.0
 
 LEAST_USUAL_ERROR = 5e-7
-DECOYS_PER_ERROR = 0.21
+DECOYS_PER_ERROR = 0.18
 WEIGHTS = {
-    "intercept": 1.7,
-    "doubt": 0.08,
-    "peptide_doubt": 0.08,
-    "delta_score": -0.24,
-    "support": -0.64,
-    "supported_doubt": 0.13,
-    "shifted_evidence": -0.84,
-    "gap_at_site": 1.01,
-    "supported_gap": -0.05,
-    "unnamed_gap": 1.02,
-    "worst_gap": 0.08,
-    "precursor_error": 0.03,
-    "more_correlated": -3.25,
-    "more_explained": -1.46,
-    "is_unnamed": 0.31,
-    "is_pair": 1.93,
-    "is_labile": 1.95,
-    "is_wide": 1.63,
-    "is_isotope": 0.98,
-    "is_truncated": 2.03,
-    "is_substitution": 1.24,
+    "intercept": 1.5,
+    "doubt": 0.05,
+    "peptide_doubt": 0.06,
+    "delta_score": -0.28,
+    "support": -0.47,
+    "supported_doubt": 0.15,
+    "shifted_evidence": -0.81,
+    "gap_at_site": 0.99,
+    "supported_gap": -0.04,
+    "unnamed_gap": 0.94,
+    "worst_gap": 0.11,
+    "precursor_error": 0.04,
+    "more_correlated": -3.19,
+    "more_explained": -1.65,
+    "is_unnamed": 0.35,
+    "is_pair": 1.8,
+    "is_labile": 1.88,
+    "is_wide": 1.67,
+    "is_isotope": 0.93,
+    "is_truncated": 2.04,
+    "is_substitution": 1.22,
 }
 
 

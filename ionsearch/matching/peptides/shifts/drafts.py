@@ -31,12 +31,12 @@ WIDE = 127  # in place of an isotope: the precursor says only roughly what the m
 
 
 class Desk(NamedTuple):
-    """The peptide in hand, and the explanations so far. `count` goes on rising when `written` is full."""
+    """The peptide in hand, and the explanations so far. `size` goes on rising when `written` is full."""
 
     draft: Records  # one record, whose `expected_mass` and `prior` are the plain peptide's
     residues: Int32s  # as a group's: for each position, the residues that the peptide has there
     written: Records
-    count: Int64s
+    size: Int64s
 
 
 def new_desk(room: int) -> Desk:
@@ -105,12 +105,12 @@ def write(
     desk: Desk, combination: int, group: int, second: int, free_mass: float, isotope: int, error: float
 ) -> None:
     """An explanation of the peptide in hand, for `finish` to complete."""
-    if desk.count[0] < len(desk.written):
-        desk.written[desk.count[0]] = desk.draft[0]
-        one = desk.written[desk.count[0]]
+    if desk.size[0] < len(desk.written):
+        desk.written[desk.size[0]] = desk.draft[0]
+        one = desk.written[desk.size[0]]
         one.combination, one.group, one.second_group = combination, group, second
         one.free_mass, one.isotope, one.error = free_mass, isotope, error
-    desk.count[0] += 1
+    desk.size[0] += 1
 
 
 @device

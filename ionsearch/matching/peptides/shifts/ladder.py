@@ -33,12 +33,15 @@ class Ladder(NamedTuple):
 
 def new_ladder(is_exact: bool = False) -> Ladder:
     return Ladder(
-        *np.empty((2, MAX_LENGTH)),
-        np.empty(PLAIN_LETTERS, np.int64),
-        *np.empty((2, RUNGS)),
-        *np.empty((2, RUNGS, MAX_LENGTH), np.float32),
-        np.array([(-1, -1, -1, 0)], _STATE),
-        is_exact,
+        b_mass=np.empty(MAX_LENGTH),
+        y_mass=np.empty(MAX_LENGTH),
+        places=np.empty(PLAIN_LETTERS, np.int64),
+        shift=np.empty(RUNGS),
+        loss=np.empty(RUNGS),
+        b_weight=np.empty((RUNGS, MAX_LENGTH), np.float32),
+        y_weight=np.empty((RUNGS, MAX_LENGTH), np.float32),
+        state=np.array([(-1, -1, -1, 0)], _STATE),
+        is_exact=is_exact,
     )
 
 

@@ -69,7 +69,9 @@ def new_lattice() -> Lattice:
         np.zeros(MOST_KINDS, KIND),
         np.empty((MOST_KINDS, STEPS), np.float32),
         np.empty((MOST_KINDS, STEPS), np.int32),
-        *np.empty((3, MOST_STATES), np.int64),
+        np.empty(MOST_STATES, np.int64),
+        np.empty(MOST_STATES, np.int64),
+        np.empty(MOST_STATES, np.int64),
         np.empty((STEPS, MOST_STATES), np.float32),
         np.empty((STEPS + 1, MOST_STATES)),
     )

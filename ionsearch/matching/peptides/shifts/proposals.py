@@ -47,9 +47,9 @@ def proposed(seeds: Records, scope: Scope, ions: Ions, context: Context) -> Reco
     while True:
         desk = new_desk(room)
         _propose(desk, seeds, measured, scope.value, context)
-        if desk.count[0] <= room:
-            return desk.written[: desk.count[0]]
-        room = desk.count[0]
+        if desk.size[0] <= room:
+            return desk.written[: desk.size[0]]
+        room = desk.size[0]
 
 
 @kernel
@@ -110,7 +110,7 @@ def _propose(desk: Desk, seeds: Records, measured: Doubles, scope: int, context:
                 _wrong_precursor(desk, which, left, measured[number] - combination.mass, scope, context)
         if context.limits.may_truncate and Scope.LIKELY <= scope <= Scope.EVERYTHING:
             _other_ends(desk, seed, gap, scope, context)
-    for one in desk.written[: desk.count[0]]:
+    for one in desk.written[: desk.size[0]]:
         finish(one, context)
 
 
@@ -240,7 +240,7 @@ def _other_ends(desk: Desk, seed: Record, gap: float, scope: int, context: Conte
     text, shifts, width = context.text, context.shifts, _width(desk, context)
     gap -= shifts.combinations[seed.combination].mass
     for at_c_term, step in (False, -1), (False, 1), (True, -1), (True, 1):
-        start, length, left = np.int64(seed.start), np.int64(seed.length), gap
+        start, length, left = seed.start, seed.length, gap
         for _ in range(min(FLANK, MAX_LENGTH - 1 - length) if step > 0 else length - context.limits.shortest):
             place = start + length - (step < 0) if at_c_term else start - (step > 0)
             if place < 0 or text[place] >= UNKNOWN:

@@ -18,6 +18,7 @@ from ionsearch.matching.peptides.shifts.records import FORM, UNEXPECTED_SLOTS, u
 from ionsearch.matching.peptides.shifts.spelling import shift_masses
 from ionsearch.matching.peptides.shifts.table import (
     ANY_RESIDUE,
+    COMMON_PRIOR,
     NO_ENTRY,
     SAME_FORMULA,
     ShiftArrays,
@@ -30,6 +31,7 @@ ROUNDS = 4
 FEWEST_OPPORTUNITIES = 100  # so that two peptides of a tiny study do not make a modification certain
 DISCOUNT = 0.5  # of a peptide; what is left of one doubtful sighting is no support
 OTHER_SITE_SHARE = 0.05  # of a formula's sightings, credited to each of its other sites
+FAR_FETCHED_PRIOR = -3.0  # a rare name that also needs a second shift or a wrong precursor; some always fit
 SHIFT_BIN = 0.025  # daltons; unnamed shifts in one bin support each other
 SAME_SHIFT = 0.012  # daltons, within which an unnamed shift agrees with another
 
@@ -54,7 +56,7 @@ class Rivals(NamedTuple):
     def posterior_against(self, chosen: Int64s, named_only: bool = False) -> Doubles:
         """For each PSM, that of the rivals which give another answer than the chosen one."""
         is_against = ~self._agree_with(chosen) & ~(self.is_unnamed.any(axis=1) & named_only)
-        return np.bincount(self.psm, self.posterior * is_against, len(chosen))
+        return np.bincount(self.psm, self.posterior * is_against, len(chosen)).astype(float)
 
     def _agree_with(self, chosen: Int64s) -> Bools:
         """Any name of its mass agrees with an unnamed shift."""
@@ -76,6 +78,7 @@ def weigh_rivals(rivals: pl.Series, say: Doubles, peptides: pl.Series, shifts: S
     )
     searched = is_used * shifts.entries["prior"][entry, fold_of(forms["peptide_hash"])[:, None]]
     is_free = groups["role"] == Role.FREE
+    is_compound = is_used[:, 1] | forms["is_wide"] | (forms["isotope"] != 0)
 
     posterior = _normalised(forms["log_odds"], psm)
     for _ in range(ROUNDS):
@@ -83,7 +86,9 @@ def weigh_rivals(rivals: pl.Series, say: Doubles, peptides: pl.Series, shifts: S
         learned = np.log(np.clip((support - DISCOUNT) / opportunities, np.finfo(float).tiny, 1))
         learned -= is_free * np.log(SHIFT_BIN)  # an unnamed shift's prior is a density
         prior = is_used * np.logaddexp(entries["base_prior"], learned)
-        posterior = _normalised(forms["log_odds"] + (prior - searched).sum(axis=1), psm)
+        is_far_fetched = is_compound & (~is_free & (prior < COMMON_PRIOR)).any(axis=1)
+        log_odds = forms["log_odds"] + (prior - searched).sum(axis=1) + is_far_fetched * FAR_FETCHED_PRIOR
+        posterior = _normalised(log_odds, psm)
     return Rivals(
         forms=forms,
         psm=psm,
