@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ionsearch.core.errors import InputError
-from ionsearch.settings.declarations import Settings, nearest_spelling, setting
+from ionsearch.settings.declarations import Settings, setting
 
 
 def _check_tolerance(text: str) -> None:
@@ -18,13 +18,10 @@ def _check_tolerance(text: str) -> None:
     Tolerance.parse(text)
 
 
-def _check_label(name: str) -> None:
-    from ionsearch.chemistry.labels import LABELS
+def _check_label(text: str) -> None:
+    from ionsearch.chemistry.labels import parse_label
 
-    if name and name.lower() not in LABELS:
-        raise InputError(
-            f'there is no label "{name}"{nearest_spelling(name, LABELS)} (of {", ".join(LABELS)})'
-        )
+    parse_label(text)
 
 
 def parse_bytes(text: str) -> float:
@@ -87,7 +84,7 @@ class SearchSettings(ConfidenceSettings):
     enzyme, semi_specific, missed_cleavages, min_length, max_length
         How the proteins are digested.
     fixed_mods, variable_mods, max_variable_mods, custom_mods, label, unimod
-        The modifications, each written as "Phospho@STY", and any isobaric label.
+        The modifications, each written as "Phospho@STY", and any isobaric or isotope label.
     precursor_tol, fragment_tol
         Tolerances, such as "20ppm" or "0.5Da". By default they are chosen from the data.
     max_rank
@@ -136,7 +133,7 @@ class SearchSettings(ConfidenceSettings):
     )
     label: str = setting(
         "",
-        "An isobaric label on K and the N-terminus: tmt, tmtpro, itraq4 or itraq8.",
+        "The label: tmt, tmtpro, itraq4, itraq8, silac, dimethyl or 15n, or as silac:K8+tmt.",
         metavar="NAME",
         check=_check_label,
     )
@@ -183,10 +180,11 @@ class SearchSettings(ConfidenceSettings):
 
     @property
     def all_fixed_mods(self) -> tuple[str, ...]:
-        """With those of the label, unless they are given as variable."""
-        from ionsearch.chemistry.labels import LABELS
+        """With those of an isobaric label, unless they are given as variable."""
+        from ionsearch.chemistry.labels import LABELS, parse_label
 
-        labelled = LABELS[self.label.lower()].fixed_mods if self.label else ()
+        isobaric = parse_label(self.label).isobaric
+        labelled = LABELS[isobaric].fixed_mods if isobaric else ()
         variable = {text.lower() for text in self.variable_mods}
         return (*self.fixed_mods, *(text for text in labelled if text.lower() not in variable))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.alphabet import Alphabet
-from ionsearch.chemistry.labels import LABELS, Label
+from ionsearch.chemistry.labels import LABELS, Label, parse_label
 from ionsearch.chemistry.masses import RESIDUES, Tolerance
 from ionsearch.chemistry.unimod import Rule, Unimod
 from ionsearch.core.arrays import Bytes, Doubles, Floats
@@ -70,7 +70,7 @@ def alphabet_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Ru
 
 
 def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Chemistry:
-    label, (enzyme, ends) = LABELS.get(settings.label.lower()), _digestion(settings)
+    label, (enzyme, ends) = LABELS.get(parse_label(settings.label).isobaric), _digestion(settings)
     alphabet = alphabet_of(unimod, settings, annotated)
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
     last_residues = enzyme.last_residues if ends == 2 else RESIDUES
