@@ -1,7 +1,6 @@
-"""The residues of a search: each amino acid with its fixed modification, and each variable form."""
+"""The residues of a search: each amino acid with its fixed modification, and a few modified ones."""
 
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +10,14 @@ from ionsearch.chemistry.unimod import Modification, Position, Rule
 from ionsearch.core.arrays import Bytes, Doubles
 from ionsearch.core.errors import InputError
 
+NO_LETTER = 0
 MAX_LETTERS = 250  # a letter is one byte, and a few values mark other things
 
 
 class Letter(NamedTuple):
     residue: str
     side_chain: Modification | None = None
-    terminal: Modification | None = None  # a variable one, which replaces a fixed one of that end
+    terminal: Modification | None = None  # an annotated one, which replaces a fixed one of that end
     position: Position = Position.ANYWHERE
     variable_count: int = 0
 
@@ -31,11 +31,14 @@ class LetterTable(NamedTuple):
     variable_count: Bytes
     n_term: float  # mass of the fixed modification of each end
     c_term: float
-    everywhere: int  # the later codes stand only where a database annotates them
+    oxidised: int  # the code of oxidised methionine, or NO_LETTER; later ones are annotated
 
 
 class Alphabet:
-    """On any one site, a variable modification replaces the fixed one."""
+    """Of the variable modifications, only oxidised methionine is a letter, because the tag models spell it.
+
+    The others are placed on plain peptides during the search, so that they do not multiply the index.
+    """
 
     def __init__(
         self, fixed: Sequence[Rule], variable: Sequence[Rule], annotated: Sequence[Rule] = ()
@@ -44,14 +47,19 @@ class Alphabet:
         self.n_term = self.fixed.get(Position.N_TERM)
         self.c_term = self.fixed.get(Position.C_TERM)
         self.letters = [Letter(residue, self.fixed.get(residue)) for residue in RESIDUES]
-        self.letters += [form for plain in self.letters for form in self._variable_forms(plain, variable)]
+        for rule in variable:
+            self._check_variable(rule)
+        oxidised = [rule for rule in variable if is_indexed(rule)]
+        self.letters += [Letter("M", rule.modification, variable_count=1) for rule in oxidised]
         everywhere = len(self.letters)
         self.annotated = {
             (entry.name, site): code for code, (entry, site) in enumerate(annotated, everywhere)
         }
         self.letters += map(self._annotated_form, annotated)
         if len(self.letters) > MAX_LETTERS:
-            raise InputError("too many variable modifications; leave the rare ones to the open search")
+            raise InputError(
+                "too many kinds of annotated modification; leave the rare ones to the open search"
+            )
         self.table = LetterTable(
             mass=np.array([self._mass(letter) for letter in self.letters]),
             residue=np.array([RESIDUES.index(letter.residue) for letter in self.letters], np.uint8),
@@ -59,7 +67,7 @@ class Alphabet:
             variable_count=np.array([letter.variable_count for letter in self.letters], np.uint8),
             n_term=mass_of(self.n_term),
             c_term=mass_of(self.c_term),
-            everywhere=everywhere,
+            oxidised=len(RESIDUES) if oxidised else NO_LETTER,
         )
 
     def fixed_at_end(self, position: Position) -> Modification | None:
@@ -75,33 +83,20 @@ class Alphabet:
             return Letter(residue, entry, variable_count=1)
         return Letter(residue, self.fixed.get(residue), entry, position, variable_count=1)
 
-    def _variable_forms(self, plain: Letter, variable: Sequence[Rule]) -> list[Letter]:
-        rules = [rule for rule in variable if rule.site.residue in ("", plain.residue)]
-        sides = [rule for rule in rules if rule.site.position == Position.ANYWHERE]
-        ends = [rule for rule in rules if rule.site.position != Position.ANYWHERE]
-        for rule in rules:
-            if rule.modification == (
-                plain.side_chain if rule in sides else self.fixed_at_end(rule.site.position)
-            ):
-                raise InputError(
-                    f"{rule.modification.name} is both fixed and variable on one site; choose one"
-                )
-        return [
-            Letter(
-                residue=plain.residue,
-                side_chain=side.modification if side else None if takes_side_chain(end) else plain.side_chain,
-                terminal=end.modification if end else None,
-                position=end.site.position if end else Position.ANYWHERE,
-                variable_count=bool(side) + bool(end),
-            )
-            for side, end in product([None, *sides], [None, *ends])
-            if side or end
-        ]
+    def _check_variable(self, rule: Rule) -> None:
+        modification, (residue, position, *_) = rule
+        fixed = self.fixed.get(residue) if position == Position.ANYWHERE else self.fixed_at_end(position)
+        if modification == fixed:
+            raise InputError(f"{modification.name} is both fixed and variable on one site; choose one")
 
 
-def takes_side_chain(end: Rule | None) -> bool:
+def is_indexed(rule: Rule) -> bool:
+    return rule.modification.name == "Oxidation" and rule.site[:2] == ("M", Position.ANYWHERE)
+
+
+def takes_side_chain(end: Rule) -> bool:
     """Pyro-carbamidomethyl is a gain to bare C, but users mean ammonia loss on top of alkylated C."""
-    return end is not None and bool(end.site.residue) and end.modification.mass > 0
+    return bool(end.site.residue) and end.modification.mass > 0
 
 
 def mass_of(modification: Modification | None) -> float:

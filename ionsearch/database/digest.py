@@ -1,4 +1,4 @@
-"""Cut the proteome into distinct peptides, each in every variable form, sorted by mass."""
+"""Cut the proteome into distinct peptides, each with and without oxidised methionines, sorted by mass."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.alphabet import LetterTable
-from ionsearch.chemistry.masses import RESIDUES, WATER
-from ionsearch.chemistry.unimod import Position
+from ionsearch.chemistry.alphabet import NO_LETTER, LetterTable
+from ionsearch.chemistry.masses import WATER
 from ionsearch.core.arrays import Bytes, Int64s, Records
 from ionsearch.core.errors import InputError
 from ionsearch.core.kernels import device, kernel, prefetch
-from ionsearch.database.proteome import UNKNOWN, Mark, Proteome, extend_hash
+from ionsearch.database.proteome import METHIONINE, UNKNOWN, Mark, Proteome, extend_hash
 from ionsearch.database.rows import (
     MAX_LENGTH,
     MAX_MASS,
@@ -24,7 +23,6 @@ from ionsearch.database.rows import (
     row_start,
 )
 
-PLAIN_LETTERS = len(RESIDUES)
 # Both are guesses, and bear on speed and memory only.
 ORIGIN_BYTES = 4
 PREFETCH_AHEAD = 12
@@ -44,21 +42,13 @@ class DigestRules(NamedTuple):
 
 
 class Peptides(NamedTuple):
-    """What rows point into: the proteome, and then a copy of each peptide with variable modifications."""
+    """What rows point into: the proteome, and then a copy of each peptide with oxidised methionine."""
 
     text: Bytes  # letter codes; each copy follows ORIGIN_BYTES that say where its plain peptide starts
     marks: Bytes  # of the proteome alone
     units: Int64s  # mass of each letter code
     n_term_units: int  # what each end adds to the residues: fixed modifications, and water
     c_term_units: int
-
-
-class _Forms(NamedTuple):
-    """The variable forms of residue r are the letters first[r]:first[r + 1]."""
-
-    first: Int64s
-    position: Bytes
-    variable_count: Bytes
 
 
 class _Sink(NamedTuple):
@@ -72,7 +62,6 @@ class _Sink(NamedTuple):
 
 
 _TALLY = np.dtype([("rows", np.int64), ("text", np.int64)])
-_CHOICE = np.dtype([("place", np.int64), ("letter", np.int64)])
 
 
 class Digest:
@@ -111,7 +100,9 @@ class Digest:
 
     def _with_room(self, room: int) -> Peptides:
         if room > MAX_TEXT:
-            raise InputError("the search space is too large; use fewer proteins or variable modifications")
+            raise InputError(
+                "the search space is too large; use fewer proteins, or lower --max-variable-mods"
+            )
         letters, size = self._letters, len(self._proteome.text)
         units = np.zeros(256, np.int64)
         units[: len(letters.mass)] = np.rint(letters.mass * UNITS_PER_DALTON)
@@ -124,16 +115,10 @@ class Digest:
         return self._write(lightest, too_heavy, int(self._by_dalton[lightest:too_heavy].sum()))
 
     def _write(self, lightest: int, too_heavy: int, room: int) -> _Sink:
-        letters, size = self._letters, len(self._proteome.text)
-        first_form = (
-            np.searchsorted(letters.residue[PLAIN_LETTERS : letters.everywhere], np.arange(257))
-            + PLAIN_LETTERS
-        )
+        size = len(self._proteome.text)
         tally = np.array([(0, size)], _TALLY)
         sink = _Sink(np.empty(room, np.int64), lightest, too_heavy, np.zeros(MAX_MASS, np.int64), tally)
-        _write_rows(
-            sink, self.peptides, _Forms(first_form, letters.position, letters.variable_count), self._rules
-        )
+        _write_rows(sink, self.peptides, self._letters.oxidised, self._rules)
         return sink
 
 
@@ -147,7 +132,7 @@ def _slice_bounds(by_dalton: Int64s, rows_a_slice: int) -> list[int]:
 
 @device
 def plain_start(peptides: Peptides, row: int) -> int:
-    """Where the row's peptide stands in the proteome, without its variable modifications."""
+    """Where the row's peptide stands in the proteome, without its oxidations."""
     start, origin = row_start(row), 0
     if start < len(peptides.marks):
         return start
@@ -156,43 +141,28 @@ def plain_start(peptides: Peptides, row: int) -> int:
     return origin
 
 
-@device
-def _allows(position: int, marks: Bytes, start: int, length: int, place: int) -> bool:
-    """Whether residue `place` of the peptide at `start` is in that position."""
-    if position == Position.N_TERM:
-        return place == 0
-    if position == Position.C_TERM:
-        return place == length - 1
-    if position == Position.PROTEIN_N_TERM:
-        return place == 0 and marks[start] & Mark.PROTEIN_START != 0
-    if position == Position.PROTEIN_C_TERM:
-        return place == length - 1 and marks[start + place] & Mark.PROTEIN_END != 0
-    return True
-
-
 @kernel
-def _write_rows(sink: _Sink, peptides: Peptides, forms: _Forms, rules: DigestRules) -> None:
+def _write_rows(sink: _Sink, peptides: Peptides, oxidised: int, rules: DigestRules) -> None:
     """Copies are written whatever their mass, so that they lie in the same place for every slice."""
     text, marks = peptides.text, peptides.marks
-    choices = np.empty(MAX_LENGTH * len(forms.position), _CHOICE)
-    chosen = np.empty(rules.max_variable_mods + 1, np.int64)
+    methionines, chosen = np.empty(MAX_LENGTH, np.int64), np.empty(rules.max_variable_mods, np.int64)
     for start in range(sink.tally[0]["text"]):
         starts_well = marks[start] & (Mark.CUT_BEFORE | Mark.PROTEIN_START) != 0
         if not starts_well and rules.specific_ends == 2:
             continue
-        mass, missed, modifiable = peptides.n_term_units + peptides.c_term_units, 0, False
+        mass, missed, count = peptides.n_term_units + peptides.c_term_units, 0, 0
         for length in range(1, rules.max_length + 1):
             residue = text[start + length - 1]
             if residue >= UNKNOWN or missed > rules.missed_cleavages:
                 break
             mass += peptides.units[residue]
-            modifiable |= forms.first[residue + 1] > forms.first[residue]
+            if residue == METHIONINE and oxidised != NO_LETTER:
+                methionines[count], count = length - 1, count + 1
             ends_well = marks[start + length] & Mark.CUT_BEFORE != 0
             if length >= rules.min_length and starts_well + ends_well >= rules.specific_ends:
                 _add_row(sink, mass, start, length)
-                if modifiable:
-                    count = _list_choices(peptides, forms, start, length, choices)
-                    _add_forms(peptides, sink, forms, mass, start, length, choices[:count], chosen)
+                if count:
+                    _add_forms(peptides, sink, oxidised, mass, start, length, methionines[:count], chosen)
             missed += ends_well
 
 
@@ -208,69 +178,35 @@ def _add_row(sink: _Sink, mass: int, start: int, length: int) -> None:
 
 
 @device
-def _list_choices(peptides: Peptides, forms: _Forms, start: int, length: int, choices: np.ndarray) -> int:
-    count = 0
-    for place in range(length):
-        residue = peptides.text[start + place]
-        for letter in range(forms.first[residue], forms.first[residue + 1]):
-            if _allows(forms.position[letter], peptides.marks, start, length, place):
-                choices[count]["place"], choices[count]["letter"] = place, letter
-                count += 1
-    return count
-
-
-@device
 def _add_forms(
     peptides: Peptides,
     sink: _Sink,
-    forms: _Forms,
+    oxidised: int,
     mass: int,
     start: int,
     length: int,
-    choices: np.ndarray,
+    methionines: Int64s,
     chosen: Int64s,
 ) -> None:
-    """Every set of choices on different residues that stays within the limit, depth first."""
-    limit = len(chosen) - 1
-    depth = spent = following = 0
-    while following < len(choices) or depth > 0:
-        if following == len(choices):
+    """A copy for every set of the methionines that fits in `chosen`, depth first."""
+    text, gain = peptides.text, peptides.units[oxidised] - peptides.units[METHIONINE]
+    depth = following = 0
+    while depth > 0 or (following < len(methionines) and len(chosen)):
+        if following == len(methionines) or depth == len(chosen):
             depth -= 1
-            spent -= forms.variable_count[choices[chosen[depth]]["letter"]]
             following = chosen[depth] + 1
             continue
-        cost = forms.variable_count[choices[following]["letter"]]
-        is_free = depth == 0 or choices[chosen[depth - 1]]["place"] != choices[following]["place"]
-        if is_free and spent + cost <= limit:
-            chosen[depth] = following
-            depth, spent = depth + 1, spent + cost
-            _add_copy(peptides, sink, mass, start, length, choices, chosen[:depth])
-        following += 1
-
-
-@device
-def _add_copy(
-    peptides: Peptides,
-    sink: _Sink,
-    mass: int,
-    start: int,
-    length: int,
-    choices: np.ndarray,
-    chosen: Int64s,
-) -> None:
-    text, copy = peptides.text, sink.tally[0]["text"] + ORIGIN_BYTES
-    fits = copy + length <= len(text)
-    for byte in range(ORIGIN_BYTES if fits else 0):
-        text[copy - ORIGIN_BYTES + byte] = start >> 8 * byte & 255
-    for place in range(length if fits else 0):
-        text[copy + place] = text[start + place]
-    for choice in chosen:
-        place, letter = choices[choice]["place"], choices[choice]["letter"]
-        mass += peptides.units[letter] - peptides.units[text[start + place]]
-        if fits:
-            text[copy + place] = letter
-    sink.tally[0]["text"] += ORIGIN_BYTES + length
-    _add_row(sink, mass, copy, length)
+        chosen[depth], depth, following = following, depth + 1, following + 1
+        copy = sink.tally[0]["text"] + ORIGIN_BYTES
+        if copy + length <= len(text):
+            for byte in range(ORIGIN_BYTES):
+                text[copy - ORIGIN_BYTES + byte] = start >> 8 * byte & 255
+            for place in range(length):
+                text[copy + place] = text[start + place]
+            for choice in chosen[:depth]:
+                text[copy + methionines[choice]] = oxidised
+        sink.tally[0]["text"] = copy + length
+        _add_row(sink, mass + depth * gain, copy, length)
 
 
 @kernel

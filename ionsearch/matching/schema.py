@@ -41,6 +41,7 @@ OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {
     "site_probability": pl.Float64,
     "modification_alternatives": pl.String,
     "second_modification": pl.String,
+    "site_probabilities": pl.String,
     "modification_pep": pl.Float64,
     "mass_shift": pl.Float64,
     "known_form": pl.String,

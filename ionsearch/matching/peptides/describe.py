@@ -15,6 +15,7 @@ from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.placing import Outlook, placed
 from ionsearch.matching.peptides.shifts.records import FORM, Context, packed
 from ionsearch.matching.peptides.shifts.rivals import rivals_of
+from ionsearch.matching.peptides.shifts.sites import TRIAL, no_trials, tried_with_decoys
 from ionsearch.matching.peptides.shifts.spelling import Speller, monoisotopic_mz
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftArrays
 from ionsearch.matching.scoring.agreement import Agreement, compare
@@ -62,6 +63,7 @@ class Assessed(NamedTuple):
     spectrum_ions: Int64s
     is_electron: Bools
     rivals: np.ndarray  # for each match, its FORM records as bytes, or None
+    trial: Records
 
     def take(self, chosen: np.ndarray) -> "Assessed":
         fields = {name: field[chosen] for name, field in self._asdict().items() if name != "agreement"}
@@ -104,9 +106,19 @@ def assess(
     chosen = np.flatnonzero(~is_plain & (score > np.maximum(RIVALS_SCORE, best[spectrum] - RIVALS_GAP)))
     rivals = np.full(len(matches), None)
     rivals[chosen] = _by_seed(rivals_of(matches, outlook, chosen, finder, windows, context), len(chosen))
+    trials = no_trials(len(matches))
+    trials[chosen] = tried_with_decoys(matches, outlook, chosen, finder, context)
     spectrum_ions = np.diff(finder.ions.offsets)[spectrum]
     return Assessed(
-        matches, tallies, agreement, score, rough[spectrum, -1], spectrum_ions, is_electron[spectrum], rivals
+        matches,
+        tallies,
+        agreement,
+        score,
+        rough[spectrum, -1],
+        spectrum_ions,
+        is_electron[spectrum],
+        rivals,
+        trials,
     )
 
 
@@ -126,7 +138,7 @@ def describe(
     matches = assessed.match
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
     envelope = measure_envelopes(windows, spectrum, monoisotopic_mz(matches, shifts), charge)
-    facts = Facts(*assessed[:-1], _best_other(assessed), envelope, search_pass)
+    facts = Facts(*assessed[:-2], _best_other(assessed), envelope, search_pass)
 
     letters, forms, _ = speller.spell(matches)
     is_winner = np.isin(np.arange(len(matches)), assessed.winners())
@@ -139,6 +151,7 @@ def describe(
             "letters": _as_column(letters + 1, forms.offsets)[chosen],
             "form": pl.Series(packed(matches[chosen]), dtype=pl.Binary),
             "rivals": pl.Series(assessed.rivals[chosen].tolist(), dtype=pl.Binary),
+            **{name: assessed.trial[name][chosen] for name in TRIAL.names or ()},
             "form_hash": _form_hash(matches["peptide_hash"], forms)[chosen],
             "search_pass": np.full(len(chosen), search_pass, np.int8),
             "is_subtracted": is_winner[chosen],

@@ -18,6 +18,7 @@ from ionsearch.matching.peptides.shifts.naming import named
 from ionsearch.matching.peptides.shifts.placing import put_rarer_first
 from ionsearch.matching.peptides.shifts.records import unpacked
 from ionsearch.matching.peptides.shifts.settling import Rivals, weigh_rivals
+from ionsearch.matching.peptides.shifts.sites import TRIAL, correct_sites, site_correction
 from ionsearch.matching.peptides.shifts.table import ShiftTable
 
 
@@ -37,7 +38,7 @@ class Handover(NamedTuple):
             renamed = self._renamed(against_the_usual(psms).filter(has_rivals), peptides).select(psms.columns)
             psms = pl.concat([psms.filter(~has_rivals), renamed], how="vertical_relaxed").sort("row")
         is_modified = pl.col("modification_mass").is_not_null()
-        return psms.drop("row", "rivals", "letters").with_columns(
+        return psms.drop("row", "rivals", "letters", *TRIAL.names or ()).with_columns(
             pl.when(is_modified).then("modification_pep")
         )
 
@@ -46,6 +47,7 @@ class Handover(NamedTuple):
         rivals = weigh_rivals(psms["rivals"], say, peptides, self.shifts.arrays)
         best = rivals.likeliest(with_decoys=False)
         forms = rivals.forms[best]
+        correct_sites(forms, site_correction(psms), self.shifts.arrays.entries)
         put_rarer_first(forms, rivals.prior[best], self.shifts.arrays.entries)
         return named(psms, forms, self.alphabet, self.shifts).with_columns(
             modification_pep=_pep(rivals, best, psms)

@@ -10,6 +10,7 @@ from ionsearch.database.index import IndexSlice
 from ionsearch.matching.peptides.scans.near import scan_near_precursor
 from ionsearch.matching.peptides.scans.prefilter import Effort, no_survivors, prefilter
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, scan_survivors
+from ionsearch.matching.peptides.scans.variable import scan_offsets
 from ionsearch.matching.peptides.scans.window import scan_window
 from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
 from ionsearch.matching.peptides.shifts.records import Limits
@@ -28,6 +29,7 @@ SURE_SCORE, SURE_DELTA = 25.0, 12.0  # the delta score is over the third, as the
 WHOLE_LADDER, MOST_OF_A_LADDER = 2.2, 1.6  # evidence for each cleavage
 ISOTOPE_ROUNDS = ((0,), (1,))
 RARE_ISOTOPES = (-1, 2, 3)  # an open search finds these by their tags, as it finds any shift
+VARIABLE_ISOTOPES = (0, 1)
 QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
 THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
@@ -51,6 +53,11 @@ class SearchPass:
         for isotopes in ISOTOPE_ROUNDS if self.limits.is_open else (*ISOTOPE_ROUNDS, RARE_ISOTOPES):
             unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
             self._search_near(shortlists, unsure, np.array(isotopes))
+        for isotope in VARIABLE_ISOTOPES if len(self.shift_points.offsets.records) else ():
+            unsure = is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
+            self._search_offsets(
+                shortlists, hypotheses.take(unsure & (hypotheses.is_target | (isotope == 0))), isotope
+            )
         if not self.limits.is_open:
             return shortlists
 
@@ -87,6 +94,13 @@ class SearchPass:
                 self.limits,
             )
         self._explain(shortlists, leaders.rows, hypotheses, Scope.LIKELY)
+
+    def _search_offsets(self, shortlists: Records, hypotheses: Hypotheses, isotope: int) -> None:
+        peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(hypotheses.prior), KEPT_NEAR)
+        queries = self.finder.ions, hypotheses.precursors, isotope
+        for part in self._slices(hypotheses):
+            scan_offsets(leaders, *queries, self.shift_points.offsets, peptides, part.rows, self.limits)
+        self._explain(shortlists, leaders.rows, hypotheses, Scope.ISOTOPES)
 
     def _search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort

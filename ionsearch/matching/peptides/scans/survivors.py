@@ -18,6 +18,7 @@ from ionsearch.database.rows import (
     to_units,
 )
 from ionsearch.matching.peptides.scans.prefilter import Reach, Survivors
+from ionsearch.matching.peptides.scans.variable import Offsets, offsets_to_scan
 from ionsearch.matching.peptides.shifts.chances import (
     FIRST_ISOTOPE,
     ISOTOPE_PRIORS,
@@ -56,6 +57,7 @@ class ShiftPoints(NamedTuple):
     of_pair: np.ndarray
     pair_member: np.ndarray  # the units of one of that pair's two shifts
     reach: Reach
+    offsets: Offsets  # for the scan of variable modifications
 
 
 def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
@@ -97,6 +99,7 @@ def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
         of_pair,
         pair_member,
         Reach(min(bounds) - 0.1, max(bounds) + 0.1, limits.may_truncate),
+        offsets_to_scan(shifts),
     )
 
 

@@ -70,6 +70,13 @@ class KnownShift(NamedTuple):
         gained = mass_of(self.modification) + mass_of(self.brought) + self.unnamed_mass
         return gained - sum(fixed.mass for fixed in self.replaced)
 
+    def tag(self, free_mass: float) -> str | None:
+        """Its ProForma, without brackets; None where a fixed modification is only missing."""
+        if self.modification:
+            return self.modification.tag
+        mass = free_mass if self.role == Role.FREE else self.unnamed_mass
+        return f"{mass:+.4f}" if mass else None
+
     @property
     def loss(self) -> float:
         """Unimod's first neutral loss that leaves something behind. Losing all of it is being labile."""

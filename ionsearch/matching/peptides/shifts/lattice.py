@@ -61,9 +61,10 @@ class Lattice(NamedTuple):
     is_in_ring: Int64s  # for each state: whether a disulfide spans the cleavage, which then gives no ions
     evidence: Floats  # [step, state], of the cleavage that follows the step
     best: Doubles  # [step, state]: the score of the best path to there, before the step
+    with_decoy_residues: bool
 
 
-def new_lattice() -> Lattice:
+def new_lattice(with_decoy_residues: bool = False) -> Lattice:
     return Lattice(
         np.zeros(1, SHAPE),
         np.zeros(MOST_KINDS, KIND),
@@ -74,6 +75,7 @@ def new_lattice() -> Lattice:
         np.empty(MOST_STATES, np.int64),
         np.empty((STEPS, MOST_STATES), np.float32),
         np.empty((STEPS + 1, MOST_STATES)),
+        with_decoy_residues,
     )
 
 
@@ -147,6 +149,8 @@ def _add_kind(
             )
             if own > priors[step]:
                 priors[step], chosen[step] = own, place
+    if lattice.with_decoy_residues and not group.is_labile:
+        _allow_decoy_residues(priors, chosen, group, one, context)
     shape.best_prior += count * best
     if group.is_labile:
         shape.labile_prior += count * best
@@ -154,6 +158,19 @@ def _add_kind(
         kind.group, kind.count, kind.stride, kind.mass = number, count, shape.states, mass
         shape.kinds, shape.states = shape.kinds + 1, shape.states * (count + 1)
     return best > -np.inf
+
+
+@device
+def _allow_decoy_residues(
+    priors: Floats, chosen: Int32s, group: Record, one: Record, context: Context
+) -> None:
+    """Each is as likely as the peptide's likeliest real site."""
+    best = 1
+    for step in range(1, one.length + 1):
+        best = step if priors[step] > priors[best] else best
+    for site in range(one.length):
+        if group.decoy_residues >> context.letters.residue[context.text[one.start + site]] & 1:
+            priors[site + 1], chosen[site + 1] = priors[best], chosen[best]
 
 
 @device

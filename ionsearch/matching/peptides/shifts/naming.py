@@ -12,6 +12,7 @@ from ionsearch.core.arrays import Records
 from ionsearch.database.proteome import Mark
 from ionsearch.matching.peptides.shifts.known import KnownShift, MatchType, Role
 from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS
+from ionsearch.matching.peptides.shifts.sites import site_probabilities
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftTable
 from ionsearch.matching.scoring.annotate import NO_SITE
 
@@ -46,6 +47,7 @@ def named(rows: pl.DataFrame, forms: Records, alphabet: Alphabet, shifts: ShiftT
         site_probability=pl.when(pl.Series(forms["site"][:, 0] != NO_SITE)).then(
             pl.Series(forms["site_probability"][:, 0].copy())
         ),
+        site_probabilities=site_probabilities(forms, rows["peptide"], shifts),
         mass_shift=forms["observed_mass"] - forms["expected_mass"],
     )
 
@@ -100,10 +102,8 @@ class _Namer:
             if entry != NO_ENTRY:
                 known = self.shifts.entry(entry)
                 mass = free_mass if known.role == Role.FREE else round(known.shift, 4)
-                is_unnamed = known.role == Role.FREE or known.unnamed_mass
-                place = spelling.put(
-                    known, site, f"[{mass:+.4f}]" if is_unnamed else _tag(known.modification)
-                )
+                tag = known.tag(free_mass)
+                place = spelling.put(known, site, f"[{tag}]" if tag else "")
                 if slot < UNEXPECTED_SLOTS:
                     unexpected.append(
                         (known.name, known.modification.mass if known.modification else mass, *place)

@@ -18,7 +18,14 @@ from ionsearch.matching.peptides.shifts.lattice import (
     lay_out,
     new_lattice,
 )
-from ionsearch.matching.peptides.shifts.records import SLOTS, UNEXPECTED_SLOTS, Context, as_forms
+from ionsearch.matching.peptides.shifts.records import (
+    LEAST_SITE_PROBABILITY,
+    OTHER_SITES,
+    SLOTS,
+    UNEXPECTED_SLOTS,
+    Context,
+    as_forms,
+)
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, NO_GROUP
 from ionsearch.matching.scoring.annotate import NO_SITE
 from ionsearch.matching.scoring.evidence import Finder
@@ -81,6 +88,7 @@ def placed(
     finder: Finder,
     context: Context,
     is_exact: bool = False,
+    with_decoy_residues: bool = False,
 ) -> Records:
     """As FORM records. Explanation i is of peptide[i] of the outlook, and must have a finite score."""
     forms = as_forms(explanations)
@@ -99,7 +107,7 @@ def placed(
         outlook,
         peptide.astype(np.int64),
         sums,
-        new_lattice(),
+        new_lattice(with_decoy_residues),
         new_ladder(is_exact),
         finder,
         context,
@@ -144,6 +152,7 @@ def _place(
         best_path(lattice)
         form.log_odds = _sum_paths(lattice, sums) + lattice.shape[0].labile_prior + form.prior
         _follow_best_path(form, lattice, sums, context)
+        _list_other_sites(form, lattice, sums)
         _describe_path(form, lattice, ladder, sums.path)
 
 
@@ -208,7 +217,7 @@ def _sum_paths(lattice: Lattice, sums: _Sums) -> float:
 
 @device
 def _follow_best_path(form: Record, lattice: Lattice, sums: _Sums, context: Context) -> None:
-    """Walk it backwards, and give each shift a slot. A terminus counts with its residue."""
+    """Walk it backwards, and give each shift a slot."""
     shape, shifts = lattice.shape[0], context.shifts
     state, unexpected, variable = shape.states - 1, 0, UNEXPECTED_SLOTS
     form.shift_prior = shape.labile_prior
@@ -229,10 +238,9 @@ def _follow_best_path(form: Record, lattice: Lattice, sums: _Sums, context: Cont
             slot, unexpected = unexpected, unexpected + 1
         else:
             slot, variable = min(variable, SLOTS - 1), variable + 1
-        site, posterior = min(max(step, 1), form.length) - 1, sums.posterior[chosen]
-        at_end = (site == 0) * posterior[0] + (site == form.length - 1) * posterior[shape.steps - 1]
+        site = min(max(step, 1), form.length) - 1
         form["entry"][slot], form["site"][slot] = lattice.site_entry[chosen, step], site
-        form["site_probability"][slot] = min(posterior[site + 1] + at_end, 1.0)
+        form["site_probability"][slot] = _probability(sums.posterior[chosen], site, form.length)
         form.shift_prior += lattice.site_prior[chosen, step]
     for group in form.group, form.second_group:
         if group != NO_GROUP and shifts.groups[group].is_labile:
@@ -241,6 +249,36 @@ def _follow_best_path(form: Record, lattice: Lattice, sums: _Sums, context: Cont
                 np.nan,
             )
             unexpected += 1
+
+
+@device
+def _probability(posterior: Doubles, site: int, length: int) -> float:
+    """A terminus counts with its residue."""
+    return min(
+        posterior[site + 1] + (site == 0) * posterior[0] + (site == length - 1) * posterior[length + 1], 1.0
+    )
+
+
+@device
+def _list_other_sites(form: Record, lattice: Lattice, sums: _Sums) -> None:
+    """The likeliest of those that the best path did not take."""
+    for kind in range(lattice.shape[0].kinds):
+        stride, count = lattice.kinds[kind].stride, lattice.kinds[kind].count
+        for site in range(form.length):
+            probability = _probability(sums.posterior[kind], site, form.length)
+            if probability < LEAST_SITE_PROBABILITY:
+                continue
+            before, after = sums.path[site] if site else 0, sums.path[site + 1 + (site == form.length - 1)]
+            least = 0
+            for other in range(OTHER_SITES):
+                least = (
+                    other if form["other_probability"][other] < form["other_probability"][least] else least
+                )
+            is_taken = before // stride % (count + 1) != after // stride % (count + 1)
+            if not is_taken and probability > form["other_probability"][least]:
+                step = site + 1 if lattice.site_prior[kind, site + 1] > -np.inf else site + 2 if site else 0
+                form["other_site"][least], form["other_entry"][least] = site, lattice.site_entry[kind, step]
+                form["other_probability"][least] = probability
 
 
 @device

@@ -12,6 +12,7 @@ from ionsearch.matching.peptides.shifts.table import ShiftArrays
 
 UNEXPECTED_SLOTS = 2
 SLOTS = UNEXPECTED_SLOTS + 10  # the most variable modifications that the settings allow
+OTHER_SITES, LEAST_SITE_PROBABILITY = 8, 0.05
 
 _EXPLANATION_FIELDS: list[tuple] = [
     ("observed_mass", np.float64),
@@ -50,6 +51,10 @@ FORM = np.dtype(
         ("site", np.int8, SLOTS),  # from 0; NO_SITE if it is labile
         ("entry", np.int32, SLOTS),  # NO_ENTRY in a slot that is not used
         ("site_probability", np.float32, SLOTS),
+        # The other sites that they may have.
+        ("other_site", np.int8, OTHER_SITES),
+        ("other_entry", np.int32, OTHER_SITES),
+        ("other_probability", np.float32, OTHER_SITES),  # 0 where not used
         ("log_odds", np.float32),  # as `score`, but over all placements and with predicted intensities
         ("shifted_evidence", np.float32),  # the weight of the ions that carry an unexpected shift
         ("gap_at_site", np.float32),  # the evidence against the worst stretch that touches one

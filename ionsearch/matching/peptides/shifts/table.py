@@ -31,6 +31,7 @@ COMMON_PRIOR, MOST_COMMON = log(3e-4), 40
 FREQUENT_PRIOR, MOST_FREQUENT = log(5e-3), 6
 LIKELY_PAIR_PRIOR = log(1e-6)  # such a pair is tried from the first scan on
 DECOY_CLEARANCE = 0.015  # daltons from every real shift and its isotopes; a guess, about a tolerance
+DECOY_RESIDUES, DECOY_RESIDUE_COUNT = "ALGV", 2  # common, and as inert as residues are
 DECOY_DRAWS = 80
 
 ENTRY = np.dtype(
@@ -54,6 +55,7 @@ GROUP = np.dtype(
         ("first", np.int32),  # it owns entries first:end
         ("end", np.int32),
         ("residues", np.int32, len(Position)),  # for each position, a bit for each residue that can hold it
+        ("decoy_residues", np.int32),  # likewise: a few that cannot, to test its sites with
         ("is_common", np.uint8, FOLDS),
         ("is_frequent", np.uint8, FOLDS),
         ("role", np.uint8),
@@ -121,6 +123,7 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
     groups["role"], _, groups["is_labile"], groups["is_decoy"] = keys[first].T
     bits = np.where(entries["residue"] == ANY_RESIDUE, -1, 1 << entries["residue"].clip(0).astype(np.int32))
     np.bitwise_or.at(groups["residues"], (entries["group"], entries["position"]), bits)
+    groups["decoy_residues"] = _decoy_residues(groups["residues"][:, Position.ANYWHERE])
     abundance = _abundance(groups, entries)
     _mark_common(groups, abundance)
 
@@ -172,6 +175,12 @@ def _decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
     following = np.append(taken, np.inf)[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
     is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
     return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)
+
+
+def _decoy_residues(allowed: Int32s) -> Int32s:
+    bits = np.array([1 << RESIDUES.index(residue) for residue in DECOY_RESIDUES], np.int32)
+    is_free = (allowed[:, None] & bits == 0) & (allowed[:, None] != 0)
+    return (is_free & (is_free.cumsum(axis=1) <= DECOY_RESIDUE_COUNT)) @ bits
 
 
 def _abundance(groups: Records, entries: Records) -> Doubles:
