@@ -54,10 +54,9 @@ class SearchPass:
             unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
             self._search_near(shortlists, unsure, np.array(isotopes))
         for isotope in VARIABLE_ISOTOPES if len(self.shift_points.offsets.records) else ():
-            unsure = is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
-            self._search_offsets(
-                shortlists, hypotheses.take(unsure & (hypotheses.is_target | (isotope == 0))), isotope
-            )
+            chosen = is_free & (hypotheses.is_target | (isotope == 0))
+            unsure = hypotheses.take(chosen & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
+            self._search_offsets(shortlists, unsure, isotope)
         if not self.limits.is_open:
             return shortlists
 

@@ -10,7 +10,7 @@ from ionsearch.chemistry.unimod import Position, Rule
 from ionsearch.core.arrays import Bytes, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides, plain_start
-from ionsearch.database.proteome import BREAK, METHIONINE
+from ionsearch.database.proteome import Mark
 from ionsearch.database.rows import UNITS_PER_DALTON, first_row_from, row_length, row_mass, row_start
 from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, VARIABLE_MOD_PRIOR
 from ionsearch.matching.peptides.shifts.lattice import MOST_STATES
@@ -37,6 +37,7 @@ OFFSET = np.dtype(
         ("states", np.int64),
         ("kinds", np.int64),
         ("points", np.int64),  # its prior
+        ("needs_marks", np.int64),  # a modification of it sits only at an end of a protein
         ("stride", np.int64, MOST_VARIABLE_KINDS),
         ("count", np.int64, MOST_VARIABLE_KINDS),
         ("residues", np.int64, (MOST_VARIABLE_KINDS, len(Position))),  # as a group's
@@ -59,7 +60,9 @@ def offsets_to_scan(shifts: ShiftTable) -> Offsets:
         entries = map(shifts.entry, range(groups["first"][group], groups["end"][group]))
         return all(one.modification and is_indexed(Rule(one.modification, one.site)) for one in entries)
 
-    records, units, held = np.zeros(len(shifts.arrays.combinations), OFFSET), [], []
+    records = np.zeros(len(shifts.arrays.combinations), OFFSET)
+    units: list[int] = []
+    held: list[int] = []
     for offset, combination in zip(records, shifts.arrays.combinations, strict=True):
         kinds = np.count_nonzero(combination["count"])
         own, count = combination["group"][:kinds], combination["count"][:kinds].astype(int)
@@ -69,6 +72,7 @@ def offsets_to_scan(shifts: ShiftTable) -> Offsets:
             offset["first_state"], offset["states"], offset["kinds"] = len(units), stride[-1], kinds
             offset["stride"][:kinds], offset["count"][:kinds] = stride[:-1], count
             offset["residues"][:kinds] = groups["residues"][own]
+            offset["needs_marks"] = offset["residues"][:, Position.PROTEIN_N_TERM :].any()
             placed = np.arange(stride[-1])[:, None] // stride[:-1] % (count + 1)
             units += np.rint(placed @ groups["mass"][own] * UNITS_PER_DALTON).tolist()
             held += ((placed > 0) @ (1 << np.arange(kinds))).tolist()
@@ -97,7 +101,10 @@ def scan_offsets(
             low = first_row_from(rows, 0, len(rows), mass - width)
             high = first_row_from(rows, low, len(rows), mass + width)
             for place in range(low, high):
-                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
+                ahead = row_start(rows[min(place + PREFETCH_AHEAD, high - 1)])
+                prefetch(peptides.text, ahead)
+                if offset.needs_marks:
+                    prefetch(peptides.marks, ahead)
                 if _find_sites(sites, offset, peptides, rows[place]):
                     points = _best_points(canvas, best, sites, offset, offsets, peptides, rows[place])
                     keep_if_best(leaders, query, rows[place], points + offset.points + isotope_points)
@@ -107,16 +114,17 @@ def scan_offsets(
 @device
 def _find_sites(sites: Int64s, offset: Record, peptides: Peptides, row: int) -> bool:
     """For each kind, a bit for each step of a lattice that may take it. False if there are too few."""
-    text, start, length = peptides.text, row_start(row), row_length(row)
+    text, marks, start, length = peptides.text, peptides.marks, row_start(row), row_length(row)
     first, last = min(text[start], PLAIN_LETTERS), min(text[start + length - 1], PLAIN_LETTERS)
     for kind in range(offset.kinds):
         residues, found, count = offset["residues"][kind], 0, 0
         at_n_term, at_c_term = residues[Position.N_TERM.value], residues[Position.C_TERM.value]
         if residues[Position.PROTEIN_N_TERM.value] | residues[Position.PROTEIN_C_TERM.value]:
             origin = plain_start(peptides, row)
-            before = text[origin - 1] if text[origin - 1] != METHIONINE else text[origin - 2]
-            at_n_term |= residues[Position.PROTEIN_N_TERM.value] * (before == BREAK)
-            at_c_term |= residues[Position.PROTEIN_C_TERM.value] * (text[origin + length] == BREAK)
+            at_n_term |= residues[Position.PROTEIN_N_TERM.value] * (marks[origin] & Mark.PROTEIN_START != 0)
+            at_c_term |= residues[Position.PROTEIN_C_TERM.value] * (
+                marks[origin + length - 1] & Mark.PROTEIN_END != 0
+            )
         for place in range(length if residues[Position.ANYWHERE.value] else 0):
             fits = residues[Position.ANYWHERE.value] >> min(text[start + place], PLAIN_LETTERS) & 1
             found, count = found | fits << place + 1, count + fits
