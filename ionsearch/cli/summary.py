@@ -12,6 +12,7 @@ from ionsearch.cli.progress import plain_console
 from ionsearch.cli.text import counted, printable
 
 MODIFICATIONS_SHOWN = 10
+LOCALISED_SHOWN = 4
 FEATURES_SHOWN = 5
 
 
@@ -42,6 +43,11 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
             f"Modification names: {names['sure']:,} pass {100 * summary['fdr']:g}% FDR; {unsure:,} more "
             f"{'is' if unsure == 1 else 'are'} unsure, and listed apart in modifications.tsv."
         )
+    if placed := summary["site_localisation"][:LOCALISED_SHOWN]:
+        counts = ", ".join(
+            f"{row['localised']:,} of {row['sites']:,} {row['modification']}" for row in placed
+        )
+        _say(f"Sites placed at a false localisation rate of {100 * summary['fdr']:g}%: {counts}.")
     _show_where(out)
 
 
@@ -92,6 +98,8 @@ def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
             f"Left out for an unsure modification: {counted(unsure, 'peptidoform')}, "
             "whose intensities are in ion_quant.tsv."
         )
+    if unplaced := summary["unlocalised_sites"]:
+        _say(f"Left out for a probability under --min-site-probability: {counted(unplaced, 'site')}.")
     if summary["transfers"]:
         _say(f"{summary['transfers']:,} of {summary['ions']:,} peaks were matched between runs.")
     _show_skipped(summary)

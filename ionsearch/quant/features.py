@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ionsearch.chemistry.localisation import with_probability
 from ionsearch.chemistry.placed import Declared, is_sure, is_unexpected_site, placed_tags
 from ionsearch.core.frames import SEQUENCE, with_null_columns
 
@@ -20,6 +21,7 @@ class Levels(NamedTuple):
     protein: Level
     site: Level
     unmodified: Level  # each protein by its peptidoforms without a modification, to set its sites against
+    unlocalised_sites: int  # how many are left out, as no PSM places them surely enough
 
 
 def levels_of(
@@ -36,7 +38,7 @@ def levels_of(
     """
     optional = {
         **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
-        **{"protein_site": pl.String, "known_form": pl.String},
+        **dict.fromkeys(["protein_site", "known_form", "site_probabilities"], pl.String),
     }
     psms = with_null_columns(psms, optional).with_columns(
         SEQUENCE, is_sure=is_sure(fdr), named_first=pl.col("proteins").str.split(";").list.first()
@@ -62,7 +64,8 @@ def levels_of(
         proteins = proteins.join(
             groups.select(*described, feature="protein"), on="feature", maintain_order="left"
         )
-    sites = _sites(psms, tags, min_site_probability)
+    claimed = _sites(psms, tags, declared)
+    sites = claimed.filter(pl.col("probability") >= min_site_probability).drop("probability")
     sure = forms.filter("is_sure").with_columns(feature="peptidoform")
     return Levels(
         peptide=Level(sure.select("protein", "feature"), sure),
@@ -74,6 +77,7 @@ def levels_of(
             sites,
         ),
         unmodified=Level(proteins, owned.filter("is_ordinary").join(tags, on="peptidoform", how="anti")),
+        unlocalised_sites=claimed["feature"].n_unique() - sites["feature"].n_unique(),
     )
 
 
@@ -94,11 +98,9 @@ def _unshared(psms: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
     return pairs.select("sequence", "protein").unique().filter(pl.col("sequence").is_unique())
 
 
-def _sites(psms: pl.DataFrame, tags: pl.DataFrame, min_probability: float) -> pl.DataFrame:
-    """A row for each peptidoform and each site that any of its PSMs is sure enough of."""
-    is_doubtful = (pl.col("modification_site") == pl.col("peptide_site")) & (
-        pl.col("site_probability") < min_probability
-    )
+def _sites(psms: pl.DataFrame, tags: pl.DataFrame, declared: Declared) -> pl.DataFrame:
+    """A row for each peptidoform and site, with the best `probability` of its PSMs; 1 where none is known."""
+    of_first = pl.when(pl.col("modification_site") == pl.col("peptide_site")).then("site_probability")
     alike = ["peptidoform", "protein", "residue", "tag"]
     first_positions = (
         psms.select("peptidoform", pl.col("protein_site").str.split(";"))
@@ -115,9 +117,10 @@ def _sites(psms: pl.DataFrame, tags: pl.DataFrame, min_probability: float) -> pl
         psms.with_columns(pl.col("protein").fill_null(pl.col("named_first").min().over("sequence")))
         .with_columns(start=start.cast(pl.Int64))
         .join(tags, on="peptidoform")
+        .pipe(with_probability, declared)
         .join(first_positions, on=alike, how="left")
         .with_columns(position=position)
-        .filter(~is_doubtful.fill_null(False), pl.col("is_sure") | ~is_unexpected_site())
+        .filter(pl.col("is_sure") | ~is_unexpected_site())
         .with_columns(
             # With no position in the protein, the place in the peptide stands in for it.
             feature=pl.concat_str(
@@ -128,6 +131,6 @@ def _sites(psms: pl.DataFrame, tags: pl.DataFrame, min_probability: float) -> pl
                 ignore_nulls=True,
             )
         )
-        .select("feature", "position", *alike)
-        .unique()
+        .group_by("feature", "position", *alike)
+        .agg(pl.coalesce("probability", of_first, 1.0).max())
     )

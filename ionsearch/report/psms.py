@@ -17,7 +17,7 @@ UNNAMED_PEAKS = 80  # the tallest of a spectrum, beside all that are named
 
 _COLUMNS = {
     **{"peptidoform": "Peptidoform", "type": "Type", "modification": "Modification"},
-    **{"modification_q_value": "Its q-value", "shift": "Shift"},
+    **{"modification_q_value": "Its q-value", "sites": "Site probabilities", "shift": "Shift"},
     **{"charge": "Charge", "score": "Score", "q_value": "q-value", "proteins": "Proteins"},
     **{"run": "Run", "scan": "Scan", "spectrum": "Spectrum"},
 }
@@ -78,6 +78,7 @@ def psm_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str,
         site="modification_site",
         second_site=second.str.extract(r"@(\d+)$").cast(pl.Int64),
         site_probability=number("site_probability").round(2),
+        sites=text("site_probabilities", 300).str.replace_all("]:", "] ").str.replace_all(";", ", "),
         shift=number("mass_shift").round(3) + 0.0,
         score=number("score").round(2),
         q_value=number("q_value").round(5),

@@ -128,7 +128,8 @@ function showPsm(section, row, spectra, caption = "") {
     const name = `${series}${ion.number}${["", "", "²⁺", "³⁺"][ion.charge]}${ion.has_loss ? "−NL" : ""}${ion.is_shifted ? "*" : ""}`;
     return { ...ion, series, name, peak: peaks[ion.peak] };
   });
-  const site = row.site_probability === null ? "" : `, site probability ${row.site_probability}`;
+  const ofFirst = row.site_probability === null ? "" : `, site probability ${row.site_probability}`;
+  const site = row.sites === null ? ofFirst : `, site probabilities ${row.sites}`;
   const name = row.modification_q_value === null ? "" : `, modification q-value ${row.modification_q_value}${row.is_unsure ? " (unsure)" : ""}`;
   part("viewer").hidden = false;
   part("peptidoform").textContent = `${caption}${row.peptidoform} ${row.charge}+`;

@@ -309,7 +309,7 @@ class QuantifySettings(Settings):
     normalise
         Whether to even out the amounts loaded.
     min_site_probability
-        The least probability of an unexpected modification's site.
+        The least probability of a site that is quantified.
     fdr
         The false discovery rate of changes between conditions.
     unimod, threads
@@ -344,7 +344,7 @@ class QuantifySettings(Settings):
     )
     normalise: bool = setting(True, "Even out the amounts loaded, as if most peptides do not change.")
     min_site_probability: float = setting(
-        0.75, "Least probability of an unexpected modification's site.", low=0, high=1
+        0.75, "Least probability of a site that is quantified.", low=0, high=1
     )
     fdr: float = setting(0.05, "False discovery rate of changes.", metavar="RATE", check=_check_rate)
     unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")

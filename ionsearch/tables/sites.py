@@ -1,7 +1,9 @@
-"""Where in its protein each modification sits."""
+"""Where in its protein each modification sits, and how sure that is."""
 
+import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.localisation import KIND, PLACE, UNRIVALLED, listed_sites, with_probability
 from ionsearch.chemistry.placed import (
     DOUBT_COLUMNS,
     UNNAMED_GAP,
@@ -10,12 +12,13 @@ from ionsearch.chemistry.placed import (
     is_unexpected_site,
     placed_tags,
 )
+from ionsearch.confidence.pep import pep_q_values
 from ionsearch.core.frames import SEQUENCE, with_null_columns
 
 SITE_COLUMNS = (
     *("protein", "position", "residue", "modification", "site_probability", "psms", "peptides"),
     *("peptidoform", "peptide_site", "proteins", "score", "q_value"),
-    *("unsure_psms", "modification_q_value"),
+    *("unsure_psms", "modification_q_value", "site_q_value", "site_alternatives"),
 )
 
 
@@ -30,12 +33,10 @@ def site_table(
     """The sites of accepted PSMs, and all PSMs with `protein_site`."""
     shown = psms.filter(pl.col("accepted") | keep_all, ~pl.col("is_decoy"))
     forms = shown.select("peptidoform", SEQUENCE).unique("peptidoform", maintain_order=True)
-    position = pl.col("position")  # counted as in the database, whatever a variant inserts or deletes
     located = (
         forms.join(placed_tags(forms["peptidoform"], declared), on="peptidoform", maintain_order="left_right")
         .join(places, on="sequence", maintain_order="left_right")
-        .with_columns(position=pl.col("start") + pl.col("peptide_site").clip(1))
-        .with_columns(position - ((position > pl.col("resumes_at")) * pl.col("gain")).fill_null(0))
+        .with_columns(position=_in_protein(PLACE))
     )
     spelled = (
         located.drop_nulls("position")
@@ -47,15 +48,25 @@ def site_table(
     leads = pl.col("protein").is_in(leaders.implode())
     is_first = pl.col("protein") == pl.col("protein").first().over("sequence")
     listed = located.filter(leads | (is_first & ~leads.any().over("sequence")))
+    sites = _with_q_values(_sites(shown.filter("accepted"), listed, declared, fdr))
     return (
-        _sites(shown.filter("accepted"), listed, fdr),
+        _with_alternatives(sites, located, declared).select(SITE_COLUMNS),
         psms.join(spelled, on=["peptidoform", "is_decoy"], how="left", maintain_order="left"),
     )
 
 
-def _sites(accepted: pl.DataFrame, located: pl.DataFrame, fdr: float) -> pl.DataFrame:
+def _in_protein(place: pl.Expr) -> pl.Expr:
+    """Counted as in the database, whatever a variant inserts or deletes."""
+    position = pl.col("start") + place
+    return position - ((position > pl.col("resumes_at")) * pl.col("gain")).fill_null(0)
+
+
+def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fdr: float) -> pl.DataFrame:
     """Sites whose name is never sure come last. Any other is described by its sure PSMs alone."""
-    details = DOUBT_COLUMNS | {"modification": pl.String, "site_probability": pl.Float64}
+    details = DOUBT_COLUMNS | {
+        **dict.fromkeys(["modification", "site_probabilities"], pl.String),
+        **dict.fromkeys(["site_probability", "pep"], pl.Float64),
+    }
     mass, sure = pl.col("tag").cast(pl.Float64, strict=False), pl.col("is_sure")
     is_named = (pl.col("tag") == pl.col("modification").cast(pl.String)) | mass.is_not_null()
     is_first = is_named & (pl.col("peptide_site") == pl.col("modification_site"))
@@ -63,14 +74,20 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, fdr: float) -> pl.Data
     in_peptide = pl.when(pl.col("position").is_null()).then(pl.format("{} {}", "sequence", "peptide_site"))
     site = ["protein", "position", "in_peptide", "residue", "name"]
     best = pl.col("peptidoform", "peptide_site", "proteins", "score", "q_value").first()
+    # The PSM that best places a site need not be the one with the best score.
+    surest = pl.struct(
+        *("site_probability", "site_pep", "site_probabilities", "kind", "start", "resumes_at", "gain"),
+        placing_form="peptidoform",
+    ).sort_by(~sure, "site_pep", -pl.col("site_probability"), nulls_last=True, maintain_order=True)
+    of_first = pl.when(is_first).then(pl.col("site_probability").cast(pl.Float64).fill_nan(None))
     return (
         with_null_columns(accepted, details)
         .select("peptidoform", "proteins", "score", "q_value", *details)
         .join(located, on="peptidoform")
+        .pipe(with_probability, declared)
         .with_columns(
-            site_probability=pl.when(is_first).then(
-                pl.col("site_probability").cast(pl.Float64).fill_nan(None)
-            ),
+            site_probability=pl.coalesce("probability", of_first),
+            site_pep=1 - pl.col("probability") * (1 - pl.col("pep")),
             modification_q_value=pl.when(is_unexpected_site()).then("modification_q_value"),
             mass=mass,
             name=pl.when(mass.is_null()).then("tag"),
@@ -90,7 +107,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, fdr: float) -> pl.Data
         .group_by(*site, "cluster")
         .agg(
             best,
-            pl.col("site_probability").filter(sure | ~sure.any()).max(),
+            surest.first().alias("surest"),
             pl.col("modification_q_value").min(),
             modification=pl.col("tag").first(),
             psms=sure.sum(),
@@ -98,5 +115,32 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, fdr: float) -> pl.Data
             unsure_psms=(~sure).sum(),
         )
         .sort(pl.col("psms") == 0, *site, "cluster")
-        .select(SITE_COLUMNS)
+        .unnest("surest")
     )
+
+
+def _with_q_values(sites: pl.DataFrame) -> pl.DataFrame:
+    """Each modification has its own false localisation rate, so sure oxidations hide no unsure phosphates."""
+    pep, q = sites["site_pep"].to_numpy(), np.full(sites.height, np.nan)
+    rated = sites.with_row_index().drop_nulls("site_pep")
+    for rows in rated.group_by("kind", pl.col("psms") > 0).agg("index")["index"]:
+        own = rows.to_numpy()
+        q[own] = pep_q_values(pep[own], np.zeros(len(own), bool))
+    return sites.with_columns(pl.Series("site_q_value", q, nan_to_null=True))
+
+
+def _with_alternatives(sites: pl.DataFrame, located: pl.DataFrame, declared: Declared) -> pl.DataFrame:
+    """Add the positions that rival each site in the PSM that best places it, as T84:0.4;S86:0.1."""
+    sites = sites.with_row_index()
+    rivalled = sites.filter(pl.col("site_probability") <= UNRIVALLED)
+    taken = located.select(PLACE, KIND, placing_form="peptidoform")
+    spelled = pl.format("{}{}:{}", "letter", _in_protein(pl.col("place")), "probability")
+    rivals = (
+        rivalled.join(
+            listed_sites(rivalled["site_probabilities"], declared), on=["site_probabilities", "kind"]
+        )
+        .join(taken, on=taken.columns, how="anti")
+        .group_by("index")
+        .agg(site_alternatives=spelled.sort_by("place").str.join(";"))
+    )
+    return sites.join(rivals, on="index", how="left", maintain_order="left")

@@ -19,6 +19,18 @@ def name_counts(modifications: pl.DataFrame) -> dict[str, int]:
     return {"sure": sure, "unsure": named.height - sure, "unnamed": psms.height - named.height}
 
 
+def site_counts(sites: pl.DataFrame, fdr: float) -> list[dict[str, Any]]:
+    """For each named modification, commonest first: its sites, and how many are placed at `fdr`."""
+    is_named = pl.col("modification").cast(pl.Float64, strict=False).is_null()
+    return (
+        sites.filter(is_named, pl.col("psms") > 0, pl.col("site_q_value").is_not_null())
+        .group_by("modification")
+        .agg(sites=pl.len(), localised=(pl.col("site_q_value") <= fdr).sum())
+        .sort("sites", "modification", descending=[True, False])
+        .to_dicts()
+    )
+
+
 def summarise(
     source: Source,
     psms: pl.DataFrame,

@@ -23,6 +23,7 @@ RESULT = SimpleNamespace(
         "match_types": {"unnamed": 5, "exact": 795},
         "known_forms": {},
         "modification_names": {"sure": 9, "unsure": 4, "unnamed": 5},
+        "site_localisation": [{"modification": "Cation:Fe[II]", "sites": 3, "localised": 2}],
         "notices": [],
         "skipped": [{"source": "[/b]\x1b:smile:.mgf", "reason": "spectra without peaks", "count": 2}],
     },
@@ -88,6 +89,7 @@ def test_the_summary_prints_names_as_they_are(engine, capsys):
         "+271.8300",
         "[/out]",
         "9 pass 1% FDR; 4 more are unsure",
+        "2 of 3 Cation:Fe[II]",
     ):
         assert text in printed
     assert "DAET" not in printed

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from ionsearch import __version__
+from ionsearch.chemistry.localisation import LOCALISED
 from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.proforma import NO_SITE, Change
 from ionsearch.chemistry.unimod import Rule
@@ -81,7 +82,8 @@ def _sequences(psms: Psms, forms: pl.DataFrame) -> Iterator[str]:
     for name in names:
         yield element("DBSequence", id=ids[name], accession=name, searchDatabase_ref="database")
     for psm in psms.each(forms):
-        content = element("PeptideSequence", psm.peptide) + "".join(map(_modification, psm.form.changes))
+        changes = (_modification(change, index) for index, change in enumerate(psm.form.changes, 1))
+        content = element("PeptideSequence", psm.peptide) + "".join(changes)
         yield element("Peptide", content, id=f"peptide_{psm.form_id}")
     for form, holders, is_decoy in forms.select("form_id", "holders", "is_decoy").iter_rows():
         for number, name in enumerate(holders):
@@ -95,11 +97,12 @@ def _sequences(psms: Psms, forms: pl.DataFrame) -> Iterator[str]:
     yield "</SequenceCollection>\n"
 
 
-def _modification(change: Change) -> str:
+def _modification(change: Change, index: int) -> str:
     """Readers stop at one without a location, so a labile one is left to the parameter `peptidoform`."""
     if change.site == NO_SITE:
         return ""
-    return element("Modification", _name(change), location=change.site, monoisotopicMassDelta=change.mass)
+    content = _name(change) + _term(1002504, "modification index", index)
+    return element("Modification", content, location=change.site, monoisotopicMassDelta=change.mass)
 
 
 def _name(change: Change) -> str:
@@ -134,11 +137,13 @@ def _protocol(exportable: Exportable) -> str:
     )
     parts = {
         "SearchType": _term(1001083, "ms-ms search"),
+        "AdditionalSearchParams": _term(1002491, "modification localization scoring"),
         "ModificationParams": declared,
         "Enzymes": enzyme,
         "FragmentTolerance": _tolerance(run["fragment_tol"]),
         "ParentTolerance": _tolerance(run["precursor_tol"]),
-        "Threshold": _term(1002354, "PSM-level q-value", search.fdr),
+        "Threshold": _term(1002354, "PSM-level q-value", search.fdr)
+        + _term(1002555, "PTM localization score threshold", LOCALISED),
     }
     content = "".join(element(tag, inner) for tag, inner in parts.items() if inner)
     return element("SpectrumIdentificationProtocol", content, id="protocol", analysisSoftware_ref="ionsearch")
@@ -187,6 +192,7 @@ def _item(psm: Psm, fdr: float) -> str:
         + _term(1001153, "search engine specific score", psm.score)
         + _term(1002354, "PSM-level q-value", psm.q_value)
         + _term(1002351, "PSM-level local FDR", psm.pep)
+        + _localisation(psm)
         + element("userParam", name="match_type", value=psm.match_type)
         + element("userParam", name="peptidoform", value=psm.peptidoform)
         + "".join(element("userParam", name=name, value=value) for name, value in name_figures(psm).items()),
@@ -197,6 +203,19 @@ def _item(psm: Psm, fdr: float) -> str:
         calculatedMassToCharge=placed_mass(psm) / psm.charge + PROTON,
         peptide_ref=f"peptide_{psm.form_id}",
         passThreshold=str(psm.q_value <= fdr).lower(),
+    )
+
+
+def _localisation(psm: Psm) -> str:
+    """The standard's value is the modification's index, the score, the position, and whether it passes."""
+    return "".join(
+        _term(
+            1001968,
+            "PTM localization PSM-level statistic",
+            f"{index}:{probability:.4f}:{site}:{str(probability >= LOCALISED).lower()}",
+        )
+        for index, positions in enumerate(psm.positions, 1)
+        for site, probability in positions.items()
     )
 
 

@@ -68,7 +68,8 @@ def _declared(kind: str, rules: list[Rule], term_for_none: str) -> Iterator[tupl
 def _cells(psm: Psm, run: int, file_format: str) -> dict[str, object]:
     spectrum = f"scan={psm.scan}" if file_format == "MGF" and psm.scan is not None else psm.spectrum_id
     changes = (
-        f"{site}-" * (site != NO_SITE) + _accession(mass, entry) for site, mass, entry in psm.form.changes
+        f"{_scored(positions) or site}-" * (site != NO_SITE) + _accession(mass, entry)
+        for (site, mass, entry), positions in zip(psm.form.changes, psm.positions, strict=True)
     )
     return {
         "sequence": psm.peptide,
@@ -87,6 +88,13 @@ def _cells(psm: Psm, run: int, file_format: str) -> dict[str, object]:
         "opt_global_peptidoform": psm.peptidoform,
         **{f"opt_global_{name}": value for name, value in name_figures(psm).items()},
     }
+
+
+def _scored(positions: dict[int, float]) -> str:
+    return "|".join(
+        f"{site}[MS, MS:1001876, modification probability, {probability:g}]"
+        for site, probability in positions.items()
+    )
 
 
 def _accession(mass: float, entry: Modification | None) -> str:

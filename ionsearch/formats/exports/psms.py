@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ionsearch.chemistry.localisation import positions_of
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.chemistry.placed import is_sure, second_of
 from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change, ModifiedPeptide, parse_own
@@ -15,6 +16,7 @@ from ionsearch.formats.exports import Exportable
 from ionsearch.formats.unimod import read_unimod
 
 # A row of psms.tsv, with `is_sure`, `form`, its `unexpected` changes, `mass`, `mz` and `observed_mass`.
+# `positions` has, for each change of the form, the probabilities of its site and of the rival ones.
 Psm = SimpleNamespace
 NAME_FIGURES = ("modification_pep", "modification_q_value")
 
@@ -35,6 +37,7 @@ class Psms:
         for row in rows.iter_rows(named=True):
             psm = Psm(**row)
             form, psm.mass = self.parse(psm.peptidoform)
+            psm.positions = positions_of(form, psm.site_probabilities)
             changes, places = list(form.changes), self._unexpected(psm, form)
             for place in () if psm.is_sure else places:
                 changes[place] = changes[place]._replace(modification=None)

@@ -22,6 +22,7 @@ PSMS = "psms.tsv"
 _TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(["run", "spectrum_id", "peptide", "peptidoform", "proteins", "protein_site"], pl.String),
     **dict.fromkeys(["activation", "match_type", "second_modification", "known_form"], pl.String),
+    "site_probabilities": pl.String,
     **dict.fromkeys(["scan", "rank", "charge", "modification_site"], pl.Int64),
     **dict.fromkeys(["rt", "precursor_mz", "modification_mass", "site_probability"], pl.Float64),
     **dict.fromkeys(["score", "q_value", "modification_q_value"], pl.Float64),

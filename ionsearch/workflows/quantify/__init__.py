@@ -175,6 +175,7 @@ def _quantify(
         "ions": ions.height,
         "transfers": ions["transfer_q_value"].count(),
         "unsure_peptidoforms": result.ions.filter(~is_sure(search.fdr))["peptidoform"].n_unique(),
+        "unlocalised_sites": levels.unlocalised_sites,
     }
     return replace(result, summary=_summary(result, facts, settings, journal))
 

@@ -37,7 +37,7 @@ from ionsearch.tables.psms import (
     unexpected_modifications,
     with_variants,
 )
-from ionsearch.tables.summary import name_counts, summarise
+from ionsearch.tables.summary import name_counts, site_counts, summarise
 from ionsearch.tables.winners import examples_of, hold_competitions, named_candidates, with_groups
 
 GROUPINGS = ("match_type", "modification", "length")
@@ -120,6 +120,7 @@ def assess(
     summary = (
         summarise(source, psms, peptides, proteins, scorer, settings.fdr)
         | {"ties": ties, "modification_names": name_counts(modifications)}
+        | {"site_localisation": site_counts(sites, settings.fdr)}
         | journal.summary()
     )
 

@@ -272,3 +272,27 @@ def test_what_cannot_be_exported_is_refused_before_reading(simulated, tmp_path):
         search(
             simulated.out.parent / "run.mgf", "absent.fasta", SearchSettings(export="pepxml"), out=tmp_path
         )
+
+
+def test_site_probabilities_take_the_standards_terms(simulated, tmp_path):
+    psms = simulated.psms.head(1).with_columns(
+        peptidoform=pl.lit("{Hex}[Acetyl]-S[Phospho]C[Carbamidomethyl]ST[Phospho]K"),
+        site_probabilities=pl.lit("S1[Acetyl]:1;S1[Phospho]:0.99;S3[Phospho]:0.4;T4[Phospho]:0.6"),
+        peptide=pl.lit("SCSTK"),
+        second_modification=None,
+        modification_q_value=None,
+    )
+    out = exported(psms, simulated, tmp_path)
+    (item,) = read_xml(out / "psms.mzid")[0]["SpectrumIdentificationItem"]
+    changes = {str(int(m["modification index"])): (m["name"], m["location"]) for m in item["Modification"]}
+    scores = [value.split(":", 1) for value in item["PTM localization PSM-level statistic"]]
+    assert [(*changes[index], rest) for index, rest in scores] == [
+        ("Acetyl", 0, "1.0000:0:true"),
+        ("Phospho", 1, "0.9900:1:true"),
+        ("Phospho", 4, "0.6000:4:false"),
+        ("Phospho", 4, "0.4000:3:false"),
+    ]
+    row = mztab.MzTab(str(out / "psms.mzTab"), table_format="dict").spectrum_match_table["rows"][0]
+    assert row["modifications"].replace("MS, MS:1001876, modification probability, ", "") == (
+        "UNIMOD:41,0[1]-UNIMOD:1,1[0.99]-UNIMOD:21,2-UNIMOD:4,4[0.6]|3[0.4]-UNIMOD:21"
+    )
