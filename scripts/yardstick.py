@@ -1,6 +1,7 @@
 """Measure ionsearch against Sage, with the inputs and the judge of the yardstick beside the checkout.
 
     python scripts/yardstick.py matches [--seeds 5] [--sage] [-- SEARCH FLAGS]
+    python scripts/yardstick.py names [--seeds 5] [-- SEARCH FLAGS]
     python scripts/yardstick.py speed
 
 The yardstick's own environment and the inputs are made once, in build/yardstick.
@@ -12,11 +13,11 @@ import os
 import subprocess
 import sys
 import time
-from collections import Counter
 from pathlib import Path
 from statistics import median
 
 import polars as pl
+from name_errors import NameErrors
 
 from ionsearch.formats.tables import read_table
 
@@ -25,6 +26,7 @@ YARDSTICK, DATA = ROOT.parent / "shared" / "yardstick", ROOT.parent / "shared" /
 HUMAN = [DATA / "fasta" / "human.fasta.gz", DATA / "fasta" / "crap.fasta.gz"]
 PACKAGES = ["sagepy==0.4.6", "numpy", "pyteomics", "pyopenms", "psims", "lxml"]
 REAL_SETS = ["hek293", "hela_low", "qtof"]
+NAME_SETS = ["hard", "reagents", "names"]
 BULK_SPECTRA = 20_000
 
 Command = list[str | int | Path]
@@ -39,15 +41,16 @@ class Bench:
             run([self.python, "-m", "pip", "install", *PACKAGES])
 
     def make(self, what: str, name: str, *arguments: str | int | Path) -> Path:
+        script = "make_forms.py" if what in NAME_SETS else "make_inputs.py"
         if not (path := self.work / name).exists():
-            run([self.python, YARDSTICK / "make_inputs.py", what, path, *arguments])
+            run([self.python, YARDSTICK / script, what, path, *arguments])
         return path
 
-    def command(self, engine: str, spectra: list[Path], fasta: Path) -> Command:
+    def command(self, engine: str, spectra: list[Path], fasta: Path, out: str = "") -> Command:
         start: Command = [sys.executable, "-m", "ionsearch", "search"]
         if engine == "sage":
             start = [self.python, YARDSTICK / "sage_search.py"]
-        return [*start, *spectra, "--fasta", fasta, "--out", self.work / engine]
+        return [*start, *spectra, "--fasta", fasta, "--out", self.work / (out or engine)]
 
     def judge(self, engine: str, name: str, seed: int, flags: list[str]) -> dict:
         if name == "planted":
@@ -103,13 +106,12 @@ def measure(command: Command) -> tuple[float, float]:
 def count_psms(bench: Bench, engine: str, sets: list[str], seeds: int, flags: list[str]) -> None:
     print("| set | seed | net first PSMs | net peptides | entrapment, first and all | fdr_holds | planted |")
     print("| --- " * 7 + "|")
-    pooled: Counter[tuple[str, str]] = Counter()
+    verdicts = []
     for name in sets:
         for seed in range(1, seeds + 1):
             verdict = bench.judge(engine, name, seed, flags)
             first, every = verdict["first_psms"], verdict["all_psms"]
-            for ranks in ("first_psms", "all_psms"):
-                pooled.update({(ranks, count): verdict[ranks][count] for count in ("traps", "accepted")})
+            verdicts.append(verdict)
             planted = verdict.get("planted")
             shares = (
                 f"{planted['all']['peptide']:.1%} peptide, {planted['changed']['form']:.1%} form"
@@ -124,8 +126,37 @@ def count_psms(bench: Bench, engine: str, sets: list[str], seeds: int, flags: li
             holds = first["fdr_holds"] and every["fdr_holds"]
             cells = [name, seed, first["net"], verdict["net_peptides"], f"{first['traps']}, {every['traps']}"]
             print("|", " | ".join(map(str, [*cells, str(holds).lower(), shares])), "|", flush=True)
+    print_pooled_fdp(verdicts)
+
+
+def print_pooled_fdp(verdicts: list[dict]) -> None:
     for ranks in ("first_psms", "all_psms"):
-        print(f"pooled fdp of {ranks}: {2 * pooled[ranks, 'traps'] / max(pooled[ranks, 'accepted'], 1):.2%}")
+        hits, psms = (sum(verdict[ranks][count] for verdict in verdicts) for count in ("traps", "accepted"))
+        print(f"pooled fdp of {ranks}: {2 * hits / max(psms, 1):.2%} ({hits} entrapment hits in {psms})")
+
+
+def check_names(bench: Bench, seeds: int, flags: list[str]) -> None:
+    # The judge takes its masses from the Unimod of the yardstick's environment, not from ours.
+    ask = "import sys; sys.path.insert(0, sys.argv[1]); import make_forms; print(make_forms.UNIMOD_XML)"
+    errors = NameErrors(YARDSTICK, Path(run([bench.python, "-c", ask, YARDSTICK]).strip()))
+    human, verdicts = bench.make("database", "human.fasta", *HUMAN), []
+
+    def search(out: str, spectra: list[Path], fasta: Path, *more: str | Path) -> Path:
+        run([*bench.command("ionsearch", spectra, fasta, out), *more, *flags])
+        return bench.work / out / "psms.tsv"
+
+    for seed in range(1, seeds + 1):
+        for name in ("hard", "reagents"):
+            folder = bench.make(name, f"{name}{seed}", DATA / "library/test.mgf.gz", *HUMAN, "--seed", seed)
+            psms = search(f"searched/{folder.name}", [folder / "spectra.mgf"], folder / "proteins.fasta")
+            errors.add_simulated(name, psms, folder / "truth.tsv")
+            verdicts.append(json.loads(run([bench.python, YARDSTICK / "judge.py", psms])))
+        twins = bench.make("names", f"twins{seed}.xml", "--seed", seed)
+        spectra = [*runs_of("hek293"), *runs_of("hela_low")]
+        errors.add_real(search(f"searched/{twins.stem}", spectra, human, "--unimod", twins))
+    errors.print_figures()
+    print_pooled_fdp(verdicts)
+    errors.draw(ROOT / "docs" / "names.png")
 
 
 def time_engines(bench: Bench) -> None:
@@ -152,10 +183,10 @@ def time_engines(bench: Bench) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=["matches", "speed"])
+    parser.add_argument("what", choices=["matches", "names", "speed"])
     parser.add_argument("flags", nargs="*", help="for the search, after --")
     parser.add_argument("--sets", default=",".join(["planted", *REAL_SETS]), help="or tmt")
-    parser.add_argument("--seeds", type=int, default=1, help="sets of entrapment sequences")
+    parser.add_argument("--seeds", type=int, default=1, help="draws of each set's random parts")
     parser.add_argument("--sage", action="store_true", help="count Sage's PSMs, not ours")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "yardstick")
     parser.add_argument(
@@ -165,6 +196,8 @@ def main() -> None:
     bench = Bench(args.work, args.python)
     if args.what == "speed":
         time_engines(bench)
+    elif args.what == "names":
+        check_names(bench, args.seeds, args.flags)
     else:
         count_psms(bench, "sage" if args.sage else "ionsearch", args.sets.split(","), args.seeds, args.flags)
 
