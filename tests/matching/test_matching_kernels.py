@@ -81,7 +81,7 @@ def test_the_lattice_finds_the_score_that_trying_each_site_finds(seed):
     hypotheses = Hypotheses(precursors, np.zeros(1), np.ones(1, bool))
     seeds = seeds_of(index.rows[None], hypotheses, peptides, shifts.combinations)
     finder = evidence.new_finder(ions, LIMITS.fragment)
-    enter(shortlists, weighed(proposed(seeds, Scope.ONE_SHIFT, ions, context), finder, context))
+    enter(shortlists, weighed(proposed(seeds, Scope.LIKELY, ions, context), finder, context))
 
     by_site = np.array([plain_evidence(form, ions) for form in forms])
     by_site[-1] += chances.HINDERED_PRIOR

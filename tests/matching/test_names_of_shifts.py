@@ -192,11 +192,17 @@ def test_formulas_that_the_spectrum_cannot_part_cast_doubt(alone):
 
 
 def test_an_unsure_name_stays_in_the_table_with_all_its_columns(tmp_path):
-    match = only_match(tmp_path, "QTAYHDF[Phe->Val]LEGK", 1.37)
+    match = only_match(tmp_path, "QTAYHDF[Phe->Val]LEGK")
     assert match["modification_pep"] >= match["modification_q_value"] > 0.01
     told = [match[f"modification{name}"] for name in ("", "_mass", "_site", "_residue")]
     assert told == ["Phe->Val", pytest.approx(-48, abs=1e-3), 7, "F"]
     assert match["peptidoform"] == "QTAYHDF[Phe->Val]LEGK" and match["site_probability"] > 0.9
+
+
+def test_a_rare_name_that_also_needs_a_wrong_precursor_yields_to_its_bare_mass(tmp_path):
+    match = only_match(tmp_path, "QTAYHDF[Phe->Val]LEGK", 1.37)
+    assert (match["match_type"], match["modification"], match["modification_site"]) == ("unnamed", None, 7)
+    assert match["modification_mass"] == pytest.approx(-48, abs=1e-3)
 
 
 def test_only_a_psm_with_an_unexpected_modification_has_a_pep_for_its_name(alone):
@@ -218,7 +224,7 @@ def test_decoy_masses_avoid_real_ones_and_keep_their_sites_and_priors():
     decoy, real = (
         groups["mass"][(groups["role"] == Role.UNEXPECTED) & (groups["is_decoy"] == d)] for d in (1, 0)
     )
-    taken = np.add.outer([0, *real], ISOTOPE_STEP * np.arange(-1, 3)).ravel()
+    taken = np.add.outer([0, *real], ISOTOPE_STEP * np.arange(-3, 4)).ravel()
     assert min(abs(taken - mass).min() for mass in decoy) > DECOY_CLEARANCE - SAME_FORMULA
 
     is_decoy = groups["is_decoy"][entries["group"]]

@@ -1,11 +1,12 @@
 """The scans of the index, against slow, plain versions that look at every peptide."""
 
 from collections import Counter
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from ideal import unimod
+from learned_shifts import learned_chemistry
 
 from ionsearch import SearchSettings
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
@@ -26,6 +27,7 @@ from ionsearch.matching.peptides.scans import prefilter as first_step
 from ionsearch.matching.peptides.scans.near import scan_near_precursor
 from ionsearch.matching.peptides.scans.prefilter import Effort, Reach, no_survivors, prefilter
 from ionsearch.matching.peptides.scans.survivors import (
+    NAMED_BONUS,
     TRUNCATION_POINTS,
     UNLIKELY,
     scan_survivors,
@@ -33,16 +35,17 @@ from ionsearch.matching.peptides.scans.survivors import (
 )
 from ionsearch.matching.peptides.scans.window import PREFIX_TAGS, SUFFIX_TAGS, scan_window
 from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, WIDE_ERROR
-from ionsearch.matching.peptides.space import chemistry_of, limits_of, tag_digits
+from ionsearch.matching.peptides.space import limits_of, tag_digits
 from ionsearch.matching.scoring.canvas import MISSED_POINTS, NO_SCORE, POINTS, TIE_BITS, no_leaders
 from ionsearch.predict.tags.ranking import RankedTags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import LIGHTEST_MEASURED, Ions
 
 SETTINGS = SearchSettings(fixed_mods=("Dimethyl@N-term",), variable_mods=("Oxidation@M",), max_length=16)
-CHEMISTRY = chemistry_of(unimod(), SETTINGS)
+CHEMISTRY = learned_chemistry(SETTINGS)
 LIMITS = limits_of(SETTINGS).with_tolerances(Tolerance(da=0.2), Tolerance(ppm=30.0))
-TAGS, KINDS = 40, 7
+TAGS, KINDS = 40, 8
+PHOSPHATE, OXYGEN = 79.96633, 15.99491
 
 
 class Peptide(NamedTuple):
@@ -98,12 +101,15 @@ class Case:
         self.tags = RankedTags(*self.ranked(0), *self.ranked(1))
 
     def spectrum_of(self, peptide, kind):
-        """Plain, an isotope, a precursor that is off, a known shift, an odd one, or truncated at each end."""
+        """Plain, an isotope, a wrong precursor, a known shift, an odd one, each truncation, or a pair."""
         random, b = self.random, np.array(peptide.b[:-1]) / UNITS_PER_DALTON
         truncation = (self.peptides.n_term_units - peptide.b[1]) / UNITS_PER_DALTON
         shortening = (self.peptides.c_term_units - peptide.y[1]) / UNITS_PER_DALTON
-        shift = [0, ISOTOPE_STEP, -1.7, 79.96633, 211.37, truncation, shortening][kind]
-        b[[len(b), len(b), len(b), 5, 2, 1, len(b)][kind] :] += shift
+        shift = [0, ISOTOPE_STEP, -1.7, PHOSPHATE, 211.37, truncation, shortening, PHOSPHATE][kind]
+        b[[len(b), len(b), len(b), 5, 2, 1, len(b), 2][kind] :] += shift
+        if kind == 7:
+            b[8:] += OXYGEN
+            shift += OXYGEN
         b = b[:-2] if kind == 6 else b
         y = peptide.mass + shift * (kind > 2) - b
         mass = np.r_[b, y][random.random(2 * len(b)) < 0.9] * random.normal(1, 3e-6) + PROTON
@@ -146,11 +152,12 @@ def case():
     return Case()
 
 
-def plain_points(canvas, peptide, shift=0, site=0, cuts=slice(None)):
-    """With the shift on the residue `site`."""
+def plain_points(canvas, peptide, shift=0, site=0, cuts=slice(None), second=0, second_site=0):
+    """With the shift on the residue `site`, and any second one on its own."""
     total = 0
     for cut in range(len(peptide.b) - 1)[cuts]:
         b, y = peptide.b[cut] + shift * (site <= cut), peptide.y[-2 - cut] + shift * (site > cut)
+        b, y = b + second * (second_site <= cut), y + second * (second_site > cut)
         weaker, stronger = sorted([canvas(b), canvas(y)])
         total += stronger + weaker // 4 - MISSED_POINTS
     return total
@@ -255,6 +262,12 @@ def plain_points_at_best_site(canvas, peptide, mass, ends, priors, may_truncate)
         found += [prior + plain_points(canvas, peptide, shift, site) for site in range(len(peptide.b))]
     if (prior := int(priors.in_precursor[shift >> BIN_SHIFT])) != UNLIKELY:
         found.append(prior + plain_points(canvas, peptide))
+    if (prior := int(priors.of_pair[shift >> BIN_SHIFT])) != UNLIKELY:
+        second = int(priors.pair_member[shift >> BIN_SHIFT])
+        found += [
+            prior + plain_points(canvas, peptide, shift - second, site, second=second, second_site=other)
+            for site, other in [(0, 0), *permutations(range(len(peptide.b)), 2)]  # the N-terminus holds one
+        ]
     for lost, b in enumerate(peptide.b[:-1], 1):
         if may_truncate and abs(b - n_term + shift) <= units_of(LIMITS.precursor.da):
             found.append(TRUNCATION_POINTS + plain_points(canvas, peptide, shift, cuts=slice(lost, None)))
@@ -267,7 +280,7 @@ def plain_points_at_best_site(canvas, peptide, mass, ends, priors, may_truncate)
 
 
 @pytest.mark.parametrize(("count", "may_truncate"), [(5, True), (400, True), (400, False)])
-def test_the_scan_of_survivors_agrees_with_trying_each_site_and_each_truncation(case, count, may_truncate):
+def test_the_scan_of_survivors_agrees_with_trying_each_site_pair_and_truncation(case, count, may_truncate):
     limits, leaders = LIMITS._replace(may_truncate=may_truncate), no_leaders(KINDS, count)
     priors = shift_points(CHEMISTRY.shifts, limits)
     survivors = survivors_of(case, Effort(0, TAGS, 100), priors.reach._replace(may_truncate=True))
@@ -287,3 +300,24 @@ def test_the_scan_of_survivors_agrees_with_trying_each_site_and_each_truncation(
         one.row in best[:5]
         for one, best in zip(case.true[: 5 + 2 * may_truncate], leaders.rows, strict=False)
     )
+    pair, unpaired = case.true[-1], priors._replace(of_pair=np.full_like(priors.of_pair, UNLIKELY))
+    assert leaders.rows[-1, 0] == pair.row
+    assert expected[pair.row] > plain_points_at_best_site(canvas, pair, mass, ends, unpaired, may_truncate)
+
+
+def test_a_shift_is_split_as_the_likeliest_pair_of_its_mass():
+    limits = limits_of(SETTINGS)
+    priors, arrays = shift_points(CHEMISTRY.shifts, limits), CHEMISTRY.shifts.arrays
+    per_dalton = UNITS_PER_DALTON >> BIN_SHIFT
+    reach = int(np.ceil(0.5 * (limits.precursor.da + limits.precursor.ppm * 2e-3) * per_dalton))
+    rivals = {}
+    for pair in arrays.pairs:
+        for step in range(-reach, reach + 1):
+            place = (int(np.floor(pair["mass"] * per_dalton)) + step) % len(priors.of_pair)
+            rivals.setdefault(place, []).append((pair["prior"], arrays.groups["mass"][pair["group"]]))
+    assert set(np.flatnonzero(priors.of_pair != UNLIKELY)) == set(rivals)
+    for place, own in rivals.items():
+        best = max(own)[0]
+        assert priors.of_pair[place] == round((best + NAMED_BONUS) * POINTS)
+        assert priors.pair_member[place] in [units_of(member) for prior, member in own if prior == best]
+    assert max(map(len, rivals.values())) > 1

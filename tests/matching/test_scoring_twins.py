@@ -3,6 +3,7 @@
 from functools import cache
 from itertools import groupby, pairwise, product
 
+import numba
 import numpy as np
 import pytest
 
@@ -159,6 +160,55 @@ def test_annotation_agrees_with_a_plain_one(tolerance):
         explained |= own
     assert set(np.flatnonzero(found.is_explained)) == explained
     assert found.tallies["count"].any(axis=0).all()
+
+
+def plain_exact_weight(ions, own, mass, loss, own_loss, tolerance):
+    """What each form of the fragment says: whole, less its neutral loss, and as either satellite."""
+
+    def weight(lost):
+        ion, _ = best_ion(ions, own, mass - lost, 0, tolerance)
+        if ion == NO_ION:
+            return -np.inf
+        error = (ions.mass[ion] + lost - mass) / width_at(tolerance, mass - lost)
+        return ions.weight[ion] - 2 * np.log1p((evidence.SPREADS * error) ** 2 / 3)
+
+    satellites = (
+        evidence.SATELLITE_SHARE * (weight(lost) - evidence.SATELLITE_COST) for lost in (WATER, own_loss)
+    )
+    return [0, weight(0), weight(loss) - evidence.LOSS_COST, *satellites]
+
+
+@numba.njit
+def look_up(finder, spectrum, masses, loss):
+    evidence.turn_to(finder, spectrum)
+    return [
+        (evidence.find_ion(finder, mass)[0], evidence.exact_weight(finder, mass, loss, AMMONIA))
+        for mass in masses
+    ]
+
+
+@pytest.mark.parametrize("loss", [0.0, PHOSPHORIC_ACID])
+@pytest.mark.parametrize("tolerance", [Tolerance(ppm=20.0), Tolerance(da=0.5)], ids=str)
+def test_ions_and_exact_weights_are_those_that_looking_at_every_ion_gives(tolerance, loss):
+    random, winners = np.random.default_rng(0), set()
+    mass = np.sort(random.uniform(100, 4000, (2, 150))).ravel()
+    weight, peak = 0.3 + 5 * random.random(len(mass), np.float32), np.arange(len(mass), dtype=np.int32)
+    ions = Ions(mass, weight, weight, np.ones(len(mass), np.uint8), peak, offsets_of([150, 150]))
+    finder = evidence.new_finder(ions, tolerance)
+    for spectrum, own in enumerate(np.split(peak, 2)):
+        wanted = np.array(
+            [
+                one + lost + error * width_at(tolerance, one)
+                for one, lost in product(mass[own], (0, loss, WATER, AMMONIA))
+                for error in (-0.999, 0.999, random.uniform(-1.2, 1.2))  # both edges of the tolerance
+            ]
+        )
+        found, weights = zip(*look_up(finder, spectrum, wanted, loss), strict=True)
+        assert list(found) == [best_ion(ions, own, one, 0, tolerance)[0] for one in wanted]
+        forms = np.array([plain_exact_weight(ions, own, one, loss, AMMONIA, tolerance) for one in wanted])
+        np.testing.assert_allclose(weights, forms.max(axis=1), atol=1e-4)
+        winners.update(forms.argmax(axis=1))
+    assert len(winners) == 4 + (loss > 0)
 
 
 @cache

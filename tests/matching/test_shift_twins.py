@@ -2,7 +2,7 @@
 
 from collections import Counter
 from functools import cache
-from itertools import product
+from itertools import combinations_with_replacement, product
 from math import log, log1p
 from typing import NamedTuple
 
@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ideal import PROTON, WATER, fragments, residue_masses, unimod
+from ideal import PROTON, WATER, fragments, residue_masses
+from learned_shifts import learned_chemistry
 
 from ionsearch import SearchSettings
 from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, RESIDUE_MASSES, RESIDUES
@@ -24,10 +25,10 @@ from ionsearch.matching.peptides.shifts import chances, lattice, measuring, plac
 from ionsearch.matching.peptides.shifts.known import LEAST_SHIFT, LIGHTEST_RESIDUE, Role
 from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
 from ionsearch.matching.peptides.shifts.records import EXPLANATION, UNEXPECTED_SLOTS, Context
-from ionsearch.matching.peptides.shifts.table import NO_ENTRY, NO_GROUP
+from ionsearch.matching.peptides.shifts.table import LIKELY_PAIR_PRIOR, NO_ENTRY, NO_GROUP
 from ionsearch.matching.peptides.shifts.weighing import weighed
 from ionsearch.matching.peptides.shortlist import SHORTLIST, empty_shortlists, enter
-from ionsearch.matching.peptides.space import chemistry_of, limits_of
+from ionsearch.matching.peptides.space import limits_of
 from ionsearch.matching.scoring import evidence
 from ionsearch.matching.scoring.annotate import NO_SITE
 from ionsearch.predict.folds import FOLDS
@@ -36,7 +37,7 @@ from ionsearch.spectra.ions import Ions, width_at
 from ionsearch.spectra.precursors import Hypotheses
 
 SETTINGS = SearchSettings(variable_mods=("Oxidation@M", "Acetyl@N-term", "Methyl@E"))
-CHEMISTRY, LIMITS = chemistry_of(unimod(), SETTINGS), limits_of(SETTINGS)
+CHEMISTRY, LIMITS = learned_chemistry(SETTINGS), limits_of(SETTINGS)
 SHIFTS, GROUPS = CHEMISTRY.shifts, CHEMISTRY.shifts.arrays.groups
 PROTEIN = "SDNELAGVTKQSAYHDFMEGKAMPEMSNFTYGRLCVNECWSTKHEYDLSAPVQ"
 PROTEOME = build_proteome(Proteins(["P"], [PROTEIN], [""]), CHEMISTRY.enzyme)
@@ -59,6 +60,7 @@ CASES = {  # the peptide in the protein, what was measured, and the error of the
     "disulfide": ("LCVNECWSTK", "LC[Dehydro]VNEC[Dehydro]WSTK", 0),
     "truncated": ("QSAYHDFMEGK", "QSAY[Phospho]HDFME", 0),
     "extended": ("QSAYHDFMEGK", "TKQSAYHDFMEGK", 0),
+    "a loss from an alkylated residue": ("LCVNECWSTK", "LCVNEC[-31.4]WSTK", 0),
 }
 
 
@@ -157,6 +159,30 @@ def test_no_shift_is_measured_from_ions_that_carry_none():
     assert np.isnan(measuring.measured_shifts(seed, ions, CONTEXT)).all()
 
 
+@cache
+def likely_pairs():
+    """The prior of each."""
+    abundance = {
+        group: max(
+            known.priors[0] - log(chances.TERMINAL_FACTORS.get(known.site.position, 1))
+            for _, known in entries_of(group)
+        )
+        for group, one in enumerate(GROUPS)
+        if one["is_common"][0] and not one["is_decoy"] and not one["is_labile"]
+    }
+    priors = {pair: sum(map(abundance.get, pair)) for pair in combinations_with_replacement(abundance, 2)}
+    return {pair: prior for pair, prior in priors.items() if prior >= LIKELY_PAIR_PRIOR}
+
+
+def test_the_likely_pairs_are_those_of_common_shifts_whose_joint_prior_is_high_enough():
+    pairs = SHIFTS.arrays.pairs
+    found = dict(zip(pairs[["group", "second_group"]].tolist(), pairs["prior"], strict=True))
+    assert found == pytest.approx(likely_pairs(), abs=1e-4)
+    assert pairs["mass"].tolist() == sorted(GROUPS["mass"][list(pair)].sum() for pair in found)
+    seed, ions = spectrum_of("twice")
+    assert (proposed(seed, Scope.LIKELY, ions, CONTEXT)["second_group"] != NO_GROUP).any()
+
+
 class Listing:
     """(start, length, combination, unexpected groups, isotope or "wide") of every explanation of a seed."""
 
@@ -169,7 +195,7 @@ class Listing:
         self.unexpected = np.flatnonzero(
             (GROUPS["role"] == Role.UNEXPECTED) & (~GROUPS["is_decoy"] | (scope == Scope.NAMES))
         )
-        # Before anything is learned, all folds agree.
+        # All folds have learned the same.
         self.common, self.frequent = (GROUPS[name][:, 0] == 1 for name in ("is_common", "is_frequent"))
 
     def gap(self, start, length, combination):
@@ -189,7 +215,7 @@ class Listing:
             if all(self.holds(group, self.own) for group in variable):
                 for groups, isotope in self.beside(len(variable), gap):
                     yield *self.own, combination, tuple(sorted(groups)), isotope
-        if Scope.ONE_SHIFT <= self.scope <= Scope.EVERYTHING:
+        if Scope.LIKELY <= self.scope <= Scope.EVERYTHING:
             yield from self.other_ends()
 
     def beside(self, variable, gap):
@@ -199,8 +225,13 @@ class Listing:
             return
         if abs(gap) <= chances.WIDE_ERROR:
             yield (), "wide"
-        if self.scope >= Scope.ONE_SHIFT:
+        if self.scope >= Scope.LIKELY:
             yield from self.singles(gap)
+        if self.scope == Scope.LIKELY:
+            for pair in likely_pairs():
+                fits = abs(GROUPS["mass"][list(pair)].sum() - gap) <= self.width
+                if fits and all(self.holds(group, self.own) for group in pair):
+                    yield pair, 0
         if self.is_thorough and variable <= 1:
             yield from self.pairs(gap)
             yield from self.wrong_precursors(gap, self.measured - (self.gap(*self.own, 0) - gap))
@@ -369,7 +400,7 @@ def site_cost(known, mass, site, one):
         return chances.INSERTION_PRIOR * is_inside
     if known.site.position != Position.ANYWHERE or known.role == Role.VARIABLE:
         return 0
-    left = RESIDUE_MASSES[RESIDUES.index(peptide[site])] + mass
+    left = plain_masses(peptide)[site] + mass
     if known.role == Role.FREE and is_inside and left < LIGHTEST_RESIDUE:
         return -np.inf
     return chances.HINDERED_PRIOR * (site == len(peptide) - 1 and peptide[site] in "KR")
@@ -538,7 +569,8 @@ def test_a_seed_is_its_rows_plain_peptide_with_the_same_variable_modifications()
         carried = [one.name for own in letters for one in (own.side_chain, own.terminal) if one]
         named = [entries_of(group)[0][1].name for group in variable_groups(seed["combination"])]
         assert sorted(named) == sorted(name for name in carried if name != "Carbamidomethyl")
-    assert len(set(seeds["combination"])) > 8
+    # The index holds no variable modification but oxidised methionine, and no peptide here has over two.
+    assert {len(variable_groups(combination)) for combination in seeds["combination"]} == {0, 1, 2}
 
 
 @given(
