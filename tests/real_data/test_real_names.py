@@ -38,11 +38,11 @@ def hard(shared, tmp_path_factory):
 
 FLOORS = {
     "unmodified": 0.99,
-    "changed": 0.62,
-    "one": 0.79,
-    "isotope": 0.7,
-    "pair": 0.46,
-    "twice": 0.5,
+    "changed": 0.72,
+    "one": 0.85,
+    "isotope": 0.79,
+    "pair": 0.63,
+    "twice": 0.68,
     "neighbour": 0.57,
     "c_semi": 0.8,
 }
@@ -54,5 +54,5 @@ def test_hard_cases_are_named_and_placed(hard, kind):
 
 
 def test_few_claimed_names_are_wrong(hard):
-    assert hard["all"]["claims"] >= 170
+    assert hard["all"]["claims"] >= 200
     assert hard["all"]["wrong_claims"] <= 2

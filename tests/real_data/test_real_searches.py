@@ -33,11 +33,11 @@ def judge(shared, spectra, planted, out, *arguments, **settings):
 def test_planted_modifications_are_named_and_placed(shared, planted, tmp_path):
     verdict = judge(shared, planted / "planted.mgf", planted, tmp_path, "--truth", planted / "truth.tsv")
     assert verdict["all_psms"]["fdr_holds"]
-    assert verdict["planted"]["all"]["peptide"] >= 0.95
-    assert verdict["planted"]["changed"]["form"] >= 0.87
+    assert verdict["planted"]["all"]["peptide"] >= 0.97
+    assert verdict["planted"]["changed"]["form"] >= 0.9
 
 
-@pytest.mark.parametrize(("runs", "net", "peptides"), [("hek293", 950, 700), ("hela_low", 400, 390)])
+@pytest.mark.parametrize(("runs", "net", "peptides"), [("hek293", 990, 865), ("hela_low", 445, 425)])
 def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, tmp_path, runs, net, peptides):
     verdict = judge(shared, shared / "data/runs" / runs, planted, tmp_path)
     assert verdict["all_psms"]["fdr_holds"]
@@ -48,7 +48,7 @@ def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, t
 def test_a_real_tmt_run_is_searched_with_its_label(shared, planted, tmp_path):
     verdict = judge(shared, shared / "data/runs/tmt/iprg2013.mgf", planted, tmp_path, label="tmt")
     assert verdict["all_psms"]["fdr_holds"]
-    assert verdict["first_psms"]["net"] >= 200
+    assert verdict["first_psms"]["net"] >= 298
 
 
 def test_every_real_run_is_searched(shared):
