@@ -2,12 +2,14 @@
 
 replicates  three runs of BSA, and the time beside that of their search
 scaled      a real run, and a copy with a third of its peptides three times as high in MS1
+channels    SILAC, dimethyl and 15N partners planted in the MS1 scans of a real run
 transfers   matching between runs, where it is known which ions are absent
 directlfq   protein values beside directlfq's
 null        p-values of simulated studies with no change
 """
 
 import argparse
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,11 +19,13 @@ from pprint import pprint
 import numpy as np
 import polars as pl
 import pyopenms
+from pyteomics.mass import Composition
 from scipy import stats
 from yardstick import DATA, HUMAN, measure
 
 import ionsearch
-from ionsearch.chemistry.masses import ISOTOPE_STEP
+from ionsearch.chemistry.labels import N_TERM, parse_label
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.formats.tables import write_table
 
 RUNS = [f"{condition}{replicate}" for condition in "AB" for replicate in (1, 2, 3)]
@@ -144,6 +148,101 @@ def scaled(scratch, path=DATA / "runs/hek293/hek293_1.mzML"):
     return {"scaled" if is_scaled else "others": ratio for is_scaled, ratio in ratios.sort("scaled").rows()}
 
 
+def fine_envelope(atoms, enriched=0, enrichment=1.0):
+    """The mean mass above the monoisotopic one, and the share, of each isotope; by OpenMS's fine structure.
+
+    `enriched` of the nitrogens come from a 15N medium.
+    """
+    formula = pyopenms.EmpiricalFormula("".join(f"{e}{n - enriched * (e == 'N')}" for e, n in atoms.items()))
+    peaks = formula.getIsotopeDistribution(pyopenms.FineIsotopePatternGenerator(1e-4)).getContainer()
+    mass, share = np.array(
+        [(peak.getMZ() - formula.getMonoWeight(), peak.getIntensity()) for peak in peaks]
+    ).T
+    heavy = np.arange(enriched + 1)
+    mass = (mass[:, None] + heavy * 0.997035).ravel()
+    share = (share[:, None] * stats.binom.pmf(heavy, enriched, enrichment)).ravel()
+    shares = np.bincount(step := np.rint(mass).astype(int), share)
+    return np.bincount(step, share * mass)[shares > 1e-4] / shares[shares > 1e-4], shares[shares > 1e-4]
+
+
+def spelled(peptide, channel):
+    tags = {place: f"[{tag.name}]" for place, tag in channel.tags.items()}
+    start = "<15N>" * channel.is_15n + (f"{tags[N_TERM]}-" if N_TERM in tags else "")
+    return start + "".join(residue + tags.get(residue, "") for residue in peptide)
+
+
+def with_planted_channels(path, psms, label, ratio, enrichment=0.98, seed=0):
+    """A run with a heavy partner, `ratio` times as high, for each of the unmodified `psms`; and their PSMs.
+
+    A partner follows the real monoisotopic trace of its peptide, with 15% of noise and 2 ppm of error on
+    each peak, and 0.4 s earlier for each deuterium. A peak under the scan's weakest real one is lost, and one
+    within 10 ppm of another merges with it. A dimethylated peptide cannot be the real one, so it is planted
+    in both channels. Each ion is identified in one channel alone, and the two channels take turns.
+    """
+    random, experiment = np.random.default_rng(seed), loaded(path)
+    spectra, (light, heavy) = list(experiment), parse_label(label).channels
+    surveys = [spectrum for spectrum in spectra if spectrum.getMSLevel() == 1]
+    time, scans = np.array([one.getRT() for one in surveys]), [one.get_peaks() for one in surveys]
+    ions = psms.filter(pl.col("peptidoform") == pl.col("peptide")).unique(
+        ["peptide", "charge"], keep="first", maintain_order=True
+    )
+    places, heights, rows = [], [], []
+    for number, ion in enumerate(ions.iter_rows(named=True)):
+        peptide, charge = ion["peptide"], ion["charge"]
+        atoms = Composition(sequence=peptide)
+        mz = (atoms.mass() / charge) + PROTON
+        error = ion["precursor_mz"] / mz
+        trace = np.array([own[np.abs(at / mz - error) < 1e-5].sum() for at, own in scans])
+        trace = trace / fine_envelope(atoms)[1][0]
+        amines = (1 + peptide.count("K")) * bool(light.tags)
+        for channel, amount in [(heavy, ratio), (light, 1)][: 1 + bool(amines)]:
+            if not channel.gain(peptide):
+                continue
+            natural, deuteriums = atoms + Composition(C=2, H=4) * amines, 0
+            for tag in filter(None, map(channel.tags.get, [N_TERM, *peptide])):
+                counts = {e: int(n) for e, n in re.findall(r"(\d+[A-Z])\((\d+)\)", tag.name)}
+                natural -= Composition({symbol[-1]: count for symbol, count in counts.items()})
+                deuteriums += counts.get("2H", 0)
+            masses, shares = fine_envelope(natural, atoms["N"] * channel.is_15n, enrichment)
+            places.append((mz + (masses + channel.gain(peptide) * (not channel.is_15n)) / charge) * error)
+            heights.append(amount * shares[:, None] * np.interp(time + 0.4 * deuteriums, time, trace))
+        own = (light, heavy)[number % 2]
+        found_at = (mz + own.gain(peptide) / charge) * error
+        rows.append(ion | {"peptidoform": spelled(peptide, own), "precursor_mz": found_at})
+    places, heights = np.concatenate(places), np.concatenate(heights)
+    for survey, (mz, real), planted in zip(surveys, scans, heights.T, strict=True):
+        planted = planted * random.lognormal(0, 0.15, len(places))
+        mz, height = np.r_[mz, places * random.normal(1, 2e-6, len(places))], np.r_[real, planted]
+        order = np.argsort(mz)[height[np.argsort(mz)] > 0]
+        mz, height = mz[order], height[order]
+        peak = np.r_[0, np.cumsum(np.diff(mz) > 1e-5 * mz[1:])]
+        merged = np.bincount(peak, height)
+        is_seen = merged >= real[real > 0].min()
+        survey.set_peaks(((np.bincount(peak, mz * height) / merged)[is_seen], merged[is_seen]))
+    experiment.setSpectra(surveys)
+    return experiment, pl.DataFrame(rows, psms.schema)
+
+
+def channels(scratch, path=DATA / "runs/hek293/hek293_1.mzML", ratios=(1, 1 / 3, 1 / 10, 3, 10, 0)):
+    """By label and planted heavy/light ratio. With 0 there is no partner, so any ratio is false."""
+    psms, figures = exact_psms(path), {}
+    for label in ("silac", "dimethyl", "15n"):
+        for ratio in ratios:
+            experiment, planted = with_planted_channels(path, psms, label, ratio)
+            pyopenms.MzMLFile().store(str(scratch / "planted.mzML"), experiment)
+            identified = planted if ratio else planted[::2]
+            write_table(identified.with_columns(run=pl.lit("planted")), scratch / "psms.tsv")
+            result = ionsearch.quantify(scratch, ionsearch.QuantifySettings(label=label))
+            found, facts = result.ratios.filter(level="peptide")["ratio"], result.summary["channels"]
+            figures[label, round(ratio, 2)] = {
+                "median over planted": found.median() / ratio if ratio else None,
+                "within 25%": ((found / ratio).log().abs() < np.log(1.25)).mean() if ratio else None,
+                "ions with a ratio": (facts["ions_with_ratio"], facts["ions"]),
+                "efficiency": facts["runs"][0]["efficiency"]["value"],
+            }
+    return figures
+
+
 def transfers(scratch):
     """A copy of a run lacks the PSMs of two thirds of its peptides, and the MS1 peaks of half of those."""
     unrelated = sorted(DATA.glob("runs/hela_low/*"))
@@ -223,6 +322,7 @@ if __name__ == "__main__":
     figures = {
         "replicates": times,
         "scaled": scaled,
+        "channels": channels,
         "transfers": transfers,
         "directlfq": directlfq,
         "null": null,

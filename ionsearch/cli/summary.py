@@ -100,6 +100,11 @@ def show_quantities(summary: Mapping[str, Any], out: Path) -> None:
         )
     if unplaced := summary["unlocalised_sites"]:
         _say(f"Left out for a probability under --min-site-probability: {counted(unplaced, 'site')}.")
+    for pair in (summary["channels"] or {}).get("mixing", []):
+        _say(
+            f"In {pair['run']}, the raw {pair['channel']}/{pair['reference']} ratio is "
+            f"{pair['median_ratio']:.3g}, as the median of {counted(pair['ions'], 'ion')}."
+        )
     if summary["transfers"]:
         _say(f"{summary['transfers']:,} of {summary['ions']:,} peaks were matched between runs.")
     _show_skipped(summary)

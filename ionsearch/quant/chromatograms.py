@@ -35,6 +35,8 @@ PEAK = np.dtype(
     [
         ("area", np.float64),  # intensity times seconds; 0 if there is no peak
         ("apex", np.float64),
+        ("first", np.int64),  # its scans
+        ("last", np.int64),
         ("ppm", np.float64),
         ("fit", np.float64),  # cosine of its isotopes with those of an average peptide
         ("score", np.float64),  # log likelihood that it is the ion's, but for a constant
@@ -192,6 +194,7 @@ def _measure(
             expected_squares + share**2,
         )
     peak.area, peak.apex, peak.ppm = area, surveys.time[apex], ppm / max(total, 1e-30)
+    peak.first, peak.last = first, last
     peak.fit = both / math.sqrt(seen_squares * expected_squares)
     # The terms for the isotopes and the number of scans are guesses. Decoys, not the score, set the FDR.
     peak.score = (

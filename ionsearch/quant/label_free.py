@@ -54,9 +54,7 @@ class Study:
         """An ion with several PSMs takes the largest of their peaks. Returns how many ions have none."""
         psms = self.psms.filter(run=self.runs[run])
         ions = psms["ion"].to_numpy()
-        self.offset[run] = _precursor_offset(
-            psms["precursor_mz"].to_numpy(), self.mz[ions], self.charge[ions]
-        )
+        self.offset[run] = precursor_offset(psms["precursor_mz"].to_numpy(), self.mz[ions], self.charge[ions])
         peaks = find_peaks(
             surveys, self._queries(run, ions, psms["rt"].to_numpy()), self.tolerance, Spreads()
         )
@@ -109,7 +107,8 @@ class Study:
         return queries
 
 
-def _precursor_offset(measured: Doubles, expected: Doubles, charge: np.ndarray) -> float:
+def precursor_offset(measured: Doubles, expected: Doubles, charge: np.ndarray) -> float:
+    """The median error in ppm, whichever isotope was picked."""
     steps = (measured - expected) * charge / ISOTOPE_STEP
     ppm = 1e6 * (steps - np.rint(steps)) * ISOTOPE_STEP / charge / expected
     return float(np.median(ppm[is_near])) if (is_near := np.abs(ppm) < WIDEST_OFFSET).any() else 0.0

@@ -14,7 +14,7 @@ Combine = Callable[[Doubles], Doubles]  # several ions into one row
 
 _RATIOS_AT_ONCE = 1 << 22  # bounds the memory, and changes no value; a guess
 # The median of fewer says more about those ions than about the amount loaded; a guess.
-_MIN_SHARED_IONS = 10
+MIN_SHARED_IONS = 10
 
 
 def roll_up(
@@ -50,7 +50,7 @@ def total(logs: Doubles) -> Doubles:
 
 def loading_offsets(logs: Doubles) -> Doubles:
     """What to take from each sample so that the median ratio of the ions that two samples share is 1."""
-    return _fit_ratios(logs, _MIN_SHARED_IONS)[0]
+    return _fit_ratios(logs, MIN_SHARED_IONS)[0]
 
 
 def _fit_ratios(logs: Doubles, min_shared: int) -> tuple[Doubles, Doubles]:

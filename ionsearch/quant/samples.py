@@ -50,7 +50,7 @@ def can_compare(design: pl.DataFrame, journal: Journal) -> bool:
         design["mixture"].n_unique() > 1
         and design.select(pl.col("condition").n_unique().over("mixture").max()).item() == 1
     ):
-        journal.notice("No labelled run holds two conditions, and reporter ions compare only within a run.")
+        journal.notice("No labelled run holds two conditions, and channels compare only within a run.")
     return True
 
 

@@ -9,16 +9,50 @@ import polars as pl
 
 from ionsearch.core.arrays import Doubles
 from ionsearch.quant.quality import coefficients_of_variation, correlations, principal_components
-from ionsearch.report.page import BLUE, GREY, ORANGE, SKY, Chart, Section, chart, label, render, report
+from ionsearch.report.page import (
+    BLUE,
+    GREY,
+    ORANGE,
+    SKY,
+    Chart,
+    Section,
+    Table,
+    cell,
+    chart,
+    label,
+    render,
+    report,
+)
 
 # Guesses at what keeps the page small and legible.
 MOST_SAMPLES = 100
 MOST_VOLCANOES = 6
+MOST_HISTOGRAMS = 7
+RATIO_BIN = 0.2  # in log2
 MOST_POINTS = 2500  # of one volcano
 FEWEST_PROTEINS = 20  # with fewer, peptidoforms tell more
 
 _PLACE = re.compile("(?<=<!--quantities-->).*?(?=<!--/quantities-->)", re.S)
 _LEVELS = {"protein": "proteins", "site_vs_protein": "sites against their protein", "site": "sites"}
+_NO_ARGININE = "This label has no heavy arginine to turn into proline."
+_HOW_ESTIMATED = {
+    "silac": (
+        "Efficiency is the share of labelled residues that are heavy in the heavy sample. It comes from "
+        "peptides with two such residues, by the MS1 envelope of the form in which one stayed light. "
+        "Arginine to proline is the share of that sample's proline that is heavy. It comes from the envelope "
+        "with one heavy proline, and needs a label on arginine. Each is the median of the strongest ions, "
+        "and needs five. A form lost in the noise counts as absent. The ratios are corrected for neither."
+    ),
+    "dimethyl": (
+        "Efficiency is the share of PSMs with no bare amine, which shows as the loss of a dimethyl. It needs "
+        f"an open search, and is an upper bound, as such peptides are harder to find. {_NO_ARGININE}"
+    ),
+    "15n": (
+        "Efficiency is the share of 15N in the heavy sample's nitrogen. It comes from the MS1 peak below the "
+        "heavy monoisotopic one, as the median of the strongest ions, and needs five. The ratios allow for "
+        f"it, or for 99% where it is not known. {_NO_ARGININE}"
+    ),
+}
 
 
 def with_quantities(
@@ -26,6 +60,7 @@ def with_quantities(
     proteins: pl.DataFrame,
     peptides: pl.DataFrame,
     differential: pl.DataFrame | None,
+    ratios: pl.DataFrame | None,
     summary: Mapping[str, Any],
 ) -> str:
     """The search's page, or a new one, with these quantities in place of any earlier ones."""
@@ -37,6 +72,8 @@ def with_quantities(
     table, kind = (proteins, "proteins") if proteins.height >= FEWEST_PROTEINS else (peptides, "peptidoforms")
     logs = np.log2(table.select(names).to_numpy().astype(float))
     sections = [
+        None if ratios is None else _ratios(ratios, summary["channels"]),
+        None if ratios is None else _labelling(summary["channels"]),
         _correlations(logs, names, kind),
         _variation(logs, conditions, kind),
         _missing(samples, summary),
@@ -57,6 +94,51 @@ def _named_axis(names: Sequence[str]) -> dict[str, Any]:
         "showgrid": False,
         "zeroline": False,
     }
+
+
+def _ratios(ratios: pl.DataFrame, channels: Mapping[str, Any]) -> Section:
+    pairs, peptides = channels["mixing"][:MOST_SAMPLES], ratios.filter(level="peptide")
+    traces = []
+    for pair in pairs[:MOST_HISTOGRAMS]:
+        own = peptides.filter(**{key: pair[key] for key in ("run", "channel", "reference")})
+        bins = np.rint(np.log2(own["ratio"].to_numpy()) / RATIO_BIN)
+        steps = np.arange(bins.min(initial=0) - 2, bins.max(initial=0) + 3)
+        name = f"{label(pair['run'], 20)}, {pair['channel']}/{pair['reference']}"
+        counts = (bins == steps[:, None]).sum(axis=1)
+        traces.append(
+            {"x": steps * RATIO_BIN, "y": counts, "name": name, "mode": "lines", "line": {"shape": "hvh"}}
+        )
+    rows = [
+        [
+            one["run"],
+            f"{one['channel']}/{one['reference']}",
+            cell(one["median_ratio"], "#.3g"),
+            cell(one["ions"]),
+        ]
+        for one in pairs
+    ]
+    text = (
+        f"As measured, before any normalisation. {channels['ions_with_ratio']:,} of {channels['ions']:,} ions "
+        "were seen in two channels or more, and only those have a ratio."
+    ) + " The plots below and the tests are of normalised values." * channels["is_normalised"]
+    charts = [chart(traces, "log2 of the raw ratio", "peptidoforms", showlegend=True)] if traces else []
+    return Section("Channel ratios", text, charts, Table(["Run", "Channels", "Median ratio", "Ions"], rows))
+
+
+def _labelling(channels: Mapping[str, Any]) -> Section:
+    unit = "PSMs" if channels["label"] == "dimethyl" else "ions"
+
+    def shown(estimate: Mapping[str, Any]) -> str:
+        if estimate["value"] is None:
+            return "not estimated"
+        return f"{estimate['value']:.1%}, from {estimate['ions']:,} {unit}"
+
+    rows = [
+        [run["run"], shown(run["efficiency"]), shown(run["proline_conversion"])]
+        for run in channels["runs"][:MOST_SAMPLES]
+    ]
+    table = Table(["Run", "Labelling efficiency", "Arginine to proline"], rows)
+    return Section("Labelling", _HOW_ESTIMATED[channels["label"]], table=table)
 
 
 def _correlations(logs: Doubles, names: Sequence[str], kind: str) -> Section | None:

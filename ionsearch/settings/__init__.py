@@ -303,9 +303,9 @@ class QuantifySettings(Settings):
     Parameters
     ----------
     label, impurities, min_purity, reporter_tol
-        For isobaric labels: the label, its lot's impurities, the least precursor purity and the tolerance.
+        The label; for an isobaric one, its lot's impurities, the least precursor purity and the tolerance.
     ms1_tol, match_between_runs, transfer_fdr
-        For label-free runs: the tolerance, and whether and at what FDR identifications are transferred.
+        The tolerance in MS1, and whether and at what FDR label-free identifications are transferred.
     normalise
         Whether to even out the amounts loaded.
     min_site_probability
@@ -322,7 +322,7 @@ class QuantifySettings(Settings):
 
     label: str | None = setting(
         None,
-        "The isobaric label, if not the search's: tmt, tmtpro, itraq4 or itraq8.",
+        "The isobaric or isotope label, if not the search's.",
         metavar="NAME",
         check=_check_label,
     )
@@ -335,9 +335,7 @@ class QuantifySettings(Settings):
     reporter_tol: str | None = setting(
         None, "Tolerance of reporter ions, as 20ppm or 0.003Da.", metavar="WIDTH", check=_check_tolerance
     )
-    ms1_tol: str = setting(
-        "10ppm", "Tolerance of label-free MS1 peaks.", metavar="WIDTH", check=_check_tolerance
-    )
+    ms1_tol: str = setting("10ppm", "Tolerance of MS1 peaks.", metavar="WIDTH", check=_check_tolerance)
     match_between_runs: bool = setting(True, "Also measure a peptide in runs that did not identify it.")
     transfer_fdr: float = setting(
         0.05, "False discovery rate of those transfers.", metavar="RATE", check=_check_rate

@@ -58,6 +58,33 @@ def test_scaled_peptides_of_a_real_run(shared, tmp_path):
     assert quant_benchmark.scaled(tmp_path) == pytest.approx({"scaled": 3, "others": 1}, rel=0.1)
 
 
+def test_channels_planted_in_a_real_run(shared, tmp_path):
+    for (label, ratio), figures in quant_benchmark.channels(tmp_path, ratios=(1, 1 / 3, 1 / 10, 0)).items():
+        measured, ions = figures["ions with a ratio"]
+        if ratio:
+            assert figures["median over planted"] == pytest.approx(1, abs=0.1), (label, ratio)
+            assert figures["within 25%"] > 0.77 and measured > 0.75 * ions
+        else:
+            assert measured < 0.04 * ions
+        if ratio and label == "15n":
+            assert figures["efficiency"] == pytest.approx(0.98, abs=0.003)
+
+
+def test_a_real_silac_pair_is_measured_from_either_psm(shared, tmp_path):
+    light, ratios = "RDILSSNNQHGILPLSWNIPELVNM[Oxidation]GQWK", []
+    for form, mz, minutes in (
+        (light, 1093.5447, 98.7398),
+        (light + "[Label:13C(6)15N(2)]", 1093.5447, 98.7398),
+    ):
+        psm = {"run": "silac", "peptidoform": form, "charge": 3, "precursor_mz": mz, "rt": 60 * minutes}
+        pl.DataFrame(psm | {"proteins": "P"}).write_csv(tmp_path / "psms.tsv", separator="\t")
+        spectra = shared / "data/runs/other/silac.mzML.gz"
+        result = ionsearch.quantify(tmp_path, QuantifySettings(label="silac:K8"), spectra=spectra)
+        assert result.peptides.drop_nulls()["peptidoform"].to_list() == [light]
+        ratios.append(result.ratios["ratio"][0])
+    assert ratios[0] == pytest.approx(ratios[1], rel=0.1)
+
+
 def test_real_transfers(shared, tmp_path):
     shares = {name: found / tried for name, (found, tried) in quant_benchmark.transfers(tmp_path).items()}
     assert shares["hela_low"] < 0.01 and shares["absent"] < 0.06 and shares["present"] > 0.7

@@ -30,6 +30,7 @@ _FACTOR = "factorvalue"
 _LEFT_OUT = ("empty", "not available")
 _UNSTATED = (*_LEFT_OUT, "not applicable")
 _NO_CHANNEL = ("", "label free sample", "label free", "label-free")
+_ISOTOPE_CHANNELS = {"L": "light", "M": "medium", "H": "heavy"}
 
 
 class _Row(NamedTuple):
@@ -140,11 +141,17 @@ def channel_of(written: str, channels: Sequence[str]) -> str | None:
                 f"names the channel {excerpt(written)}, but the runs have no label; give --label"
             )
         return None
+    # As heavy, H, SDRF's "SILAC heavy", or heavy_127N under both kinds of label.
+    isotope = re.match(r"(?i)(?:SILAC[ _-]?)?(light|medium|heavy|[LMH])(?![a-z])[ _+-]*", written)
+    prefix = _ISOTOPE_CHANNELS[isotope[1][0].upper()] if isotope else ""
+    reporter = written[isotope.end() :] if isotope else written
+    if not reporter and prefix in channels:
+        return prefix
     # Kits without pairs leave out the letter: TMT6plex's 127 is 127N, and its 128 is 128C.
-    if found := re.fullmatch(r"(?:(?:TMT|ITRAQ).*?)?(1\d\d)(?:\.0)?[ _-]?([NC]?)", written.upper()):
+    if found := re.fullmatch(r"(?:(?:TMT|ITRAQ).*?)?(1\d\d)(?:\.0)?[ _-]?([NC]?)", reporter.upper()):
         is_odd_or_last = int(found[1]) % 2 or found[1] == "134"
         for name in found[1] + found[2], found[1] + (found[2] or ("N" if is_odd_or_last else "C")):
-            if name in channels:
-                return name
+            if (whole := f"{prefix}_{name}".lstrip("_")) in channels:
+                return whole
     cause = f"the label has no channel {excerpt(written)}" if written else "names no channel"
     raise InputError(f"{cause}; choose from {', '.join(channels)}")

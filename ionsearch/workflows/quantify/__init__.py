@@ -7,20 +7,22 @@ from typing import Any
 import polars as pl
 
 from ionsearch import __version__
-from ionsearch.chemistry.placed import is_sure
+from ionsearch.chemistry.labels import parse_label
+from ionsearch.chemistry.placed import Declared, is_sure
 from ionsearch.core.journal import Journal
 from ionsearch.formats.quant.msstats import msstats_table
 from ionsearch.formats.store.identified import PSMS
 from ionsearch.formats.store.results import REPORT, OutputFolder
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.formats.text import read_text
-from ionsearch.formats.unimod import declared_of
+from ionsearch.formats.unimod import declared_of, unimod_of
+from ionsearch.quant.channels import ratio_table
 from ionsearch.quant.features import levels_of, with_proteins
 from ionsearch.quant.ions import COUNT, with_name_q_values
 from ionsearch.quant.samples import can_compare, replicate_counts
 from ionsearch.quant.tables import change_counts, differential_table, sample_values, wide_tables
 from ionsearch.report.quantities import with_quantities
-from ionsearch.settings import QuantifySettings
+from ionsearch.settings import QuantifySettings, SearchSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.quantify.ions import measure, result_folder
 
@@ -35,6 +37,7 @@ TABLES = {
     "msstats": "msstats.csv",
     "ions": "ion_quant.tsv",
     "reporters": "reporters.tsv",
+    "ratios": "ratios.tsv",
 }
 
 
@@ -62,6 +65,9 @@ class QuantResult:
         The samples name the columns of values in the first four tables.
     summary : dict
         The contents of quant_summary.json.
+    ratios : polars.DataFrame or None
+        The raw and normalised ratios of channels, for proteins, peptidoforms and sites; None without an
+        isotope label.
 
     Examples
     --------
@@ -79,6 +85,7 @@ class QuantResult:
     reporters: pl.DataFrame | None
     design: pl.DataFrame
     summary: dict[str, Any]
+    ratios: pl.DataFrame | None = None
 
 
 def quantify(
@@ -136,7 +143,7 @@ def quantify(
         # The folder's own page, if it holds a search; and otherwise that of the search that is quantified.
         home = Path(out) if (Path(out) / PSMS).is_file() else searched
         page = read_text(home / REPORT) if home and (home / REPORT).is_file() else None
-        found = result.proteins, result.peptides, result.differential
+        found = result.proteins, result.peptides, result.differential, result.ratios
         folder.text(REPORT, with_quantities(page, *found, result.summary))
         folder.json(SUMMARY, result.summary)
         folder.text(SETTINGS, settings_text(settings))
@@ -150,11 +157,11 @@ def _quantify(
     settings: QuantifySettings,
     journal: Journal,
 ) -> QuantResult:
-    psms, groups, search, design, ions, reporters, quantity = measure(
+    psms, groups, search, design, ions, reporters, quantity, channels = measure(
         paths, design_file, spectra, settings, journal
     )
     with journal.stage("Rolling up and testing"):
-        levels = levels_of(psms, groups, declared_of(search), settings.min_site_probability, search.fdr)
+        levels = levels_of(psms, groups, _declared(search), settings.min_site_probability, search.fdr)
         values = sample_values(ions, design, levels, quantity)
         is_compared = design_file is not None and can_compare(design, journal)
         has_msstats = design_file is not None and quantity != COUNT
@@ -166,11 +173,13 @@ def _quantify(
             reporters=reporters,
             design=design,
             summary={},
+            ratios=channels and ratio_table(channels.ratios, levels),
         )
     facts = {
         "inputs": [str(path.absolute()) for path in paths],
         "design": design_file and str(design_file.absolute()),
         "label": search.label or None,
+        "channels": channels and channels.summary,
         "quantity": quantity,
         "ions": ions.height,
         "transfers": ions["transfer_q_value"].count(),
@@ -178,6 +187,13 @@ def _quantify(
         "unlocalised_sites": levels.unlocalised_sites,
     }
     return replace(result, summary=_summary(result, facts, settings, journal))
+
+
+def _declared(search: SearchSettings) -> Declared:
+    """Peptidoforms are spelled as in the light channel, whose dimethyls are no sites."""
+    declared, channels = declared_of(search), parse_label(search.label).channels
+    light = unimod_of(search).rules(channels[0].fixed_mods) if channels else []
+    return declared._replace(fixed=[*declared.fixed, *light])
 
 
 def _summary(

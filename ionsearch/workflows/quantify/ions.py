@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.labels import LABELS
+from ionsearch.chemistry.labels import LABELS, parse_label
 from ionsearch.chemistry.placed import DOUBT_COLUMNS
 from ionsearch.core.errors import InputError
 from ionsearch.core.frames import with_null_columns
@@ -15,7 +15,8 @@ from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.intensities import read_intensities
 from ionsearch.formats.quant.design import blank_design, read_design
 from ionsearch.formats.store.identified import PSMS, StoredSearch, read_search
-from ionsearch.formats.unimod import read_unimod
+from ionsearch.formats.unimod import declared_of, read_unimod
+from ionsearch.quant.channel_forms import carried_channels, doubt_pooled_forms, with_channels
 from ionsearch.quant.ions import (
     COUNT,
     INTENSITY,
@@ -27,6 +28,13 @@ from ionsearch.quant.ions import (
 from ionsearch.quant.isobaric import carried_label
 from ionsearch.quant.samples import with_samples
 from ionsearch.settings import QuantifySettings, SearchSettings
+from ionsearch.workflows.quantify.channels import (
+    Channels,
+    channel_ions,
+    channel_names,
+    measure_channels,
+    reporters_by_channel,
+)
 from ionsearch.workflows.quantify.isobaric import measure_reporters
 from ionsearch.workflows.quantify.label_free import measure_areas
 
@@ -39,6 +47,7 @@ class Measured(NamedTuple):
     ions: pl.DataFrame
     reporters: pl.DataFrame | None
     quantity: str
+    channels: Channels | None  # of an isotope label
 
 
 def measure(
@@ -58,16 +67,18 @@ def measure(
         raise InputError("holds no accepted PSM, so there is nothing to quantify", paths[0])
     if (psms["charge"].fill_null(0) < 1).any():
         raise InputError("has PSMs without a charge of 1 or more", paths[0])
-    psms = with_shifts_pooled(with_null_columns(psms, DOUBT_COLUMNS))
+    psms = with_shifts_pooled(with_null_columns(psms, DOUBT_COLUMNS | {"modification_mass": pl.Float64}))
     settings = replace(settings, unimod=settings.unimod or found.settings.unimod)
     label = _label_of(psms, found.settings, settings, journal)
+    labelling = parse_label(label)
     if label and not (folder or spectra):
-        raise InputError("is of a labelled sample; give --spectra, to read the reporter ions from", paths[0])
-    if settings.impurities and not label:
+        what = "channels" if labelling.isotope else "reporter ions"
+        raise InputError(f"is of a labelled sample; give --spectra, to read the {what} from", paths[0])
+    if settings.impurities and not labelling.isobaric:
         raise InputError(
             "is for isobaric labels, and these runs have none; give --label", settings.impurities
         )
-    channels = list(LABELS[label].reporters) if label else []
+    channels = channel_names(labelling)
     runs = list(dict.fromkeys([*found.runs, *psms["run"].unique(maintain_order=True)]))
     planned = (
         read_design(design_file, runs, channels, journal) if design_file else blank_design(runs, channels)
@@ -80,17 +91,32 @@ def measure(
 
     located = found.locate(design["run"].unique(maintain_order=True), spectra) if folder or spectra else {}
     reporters, quantity = None, INTENSITY if located or psms["intensity"].count() else COUNT
-    if label:
-        ions, reporters = measure_reporters(psms, located, label, planned, settings, journal)
-        if not design_file:
-            design = design.filter(pl.col("channel").is_in(ions["channel"].implode()))
+    isotopes = None
+    if labelling.isotope:
+        as_searched, psms = psms, with_channels(psms, labelling, journal)
+        if psms.is_empty():
+            raise InputError(f"has no PSM whose channel of {label} can be told", paths[0])
+        isotopes = measure_channels(psms, as_searched, located, labelling, design, settings, journal)
+    else:
+        doubt_pooled_forms(psms, journal)
+    if isotopes and labelling.isobaric:
+        ions, reporters = reporters_by_channel(
+            psms, isotopes.areas, located, labelling.isobaric, planned, settings, journal
+        )
+    elif isotopes:
+        ions = channel_ions(isotopes.areas, settings.normalise)
+    elif label:
+        ions, reporters = measure_reporters(psms, located, labelling.isobaric, planned, settings, journal)
     else:
         ions = pl.concat(_label_free(psms, design, located, quantity, settings, journal))
     if ions.is_empty():
-        raise InputError(f"no PSM has {'reporter ions' if label else 'a peak in MS1'} to measure", paths[0])
+        what = "reporter ions" if labelling.isobaric else "a peak in MS1"
+        raise InputError(f"no PSM has {what} to measure", paths[0])
+    if labelling.isobaric and not design_file:
+        design = design.filter(pl.col("channel").is_in(ions["channel"].implode()))
     design = with_samples(design)
     search = replace(found.settings, label=label, unimod=settings.unimod)
-    return Measured(psms, groups, search, design, by_sample(ions, design), reporters, quantity)
+    return Measured(psms, groups, search, design, by_sample(ions, design), reporters, quantity, isotopes)
 
 
 def _label_free(
@@ -143,9 +169,18 @@ def _from_fragpipe(paths: list[Path], settings: QuantifySettings, journal: Journ
 def _label_of(
     psms: pl.DataFrame, search: SearchSettings, settings: QuantifySettings, journal: Journal
 ) -> str:
-    """The one asked for, or else the search's, or else one that most PSMs carry. Empty if label-free."""
-    if settings.label is not None or search.label:
-        return (search.label if settings.label is None else settings.label).lower()
-    if name := carried_label(psms):
+    """The one asked for, or else the search's, or else one that the PSMs carry. Empty if label-free."""
+    if settings.label is not None:
+        return settings.label.lower()
+    if not (name := search.label.lower()) and (name := carried_label(psms)):
         journal.notice(f"Most PSMs carry {LABELS[name].modification}, so the label is taken to be {name}.")
-    return name
+    if parse_label(name).isotope:
+        return name
+    isotope = carried_channels(psms, (entry.name for entry, _ in declared_of(search).named))
+    if not isotope or (name and isotope.startswith("dimethyl")):
+        return name
+    journal.notice(
+        f"The PSMs carry heavy isotopes as modifications, so their channels are measured as {isotope}. "
+        f'To overrule that, give --label "{name}".'
+    )
+    return "+".join(filter(None, [isotope, name]))

@@ -8,10 +8,9 @@ from typing import TypeVar
 import polars as pl
 
 from ionsearch.chemistry.masses import Tolerance
-from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import map_in_threads
-from ionsearch.formats.quant.surveys import SurveyReader
+from ionsearch.formats.quant.surveys import SurveyReader, require_times
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.quant.alignment import FEWEST_ANCHORS, Alignment, align
 from ionsearch.quant.label_free import NO_TRANSFERS, Study, Transfers
@@ -56,8 +55,7 @@ def measure_areas(
 
 def _measure_identified(study: Study, reader: SurveyReader, run: int) -> int:
     surveys = reader.read(run)
-    if study.psms.filter(run=study.runs[run])["rt"].has_nulls():
-        raise InputError("has PSMs without a retention time; search this file itself", reader.paths[run])
+    require_times(study.psms.filter(run=study.runs[run]), reader.paths[run])
     return study.measure_identified(run, surveys)
 
 
