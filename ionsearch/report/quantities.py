@@ -118,8 +118,8 @@ def _ratios(ratios: pl.DataFrame, channels: Mapping[str, Any]) -> Section:
         for one in pairs
     ]
     text = (
-        f"As measured, before any normalisation. {channels['ions_with_ratio']:,} of {channels['ions']:,} ions "
-        "were seen in two channels or more, and only those have a ratio."
+        f"As measured, before any normalisation. {channels['ions_with_ratio']:,} of {channels['ions']:,} "
+        "ions were seen in two channels or more, and only those have a ratio."
     ) + " The plots below and the tests are of normalised values." * channels["is_normalised"]
     charts = [chart(traces, "log2 of the raw ratio", "peptidoforms", showlegend=True)] if traces else []
     return Section("Channel ratios", text, charts, Table(["Run", "Channels", "Median ratio", "Ions"], rows))

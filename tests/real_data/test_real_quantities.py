@@ -72,11 +72,8 @@ def test_channels_planted_in_a_real_run(shared, tmp_path):
 
 def test_a_real_silac_pair_is_measured_from_either_psm(shared, tmp_path):
     light, ratios = "RDILSSNNQHGILPLSWNIPELVNM[Oxidation]GQWK", []
-    for form, mz, minutes in (
-        (light, 1093.5447, 98.7398),
-        (light + "[Label:13C(6)15N(2)]", 1093.5447, 98.7398),
-    ):
-        psm = {"run": "silac", "peptidoform": form, "charge": 3, "precursor_mz": mz, "rt": 60 * minutes}
+    for form in light, light + "[Label:13C(6)15N(2)]":
+        psm = {"run": "silac", "peptidoform": form, "charge": 4, "precursor_mz": 845.1904, "rt": 5940.1}
         pl.DataFrame(psm | {"proteins": "P"}).write_csv(tmp_path / "psms.tsv", separator="\t")
         spectra = shared / "data/runs/other/silac.mzML.gz"
         result = ionsearch.quantify(tmp_path, QuantifySettings(label="silac:K8"), spectra=spectra)
