@@ -70,6 +70,11 @@ def check_ratios(
     settings = replace(settings or QuantifySettings(), normalise=False, match_between_runs=False)
     table = read_rows(Path(ratios))  # so that a bad file is refused before the work
     measured = [measure([Path(path)], None, as_paths(spectra), settings, journal) for path in (first, second)]
+    for path, result in zip((first, second), measured, strict=True):
+        if result.channels:
+            raise InputError(
+                "has an isotope label, which this check does not take; see quantify's ratios.tsv", path
+            )
     amounts = _amounts(*table, Path(ratios), measured)
     samples = list(next(iter(amounts.values())))
     one, other = (keyed_values(result.psms, result.ions, result.reporters, samples) for result in measured)

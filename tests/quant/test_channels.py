@@ -203,6 +203,9 @@ def test_a_label_searched_as_a_variable_modification_is_not_summed(tmp_path):
     assert (
         result.sites["modification"].to_list() == ["Phospho"] and "silac:K8" in result.summary["notices"][0]
     )
+    (mix := tmp_path / "mix.csv").write_text("proteins,light,heavy\n*,1,3\n")
+    with pytest.raises(InputError, match="has an isotope label"):
+        ionsearch.check_ratios(tmp_path, tmp_path, mix)
     assert "with and without heavy isotopes" in quantified(tmp_path, "").summary["notices"][0]
 
 
