@@ -114,7 +114,9 @@ def forms_of(light_form: str, channels: Sequence[Channel], unimod: Unimod) -> li
     for residue, times in Counter(parsed.peptide).items():
         for symbol, count in _RESIDUE_ATOMS[residue].items():
             atoms[symbol] += times * count
-    nitrogens = atoms["N"]
+    # A nitrogen that a residue loses, as by deamidation, was labelled. One that it gains is not.
+    lost = (min(entry.composition.get("N", 0), 0) for *_, entry in parsed.changes if entry)
+    nitrogens = atoms["N"] + sum(lost)
     for _, mass, entry in parsed.changes:
         average = dict(zip(ATOMS, (mass * AVERAGE_ATOMS_PER_DALTON).tolist(), strict=True))
         for symbol, gained in (entry.composition if entry and entry.composition else average).items():

@@ -101,6 +101,7 @@ def test_heights_are_the_sums_of_their_windows():
         ),
         ("dimethyl:0/8", "[Dimethyl]-AK[Dimethyl]", "light", "[Dimethyl]-AK[Dimethyl]", 16.0887),
         ("15n", "<15N>AC[Carbamidomethyl]R", "heavy", "AC[Carbamidomethyl]R", 5.9822),
+        ("15n", "<15N>AN[Deamidated]R", "heavy", "AN[Deamidated]R", 5.9822),
         ("silac", f"AK{K8}PK", None, None, None),
         ("silac:K8", "APR", None, None, None),
         ("dimethyl", "[Acetyl]-APR", None, None, None),
