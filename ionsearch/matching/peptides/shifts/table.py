@@ -32,7 +32,7 @@ FREQUENT_PRIOR, MOST_FREQUENT = log(5e-3), 6
 LIKELY_PAIR_PRIOR = log(1e-6)  # such a pair is tried from the first scan on
 DECOY_CLEARANCE = 0.015  # daltons from every real shift and its isotopes; a guess, about a tolerance
 DECOY_RESIDUES, DECOY_RESIDUE_COUNT = "ALGV", 2  # common, and as inert as residues are
-DECOY_DRAWS = 80
+DECOY_DRAWS = 320
 
 ENTRY = np.dtype(
     [
@@ -165,16 +165,17 @@ def _entry_row(known: KnownShift) -> tuple:
 
 def _decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
     """Each mass plus a few atoms, so that it is as plausible as a formula; NaN where none is free."""
-    atoms = np.array(list(product(range(-2, 3), range(-4, 5), range(-1, 2), range(-1, 2))))
+    atoms = np.array(list(product(range(-3, 4), range(-6, 7), range(-1, 2), range(-1, 2))))
     offsets = atoms @ [ELEMENTS[element] for element in "CHNO"]
     offsets = offsets[(atoms[:, 1] + atoms[:, 2]) % 2 == 0]  # the nitrogen rule: no radicals
     # The mass seeds the draws, so names of one formula share their decoy.
+    mass, same = np.unique(mass, return_inverse=True)
     seed = np.rint(np.abs(mass) * 100).astype(np.int64)
     tried = mass[:, None] + offsets[(seed[:, None] * 7919 + np.arange(DECOY_DRAWS) * 104_729) % len(offsets)]
     taken = np.unique(np.add.outer([0.0, *real], ISOTOPE_STEP * np.arange(-3, 4)))
     following = np.append(taken, np.inf)[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
     is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
-    return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)
+    return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)[same]
 
 
 def _decoy_residues(allowed: Int32s) -> Int32s:
