@@ -59,7 +59,7 @@ def sure_winners(batch, protein, **options):
     )
     matcher = Matcher(space, limits_of(settings), read_models().tags, Predictors(None, None), **options)
     winners = matcher.match(batch).filter("is_subtracted")
-    return Handover(chemistry.alphabet, chemistry.shifts).describe(winners)
+    return Handover.of(chemistry).describe(winners)
 
 
 def search_text(folder, mgf, fasta, **settings):

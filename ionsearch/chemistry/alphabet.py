@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ionsearch.chemistry.labels import NITROGEN_STEP, UNLABELLED, Channel, heavy_nitrogens
 from ionsearch.chemistry.masses import RESIDUE_MASSES, RESIDUES
 from ionsearch.chemistry.unimod import Modification, Position, Rule
 from ionsearch.core.arrays import Bytes, Doubles
@@ -38,12 +39,21 @@ class Alphabet:
     """Of the variable modifications, only oxidised methionine is a letter, because the tag models spell it.
 
     The others are placed on plain peptides during the search, so that they do not multiply the index.
+    A fixed isotope label is part of its residue's mass, beneath any modification.
     """
 
     def __init__(
-        self, fixed: Sequence[Rule], variable: Sequence[Rule], annotated: Sequence[Rule] = ()
+        self,
+        fixed: Sequence[Rule],
+        variable: Sequence[Rule],
+        annotated: Sequence[Rule] = (),
+        channel: Channel = UNLABELLED,
     ) -> None:
-        self.fixed = _fixed_by_place(fixed)
+        """`fixed` includes the modifications of the channel."""
+        self.channel = channel
+        self.fixed = _fixed_by_place([rule for rule in fixed if not is_label(rule)])
+        self.labels = _fixed_by_place([rule for rule in fixed if is_label(rule)])
+        self.label_masses = np.array([self._label_mass(residue) for residue in RESIDUES])
         self.n_term = self.fixed.get(Position.N_TERM)
         self.c_term = self.fixed.get(Position.C_TERM)
         self.letters = [Letter(residue, self.fixed.get(residue)) for residue in RESIDUES]
@@ -73,9 +83,17 @@ class Alphabet:
     def fixed_at_end(self, position: Position) -> Modification | None:
         return self.n_term if position.at_n_term else self.c_term if position.at_c_term else None
 
+    def _label_mass(self, residue: str) -> float:
+        label = self.labels.get(residue)
+        if self.channel.is_15n and label:
+            raise InputError(f"{label.name} and the label 15n are both fixed on {residue}; choose one")
+        return self.channel.gain_at(residue) if self.channel.is_15n else mass_of(label)
+
     def _mass(self, letter: Letter) -> float:
         terminal = mass_of(letter.terminal) - mass_of(self.fixed_at_end(letter.position))
-        return RESIDUE_MASSES[RESIDUES.index(letter.residue)] + mass_of(letter.side_chain) + terminal
+        code, nitrogens = RESIDUES.index(letter.residue), sum(map(heavy_nitrogens, letter[1:3]))
+        label = self.label_masses[code] + self.channel.is_15n * nitrogens * NITROGEN_STEP
+        return RESIDUE_MASSES[code] + mass_of(letter.side_chain) + terminal + label
 
     def _annotated_form(self, rule: Rule) -> Letter:
         entry, (residue, position, *_) = rule
@@ -86,8 +104,12 @@ class Alphabet:
     def _check_variable(self, rule: Rule) -> None:
         modification, (residue, position, *_) = rule
         fixed = self.fixed.get(residue) if position == Position.ANYWHERE else self.fixed_at_end(position)
-        if modification == fixed:
+        if modification in (fixed, self.labels.get(residue)):
             raise InputError(f"{modification.name} is both fixed and variable on one site; choose one")
+
+
+def is_label(rule: Rule) -> bool:
+    return rule.site.position == Position.ANYWHERE and rule.modification.is_isotope_label
 
 
 def is_indexed(rule: Rule) -> bool:

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from ionsearch.chemistry.masses import RESIDUE_FORMULAS, WATER, atoms_of, formula_mass
+from ionsearch.chemistry.unimod import Modification
 from ionsearch.core.errors import InputError
 
 
@@ -40,7 +41,17 @@ LABELS = {
 
 
 NITROGEN_STEP = 0.9970348934  # nitrogen-15 less nitrogen-14
+NITROGENS = {residue: atoms_of(formula)["N"] for residue, formula in RESIDUE_FORMULAS.items()}
+NITROGEN_PREFIX = "<15N>"  # of a peptidoform, in ProForma
 N_TERM = "N-term"
+
+
+def heavy_nitrogens(modification: Modification | None) -> int:
+    """How many a residue of a 15N peptide gains by it. What a modification brings along is light."""
+    if modification is None:
+        return 0
+    gained = modification.composition.get("N", 0) + modification.composition.get("15N", 0)
+    return gained if modification.is_substitution else min(gained, 0)
 
 
 class Tag(NamedTuple):
@@ -82,7 +93,7 @@ class Channel(NamedTuple):
 
     def gain_at(self, place: str) -> float:
         """What the label adds to a residue, or to N_TERM."""
-        nitrogens = atoms_of(RESIDUE_FORMULAS.get(place, "")).get("N", 0) if self.is_15n else 0
+        nitrogens = NITROGENS.get(place, 0) * self.is_15n
         return nitrogens * NITROGEN_STEP + (self.tags[place].mass if place in self.tags else 0.0)
 
     def gain(self, sequence: str) -> float:

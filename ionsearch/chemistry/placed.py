@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.unimod import SUBSTITUTION, Rule, Unimod
+from ionsearch.chemistry.labels import NITROGEN_PREFIX
+from ionsearch.chemistry.unimod import LETTER_OF, Rule, Unimod
 
 UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart; a guess, as 5 ppm of 2,000 Da
 
@@ -21,6 +22,7 @@ _TAG = r"\[((?:[^][]|\[[^][]*\])+)\]"
 _UNPLACED = re.compile(rf"^(?:\{{[^}}]*\}}|(?:{_TAG})+\?)+")
 _STRETCH = re.compile(rf"([^[]*){_TAG}")
 _MASS = re.compile(r"[+-]\d+\.\d+")
+_CODE_OF = {letter: code.title() for code, letter in LETTER_OF.items()}
 _TAG_TYPES = {"peptidoform": pl.String, "peptide_site": pl.Int64, "residue": pl.String, "tag": pl.String}
 
 
@@ -29,6 +31,7 @@ class Declared(NamedTuple):
 
     fixed: Sequence[Rule] = ()
     named: Sequence[Rule] = ()  # the variable modifications, and the user's own
+    labels: Sequence[Rule] = ()  # each is fixed in one channel of an isotope label
 
 
 class Second(NamedTuple):
@@ -58,7 +61,7 @@ def second_of(peptide: str, peptidoform: str, second_modification: str, unimod: 
     if not name:
         return Second("unnamed", None, float(label), site, residue)
     mass = entry.mass if entry else float(tag) if _MASS.fullmatch(tag) else None
-    is_substitution = entry and any(own.classification == SUBSTITUTION for own in entry.sites)
+    is_substitution = entry and entry.is_substitution
     kind = "unlocalised" if site is None else "substitution" if is_substitution else "modified"
     return Second(kind, name, mass, site, residue)
 
@@ -75,18 +78,22 @@ def is_unexpected_site() -> pl.Expr:
 
 
 def placed_tags(peptidoforms: pl.Series, declared: Declared) -> pl.DataFrame:
-    """A row for each placed modification but the fixed ones."""
+    """A row for each placed modification but the fixed ones and the labels."""
     modified = peptidoforms.filter(peptidoforms.str.contains("[", literal=True))
     tags = pl.DataFrame([tag for form in modified for tag in _tags_of(form)], _TAG_TYPES, orient="row")
-    for modification, site in declared.fixed:
+    for modification, site in (*declared.fixed, *declared.labels):
         place = site.residue or ("N-term" if site.position.at_n_term else "C-term")
-        tags = tags.filter((pl.col("tag") != modification.tag) | (pl.col("residue") != place))
+        is_its_own = pl.col("residue") == place
+        is_label = modification.is_isotope_label or Rule(modification, site) in declared.labels
+        if is_label and (code := _CODE_OF.get(place)):  # a residue that is substituted in brings its label
+            is_its_own |= pl.col("tag").str.ends_with(f"->{code}").any().over("peptidoform", "peptide_site")
+        tags = tags.filter((pl.col("tag") != modification.tag) | ~is_its_own)
     return tags.with_columns(pl.col("tag").replace({entry.tag: entry.name for entry, _ in declared.named}))
 
 
 def _tags_of(peptidoform: str) -> Iterator[tuple[str, int, str, str]]:
     site, residue = 0, "N-term"
-    for before, tag in _STRETCH.findall(_UNPLACED.sub("", peptidoform)):
+    for before, tag in _STRETCH.findall(_UNPLACED.sub("", peptidoform.removeprefix(NITROGEN_PREFIX))):
         if residues := before.strip("-"):
             site, residue = site + len(residues), residues[-1]
         yield peptidoform, site, "C-term" if site and before.endswith("-") else residue, tag

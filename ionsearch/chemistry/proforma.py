@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ionsearch.chemistry.labels import NITROGEN_PREFIX, NITROGEN_STEP, NITROGENS, heavy_nitrogens
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES, WATER
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
 from ionsearch.chemistry.unimod import NICKNAMES, SUBSTITUTION, Modification, Position, Site, Unimod
@@ -56,6 +57,10 @@ class ModifiedPeptide(NamedTuple):
             shifts[place] += change.mass
         return shifts
 
+    def unlabelled(self) -> "ModifiedPeptide":
+        changes = (c for c in self.changes if not (c.modification and c.modification.is_isotope_label))
+        return self._replace(changes=tuple(changes))
+
     def placed(self) -> list[tuple[int, Change]]:
         """The changes that have a site, each with the index of its residue."""
         return [(min(max(c.site, 1), len(self.peptide)) - 1, c) for c in self.changes if c.site != NO_SITE]
@@ -64,6 +69,8 @@ class ModifiedPeptide(NamedTuple):
 def parse_peptide(text: str, unimod: Unimod) -> ModifiedPeptide:
     """Read the likes of [Acetyl]-PEM[+15.995]K/2, _(ac)PEM(ox)K_, K.n[43]PEM[147]K.A and PEM(UniMod:35)K."""
     text = re.sub(r"/\d+$", "", text.strip()).strip("_")
+    if text.startswith(NITROGEN_PREFIX):
+        return _in_15n(parse_peptide(text.removeprefix(NITROGEN_PREFIX), unimod), unimod)
     if flanked := _FLANKED.fullmatch(text):
         text = flanked[1]
     peptide, at, is_past_end = "", 0, False
@@ -93,6 +100,8 @@ def parse_peptide(text: str, unimod: Unimod) -> ModifiedPeptide:
 
 def parse_own(peptidoform: str, unimod: Unimod) -> ModifiedPeptide:
     """Read what a search wrote. This guesses nothing: an unnamed shift stays unnamed."""
+    if peptidoform.startswith(NITROGEN_PREFIX):
+        return _in_15n(parse_own(peptidoform.removeprefix(NITROGEN_PREFIX), unimod), unimod)
     peptide, is_past_end, changes = "", False, []
     for residues, placed, labile in _OWN_PIECE.findall(peptidoform):
         peptide += residues
@@ -103,6 +112,19 @@ def parse_own(peptidoform: str, unimod: Unimod) -> ModifiedPeptide:
         elif not residues:
             is_past_end = bool(peptide)
     return ModifiedPeptide(peptide, tuple(changes))
+
+
+def _in_15n(form: ModifiedPeptide, unimod: Unimod) -> ModifiedPeptide:
+    """With a label on each residue, since few formats can give one for a whole peptide."""
+    counts = [NITROGENS[residue] for residue in form.peptide]
+    for place, change in form.placed():
+        counts[place] += heavy_nitrogens(change.modification)
+    labels = [
+        Change(site, count * NITROGEN_STEP, unimod.get(f"Label:15N({count})"))
+        for site, count in enumerate(counts, 1)
+        if count
+    ]
+    return form._replace(changes=tuple(sorted([*labels, *form.changes], key=lambda change: change.site)))
 
 
 def proforma_of(form: ModifiedPeptide) -> str:
@@ -141,7 +163,7 @@ def with_labels(form: ModifiedPeptide, labels: Sequence[tuple[int, str]], unimod
 
 def alkylated(form: ModifiedPeptide, unimod: Unimod) -> ModifiedPeptide:
     """With carbamidomethyl on each bare cysteine, which many programs leave unsaid."""
-    taken = {change.site for change in form.changes}
+    taken = {change.site for change in form.unlabelled().changes}
     bare = [found.end() for found in re.finditer("C", form.peptide) if found.end() not in taken]
     return with_labels(form, [(site, "Carbamidomethyl") for site in bare], unimod) if bare else form
 

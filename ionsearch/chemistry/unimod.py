@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -20,7 +21,7 @@ NICKNAMES = {
     "pyro_glu": "Glu->pyro-Glu", "pyro-cmc": "Pyro-carbamidomethyl",
 }  # fmt: skip
 _THREE_LETTERS = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR SEC PYL"
-_LETTER_OF = dict(zip(_THREE_LETTERS.split(), RESIDUES, strict=True))
+LETTER_OF = dict(zip(_THREE_LETTERS.split(), RESIDUES, strict=True))
 
 
 class Position(IntEnum):
@@ -71,6 +72,23 @@ class Modification(NamedTuple):
     def tag(self) -> str:
         """Its ProForma. Other programs do not know a user's own name, so that is written as a mass."""
         return self.name if self.accession else f"{self.mass:+.5f}"
+
+    @property
+    def is_isotope_label(self) -> bool:
+        """Whether it only exchanges atoms for heavy isotopes, which leaves its residue free to react."""
+        gained = Counter[str]()
+        for symbol, count in self.composition.items():
+            gained[symbol.lstrip("0123456789")] += count
+        return bool(gained) and not any(gained.values())
+
+    @property
+    def has_isotope_label(self) -> bool:
+        """Unimod also has entries for a label and a modification together, such as Label:13C(6)+GG."""
+        return self.name.startswith("Label:") or self.is_isotope_label
+
+    @property
+    def is_substitution(self) -> bool:
+        return any(site.classification == SUBSTITUTION for site in self.sites)
 
     def sites_covering(self, site: Site) -> list[Site]:
         """Those of its own that let it sit there. A substitution is no modification of the residue."""
@@ -166,9 +184,7 @@ class Unimod:
 def _placed(specifications: Iterable[str]) -> Iterator[tuple[str, Site]]:
     for text in specifications:
         what, _, place = text.rpartition("@")
-        place = re.sub(
-            r"\b[A-Za-z]{3}$", lambda word: _LETTER_OF.get(word[0].upper(), word[0]), place.strip()
-        )
+        place = re.sub(r"\b[A-Za-z]{3}$", lambda word: LETTER_OF.get(word[0].upper(), word[0]), place.strip())
         found = re.fullmatch(rf"(?i:(protein[ -])?([NC])-?term(?:inus|inal)? ?)?([{RESIDUES}]*)", place)
         if not what or not found or not found[0]:
             raise InputError(

@@ -24,7 +24,8 @@ def ranked_winners(candidates: pl.DataFrame) -> pl.DataFrame:
         # A lower rank was found without the peaks of certain peptides; only beside those does it share none.
         is_intact = pl.col("is_subtracted").shift(fill_value=True).cum_min().over("spectrum")
         winners = winners.filter(is_intact)
-    return winners.filter(pl.struct("spectrum", "peptide_hash").is_first_distinct())
+    channel = ["channel"] if "channel" in winners.columns else []  # a co-isolated partner is another ion
+    return winners.filter(pl.struct("spectrum", "peptide_hash", *channel).is_first_distinct())
 
 
 def is_confident(candidates: pl.DataFrame, fdr: float = LEARNING_FDR) -> Bools:

@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.formulas import parse_formula
+from ionsearch.chemistry.labels import CONVERTED_PROLINE
 from ionsearch.chemistry.masses import ELEMENTS, ISOTOPE_STEP, RESIDUE_FORMULAS, RESIDUE_MASSES, RESIDUES
 from ionsearch.chemistry.placed import Declared
 from ionsearch.chemistry.unimod import SAME_MASS, Modification, Unimod
@@ -92,6 +93,7 @@ def disguise_twins(unimod: Unimod, twins: Sequence[Modification], declared: Decl
     Only the entries that the settings or the search ask for by name stay as they are.
     """
     kept = {*LOOKED_UP, *(rule.modification.name for rules in declared for rule in rules)}
+    kept |= {proline.name for arginine, proline in CONVERTED_PROLINE.items() if arginine in kept}
     is_twin = {twin.name for twin in twins}
     # Names of one formula keep their order, which breaks the ties among them.
     formulas = list(_by_formula([*unimod.modifications, *twins]))

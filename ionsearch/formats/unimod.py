@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
+from ionsearch.chemistry.labels import parse_label
 from ionsearch.chemistry.placed import Declared
 from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
 from ionsearch.core.errors import InputError
@@ -44,7 +45,8 @@ def declared_of(settings: ConfidenceSettings) -> Declared:
         return Declared()
     unimod = unimod_of(settings)
     named = [*settings.variable_mods, *settings.custom_mods]
-    return Declared(unimod.rules(settings.all_fixed_mods), unimod.rules(named))
+    labels = [text for channel in parse_label(settings.label).channels for text in channel.fixed_mods]
+    return Declared(unimod.rules(settings.all_fixed_mods), unimod.rules(named), unimod.rules(labels))
 
 
 def table_text(modifications: Iterable[Modification]) -> str:

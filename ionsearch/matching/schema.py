@@ -45,6 +45,7 @@ OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {
     "modification_pep": pl.Float64,
     "mass_shift": pl.Float64,
     "known_form": pl.String,
+    "channel": pl.String,
 }
 
 PeaksOf = Callable[[pl.DataFrame], PeakLists]  # for rows with `run` and `spectrum_id`

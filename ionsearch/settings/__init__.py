@@ -188,6 +188,14 @@ class SearchSettings(ConfidenceSettings):
         variable = {text.lower() for text in self.variable_mods}
         return (*self.fixed_mods, *(text for text in labelled if text.lower() not in variable))
 
+    @property
+    def varying_mods(self) -> tuple[str, ...]:
+        """The variable modifications and those of an isotope label, as other programs would declare them."""
+        from ionsearch.chemistry.labels import parse_label
+
+        channels = parse_label(self.label).channels
+        return (*self.variable_mods, *(text for channel in channels for text in channel.fixed_mods))
+
 
 @dataclass(frozen=True, kw_only=True)
 class ValidateSettings(SearchSettings):

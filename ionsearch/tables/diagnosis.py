@@ -1,5 +1,6 @@
 """Tell from a search's PSMs what looks wrong with its settings or its runs."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -57,9 +58,10 @@ def _of_yield(first: pl.DataFrame, spectra: Mapping[str, int]) -> Iterator[str]:
 
 def _of_fixed(forms: pl.DataFrame, rule: Rule, assumed: Assumed) -> Iterator[str]:
     (modification, site), text = rule, pl.col("peptidoform")
-    mark = f"{site.residue}[{modification.tag}]" + "-" * site.position.at_n_term
+    tag = re.escape(f"[{modification.tag}]" + "-" * site.position.at_n_term)
+    mark = rf"{site.residue}(\[[^\]]*\])?{tag}"  # an isotope label comes first
     holders = forms.filter(pl.col("peptide").str.contains(site.residue, literal=True))
-    lacking = holders.filter(~text.str.contains(mark, literal=True)).height
+    lacking = holders.filter(~text.str.contains(mark)).height
     if site.residue == "C":
         cure = "if cysteines were not alkylated, use --fixed-mod none"
     else:

@@ -20,7 +20,7 @@ PSM_COLUMNS = (
     *("site_probability", "modification_alternatives", "second_modification", "mass_shift"),
     *CONFIDENCE_COLUMNS,
     *("run_q_value", "tied_with", "protein_site", *KNOWN_COLUMNS),
-    *("modification_pep", "modification_q_value", "site_probabilities"),
+    *("modification_pep", "modification_q_value", "site_probabilities", "channel"),
 )
 PEPTIDE_COLUMNS = (
     "peptide",

@@ -19,7 +19,9 @@ _PLAIN_NAME = re.compile(r"(?!TMT$)[\w:>+-]+")  # others would break Mods, and "
 def write(exportable: Exportable, folder: OutputFolder) -> None:
     psms = Psms(exportable)
     best = (
-        exportable.psms.filter("accepted", "is_sure", ~pl.col("peptidoform").str.starts_with("{"), rank=1)
+        exportable.psms.filter(
+            "accepted", "is_sure", ~pl.col("peptidoform").str.contains("{", literal=True), rank=1
+        )
         .select(psms.table.columns)
         .sort("score", descending=True, maintain_order=True)
         .unique(["peptidoform", "charge"], keep="first", maintain_order=True)

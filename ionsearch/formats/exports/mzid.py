@@ -127,7 +127,7 @@ def _protocol(exportable: Exportable) -> str:
     """The tolerances are those of the first run."""
     search, unimod, run = exportable.search, unimod_of(exportable.search), exportable.summary["runs"][0]
     declared = "".join(_declared(rule, True) for rule in unimod.rules(search.all_fixed_mods))
-    declared += "".join(_declared(rule, False) for rule in unimod.rules(search.variable_mods))
+    declared += "".join(_declared(rule, False) for rule in unimod.rules(search.varying_mods))
     enzyme = element(
         "Enzyme",
         element("EnzymeName", element("userParam", name=search.enzyme)),

@@ -51,7 +51,7 @@ def _metadata(exportable: Exportable) -> Iterator[tuple[str, str]]:
         yield f"psm_search_engine_score[{number}]", f"[MS, {score}, ]"
     search, unimod = exportable.search, unimod_of(exportable.search)
     yield from _declared("fixed", unimod.rules(search.all_fixed_mods), "MS:1002453")
-    yield from _declared("variable", unimod.rules(search.variable_mods), "MS:1002454")
+    yield from _declared("variable", unimod.rules(search.varying_mods), "MS:1002454")
     for number, path in enumerate(exportable.runs.values(), 1):
         yield f"ms_run[{number}]-location", path.as_uri()
 

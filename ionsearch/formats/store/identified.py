@@ -28,7 +28,7 @@ _TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(["score", "q_value", "modification_q_value"], pl.Float64),
     "is_decoy": pl.Boolean,
 }
-_NOT_RESIDUES = r"\{[^}]*\}|\[(?:[^\]\[]|\[[^\]\[]*\])*\]|[^A-Z]"
+_NOT_RESIDUES = r"<[^>]*>|\{[^}]*\}|\[(?:[^\]\[]|\[[^\]\[]*\])*\]|[^A-Z]"
 
 
 class StoredSearch(NamedTuple):

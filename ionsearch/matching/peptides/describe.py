@@ -1,5 +1,6 @@
 """From the shortlists of a batch to a table of candidates with their features."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.core.arrays import Bools, Bytes, Doubles, Int64s, Records
 from ionsearch.matching.peptides.candidates import choose_candidates
 from ionsearch.matching.peptides.features import SPECTRUM_FEATURES, Facts, likelihood
+from ionsearch.matching.peptides.shifts.channels import end_to_end, renumbered
 from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.placing import Outlook, placed
 from ionsearch.matching.peptides.shifts.records import FORM, Context, packed
@@ -35,6 +37,7 @@ RIVALS_SCORE, RIVALS_GAP = 10.0, 4.0
 
 KEPT_FIELDS = (
     "spectrum",
+    "channel",
     "charge",
     "observed_mass",
     "error",
@@ -69,10 +72,29 @@ class Assessed(NamedTuple):
         fields = {name: field[chosen] for name, field in self._asdict().items() if name != "agreement"}
         return Assessed(**fields, agreement=Agreement(*(field[chosen] for field in self.agreement)))
 
+    @classmethod
+    def merged(cls, parts: Sequence["Assessed"]) -> "Assessed":
+        """Those of each channel, as one."""
+        if len(parts) == 1:
+            return parts[0]
+        fields = {
+            name: end_to_end([getattr(part, name) for part in parts])
+            for name in cls._fields
+            if name != "agreement"
+        }
+        agreement = Agreement(*map(end_to_end, zip(*(part.agreement for part in parts), strict=True)))
+        return cls(**fields, agreement=agreement).take(np.argsort(fields["match"]["spectrum"], kind="stable"))
+
     def winners(self) -> Int64s:
         """The place of each spectrum's best match. Ties go by hash, which favours no side."""
         order = np.lexsort((self.match["peptide_hash"], -self.score, self.match["spectrum"]))
         return order[np.diff(self.match["spectrum"][order], prepend=-1) > 0]
+
+
+class ChannelInPass(NamedTuple):
+    number: int
+    context: Context
+    first_entry: int  # where its shifts start among those of all channels
 
 
 def assess(
@@ -80,21 +102,26 @@ def assess(
     finder: Finder,
     is_electron: Bools,
     windows: Windows,
-    context: Context,
+    channel: ChannelInPass,
     speller: Speller,
     intensity: FoldedIntensity | None,
 ) -> Assessed:
+    """The matches of one channel."""
+    context, is_own = channel.context, shortlists["channel"] == channel.number
     rough = np.maximum(shortlists["score"], FLOOR_SCORE)
     is_close = (rough > rough[:, :1] - HOPELESS_GAP) | (np.arange(rough.shape[1]) < 2)
-    explanations = shortlists[np.isfinite(shortlists["score"]) & is_close]
+    explanations = shortlists[np.isfinite(shortlists["score"]) & is_close & is_own]
     outlook, every = Outlook.usual(explanations["length"]), np.arange(len(explanations))
     matches = placed(explanations, outlook, every, finder, context)
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
-    _, forms, placements = speller.spell(matches)
+    numbered = renumbered(matches.copy(), channel.first_entry)
+    _, forms, placements = speller.spell(numbered)
     tallies = annotate(placements, forms, finder).tallies
     agreement = Agreement.unknown(len(matches))
     if intensity is not None:
-        predicted = intensity.predict(forms, charge, fold_of(matches["peptide_hash"]))
+        predicted = intensity.predict(
+            speller.unlabelled(numbered, forms), charge, fold_of(matches["peptide_hash"])
+        )
         observed = observed_intensity(forms, spectrum, finder.ions, finder.tolerance)
         agreement = compare(predicted, observed, forms.offsets).without(is_electron[spectrum])
         outlook = outlook.with_prediction(predicted, ~is_electron[spectrum])
@@ -105,12 +132,13 @@ def assess(
     is_plain = (matches["match_type"] == MatchType.EXACT) & (matches["entry"] == NO_ENTRY).all(axis=1)
     chosen = np.flatnonzero(~is_plain & (score > np.maximum(RIVALS_SCORE, best[spectrum] - RIVALS_GAP)))
     rivals = np.full(len(matches), None)
-    rivals[chosen] = _by_seed(rivals_of(matches, outlook, chosen, finder, windows, context), len(chosen))
+    others = rivals_of(matches, outlook, chosen, finder, windows, context)
+    rivals[chosen] = _by_seed(renumbered(others, channel.first_entry), len(chosen))
     trials = no_trials(len(matches))
     trials[chosen] = tried_with_decoys(matches, outlook, chosen, finder, context)
     spectrum_ions = np.diff(finder.ions.offsets)[spectrum]
     return Assessed(
-        matches,
+        numbered,
         tallies,
         agreement,
         score,

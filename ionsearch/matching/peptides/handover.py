@@ -1,5 +1,6 @@
 """From the forms of candidates to the columns of psms.tsv, in the two steps that the schema asks for."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,19 @@ from ionsearch.matching.peptides.shifts.records import unpacked
 from ionsearch.matching.peptides.shifts.settling import Rivals, weigh_rivals
 from ionsearch.matching.peptides.shifts.sites import TRIAL, correct_sites, site_correction
 from ionsearch.matching.peptides.shifts.table import ShiftTable
+from ionsearch.matching.peptides.space import Chemistry
 
 
 class Handover(NamedTuple):
-    alphabet: Alphabet
-    shifts: ShiftTable
+    alphabets: Sequence[Alphabet]  # one for each channel
+    shifts: ShiftTable  # of all channels, joined
+
+    @classmethod
+    def of(cls, chemistry: Chemistry) -> "Handover":
+        return cls(chemistry.alphabets, chemistry.joined_shifts())
 
     def describe(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return named(rows, unpacked(rows["form"]), self.alphabet, self.shifts).drop("form")
+        return named(rows, unpacked(rows["form"]), self.alphabets, self.shifts).drop("form")
 
     def settle(self, psms: pl.DataFrame) -> pl.DataFrame:
         """A match that was too poor to keep its rivals has no name to trust."""
@@ -49,7 +55,7 @@ class Handover(NamedTuple):
         forms = rivals.forms[best]
         correct_sites(forms, site_correction(psms), self.shifts.arrays.entries)
         put_rarer_first(forms, rivals.prior[best], self.shifts.arrays.entries)
-        return named(psms, forms, self.alphabet, self.shifts).with_columns(
+        return named(psms, forms, self.alphabets, self.shifts).with_columns(
             modification_pep=_pep(rivals, best, psms)
         )
 

@@ -8,6 +8,7 @@ import polars as pl
 from ionsearch.confidence.levels import is_confident
 from ionsearch.core.kernels import map_in_threads
 from ionsearch.matching.peptides.matcher import Matcher
+from ionsearch.matching.peptides.shifts.channels import as_if_in
 from ionsearch.matching.peptides.shifts.priors import learn_end_priors, learn_priors
 from ionsearch.matching.peptides.shifts.records import unpacked
 from ionsearch.predict.folds import fold_of
@@ -26,10 +27,13 @@ def adapted(
         (replace(own, passes=1), batch) for own, sample in samples for batch in sample.split(PILOT_BATCH)
     ]
     confident, decoys = _search_sample(tasks, threads)
-    chemistry, predictors, adaptation = matcher.space.chemistry, matcher.predictors, None
-    chemistry = chemistry._replace(shifts=learn_priors(chemistry.shifts, confident))
-    if not chemistry.enzyme.cuts:
-        chemistry = chemistry._replace(end_priors=learn_end_priors(confident, decoys))
+    before, predictors, adaptation = matcher.space.chemistry, matcher.predictors, None
+    end_priors = before.end_priors if before.enzyme.cuts else learn_end_priors(confident, decoys)
+    channels = []
+    for one in before.channels:
+        seen = as_if_in(one.shifts, confident, matcher.shifts) if before.heavier else confident
+        channels.append(one._replace(shifts=learn_priors(one.shifts, seen), end_priors=end_priors))
+    chemistry = channels[0]._replace(heavier=tuple(channels[1:]))
     if predictors.intensity:
         examples = _labelled(confident.filter(pl.col("is_electron") == 0), tasks)
         intensity, adaptation = adapt(predictors.intensity.models[0], examples)
@@ -56,7 +60,8 @@ def _search_sample(
 
 def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]]) -> Labelled:
     task, spectrum = np.divmod(confident["spectrum"].to_numpy().astype(np.int64), PILOT_BATCH)
-    forms = tasks[0][0].speller.spell(unpacked(confident["form"])).forms
+    speller, matches = tasks[0][0].speller, unpacked(confident["form"])
+    forms = speller.spell(matches).forms
     observed = [
         observed_intensity(
             forms.take(np.flatnonzero(task == number)),
@@ -70,4 +75,4 @@ def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]
         confident["charge"].to_numpy().astype(np.int64),
         fold_of(confident["peptide_hash"].to_numpy()),
     )
-    return Labelled(forms, charge, np.concatenate(observed), fold)
+    return Labelled(speller.unlabelled(matches, forms), charge, np.concatenate(observed), fold)

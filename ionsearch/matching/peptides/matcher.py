@@ -8,12 +8,13 @@ import polars as pl
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.core.arrays import Bools, Records
-from ionsearch.matching.peptides.describe import Assessed, Predictors, assess, describe
+from ionsearch.matching.peptides.describe import Assessed, ChannelInPass, Predictors, assess, describe
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, shift_points
-from ionsearch.matching.peptides.search_pass import SearchPass
+from ionsearch.matching.peptides.search_pass import SearchPass, shortlists_of
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.peptides.shifts.spelling import Speller
-from ionsearch.matching.peptides.shortlist import without_peptides
+from ionsearch.matching.peptides.shifts.table import ShiftTable
+from ionsearch.matching.peptides.shortlist import is_repeat, without_peptides
 from ionsearch.matching.peptides.space import SearchSpace
 from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.annotate import annotate
@@ -53,7 +54,7 @@ class Matcher:
                 assessed,
                 number,
                 windows,
-                self.space.chemistry.shifts.arrays,
+                self.shifts.arrays,
                 self.speller,
                 self.predictors.retention,
             )
@@ -77,13 +78,16 @@ class Matcher:
 
     @cached_property
     def speller(self) -> Speller:
-        return Speller(
-            self.space.chemistry.alphabet, self.space.chemistry.shifts, self.space.peptide_index.peptides.text
-        )
+        return Speller(self.space.chemistry.alphabets, self.shifts, self.space.peptide_index.peptides.text)
 
     @cached_property
-    def _shift_points(self) -> ShiftPoints:
-        return shift_points(self.space.chemistry.shifts, self.limits)
+    def shifts(self) -> ShiftTable:
+        """As the forms of its candidates number them."""
+        return self.space.chemistry.joined_shifts()
+
+    @cached_property
+    def _shift_points(self) -> list[ShiftPoints]:
+        return [shift_points(one.shifts, self.limits) for one in self.space.chemistry.channels]
 
     def _clean(self, batch: SpectrumBatch) -> CleanPeaks:
         label, tolerance = self.space.chemistry.label, self.limits.fragment
@@ -91,7 +95,7 @@ class Matcher:
         return clean_peaks(peaks, stated_precursors(batch), tolerance)
 
     def _search_passes(self, batch: SpectrumBatch, windows: Windows) -> list[Assessed]:
-        hypotheses, context = hypotheses_of(batch, find_envelopes(windows)), self.space.context(self.limits)
+        hypotheses = hypotheses_of(batch, find_envelopes(windows))
         peaks, is_electron = self._clean(batch), batch.activation != Activation.COLLISIONAL
         passes: list[Assessed] = []
         subtracted: list[np.ndarray] = []
@@ -102,22 +106,23 @@ class Matcher:
                 hypotheses.precursors.spectrum
             ] >= FEWEST_IONS_LEFT * bool(subtracted)
             hypotheses, is_free = hypotheses.take(has_ions), is_free[has_ions]
-            search_pass = SearchPass(self.space, self.limits, self.tag_models, self._shift_points, finder)
-            shortlists = search_pass.shortlists(hypotheses, is_free)
-            for peptide_hash in subtracted:
-                shortlists = without_peptides(shortlists, peptide_hash)
+            channels = [
+                SearchPass(space, self.limits, self.tag_models, self._shift_points[number], finder, number)
+                for number, space in enumerate(self.space.channels)
+            ]
+            shortlists = shortlists_of(channels, hypotheses, is_free)
+            for earlier_winners in subtracted:
+                shortlists = without_peptides(shortlists, earlier_winners)
             if subtracted:
                 shortlists["score"][shortlists["score"][:, 0] < HOPELESS_SCORE] = -np.inf
-            assessed = assess(
-                shortlists, finder, is_electron, windows, context, self.speller, self.predictors.intensity
-            )
+            assessed = self._assess(shortlists, finder, is_electron, windows)
 
             places = assessed.winners()
             winners = assessed.match[places[assessed.score[places] > SUBTRACTED_SCORE]]
-            subtracted.append(_by_spectrum(winners, winners["peptide_hash"], len(shortlists)))
+            subtracted.append(_by_spectrum(winners, winners, len(shortlists)))
             # A peptide that wins on peaks of its own was no rival in the earlier passes.
             passes = [
-                earlier.take(earlier.match["peptide_hash"] != subtracted[-1][earlier.match["spectrum"]])
+                earlier.take(~is_repeat(earlier.match, subtracted[-1][earlier.match["spectrum"]]))
                 for earlier in passes
             ]
             passes.append(assessed)
@@ -125,6 +130,14 @@ class Matcher:
                 return passes
             peaks = self._subtract(peaks, winners, finder)
             hypotheses, is_free = _remaining(hypotheses, is_free, winners, len(shortlists))
+
+    def _assess(self, shortlists: Records, finder: Finder, is_electron: Bools, windows: Windows) -> Assessed:
+        parts, first_entry, intensity = [], 0, self.predictors.intensity
+        for number, space in enumerate(self.space.channels):
+            channel = ChannelInPass(number, space.context(self.limits), first_entry)
+            parts.append(assess(shortlists, finder, is_electron, windows, channel, self.speller, intensity))
+            first_entry += len(space.chemistry.shifts.source)
+        return Assessed.merged(parts)
 
     def _subtract(self, peaks: CleanPeaks, winners: Records, finder: Finder) -> CleanPeaks:
         """Without the winners' peaks, and without any of the spectra that have no winner."""

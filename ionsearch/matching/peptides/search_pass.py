@@ -1,6 +1,6 @@
 """The search of one set of ions for each spectrum's best peptides, with effort where a spectrum is unsure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,48 +39,73 @@ NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0  # a guess
 
 
+def shortlists_of(channels: Sequence["SearchPass"], hypotheses: Hypotheses, is_free: Bools) -> Records:
+    """A hypothesis that is not free belongs to an earlier winner, and only centres the window.
+
+    Every channel of a label takes each step on the same spectra, so that none is favoured by going first.
+    """
+    limits, shortlists = channels[0].limits, empty_shortlists(len(channels[0].finder.ions.offsets) - 1)
+    for isotopes in ISOTOPE_ROUNDS if limits.is_open else (*ISOTOPE_ROUNDS, RARE_ISOTOPES):
+        unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
+        for one in channels:
+            one.search_near(shortlists, unsure, np.array(isotopes))
+    for isotope in VARIABLE_ISOTOPES if len(channels[0].shift_points.offsets.records) else ():
+        chosen = is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
+        unsure = hypotheses.take(chosen & (hypotheses.is_target | (isotope == 0)))
+        for one in channels:
+            one.search_offsets(shortlists, unsure, isotope)
+    if not limits.is_open:
+        return shortlists
+
+    chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
+    taken, free = hypotheses.take(chosen & ~is_free), hypotheses.take(chosen & is_free)
+    tagged = [(one, one.rank_tags(free, THOROUGH.end_tag)) for one in channels]
+    for one, tags in tagged:
+        one.search_window(shortlists, taken, one.rank_tags(taken, WINDOW_SHORTLIST))
+        one.search_openly(shortlists, free, tags, QUICK)
+    chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
+    for one, tags in tagged:
+        one.search_window(shortlists, free.take(chosen), _take(tags, chosen))
+    chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
+    for one, tags in tagged:
+        one.search_openly(shortlists, free.take(chosen), _take(tags, chosen), THOROUGH)
+    deserving = _deserving(shortlists)
+    for one in channels:
+        one.explain_fully(shortlists, deserving, channels)
+    return shortlists
+
+
 @dataclass(frozen=True)
 class SearchPass:
+    """The steps of a pass, in one channel."""
+
     space: SearchSpace
     limits: Limits
     tag_models: TagModels
     shift_points: ShiftPoints
     finder: Finder
+    channel: int = 0
 
-    def shortlists(self, hypotheses: Hypotheses, is_free: Bools) -> Records:
-        """A hypothesis that is not free belongs to an earlier winner, and only centres the window."""
-        shortlists = empty_shortlists(len(self.finder.ions.offsets) - 1)
-        for isotopes in ISOTOPE_ROUNDS if self.limits.is_open else (*ISOTOPE_ROUNDS, RARE_ISOTOPES):
-            unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
-            self._search_near(shortlists, unsure, np.array(isotopes))
-        for isotope in VARIABLE_ISOTOPES if len(self.shift_points.offsets.records) else ():
-            chosen = is_free & (hypotheses.is_target | (isotope == 0))
-            unsure = hypotheses.take(chosen & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
-            self._search_offsets(shortlists, unsure, isotope)
-        if not self.limits.is_open:
-            return shortlists
+    def explain_fully(self, shortlists: Records, seeds: Records, channels: Sequence["SearchPass"]) -> None:
+        """Also the peptides that other channels found: their shifts may be this channel's label."""
+        seeds, own = seeds.copy(), self.space.chemistry.shifts.arrays.combinations
+        for other in channels:
+            if other is not self:
+                theirs, rows = (
+                    other.space.chemistry.shifts.arrays.combinations,
+                    seeds["channel"] == other.channel,
+                )
+                mass = theirs["mass"][seeds["combination"][rows]]
+                seeds["combination"][rows] = np.abs(own["mass"] - mass[:, None]).argmin(axis=1)
+        self._enter(shortlists, seeds, Scope.EVERYTHING)
 
-        chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
-        taken = hypotheses.take(chosen & ~is_free)
-        self._search_window(shortlists, taken, self._rank_tags(taken, WINDOW_SHORTLIST))
-
-        free = hypotheses.take(chosen & is_free)
-        tags = self._rank_tags(free, THOROUGH.end_tag)
-        self._search_openly(shortlists, free, tags, QUICK)
-        chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
-        self._search_window(shortlists, free.take(chosen), _take(tags, chosen))
-        chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
-        self._search_openly(shortlists, free.take(chosen), _take(tags, chosen), THOROUGH)
-        self._enter(shortlists, _deserving(shortlists), Scope.EVERYTHING)
-        return shortlists
-
-    def _rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
+    def rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
         ions, tolerance = self.finder.ions, self.limits.fragment
         return rank_tags(
             ions, targets.precursors, self.space.chemistry.tags, self.tag_models, tolerance, count, count
         )
 
-    def _search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
+    def search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
         index, leaders = self.space.peptide_index, no_leaders(len(hypotheses.prior), KEPT_NEAR)
         for part in self._slices(hypotheses):
             scan_near_precursor(
@@ -94,14 +119,14 @@ class SearchPass:
             )
         self._explain(shortlists, leaders.rows, hypotheses, Scope.LIKELY)
 
-    def _search_offsets(self, shortlists: Records, hypotheses: Hypotheses, isotope: int) -> None:
+    def search_offsets(self, shortlists: Records, hypotheses: Hypotheses, isotope: int) -> None:
         peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(hypotheses.prior), KEPT_NEAR)
         queries = self.finder.ions, hypotheses.precursors, isotope
         for part in self._slices(hypotheses):
             scan_offsets(leaders, *queries, self.shift_points.offsets, peptides, part.rows, self.limits)
         self._explain(shortlists, leaders.rows, hypotheses, Scope.ISOTOPES)
 
-    def _search_openly(
+    def search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
     ) -> None:
         queries, peptides = (self.finder.ions, targets.precursors), self.space.peptide_index.peptides
@@ -117,7 +142,7 @@ class SearchPass:
         scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
         self._explain(shortlists, leaders.rows, targets, Scope.LIKELY)
 
-    def _search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
+    def search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
         """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""
         spectrum, charge, mass = targets.precursors
         is_first = np.diff(spectrum, prepend=-1) > 0
@@ -143,7 +168,7 @@ class SearchPass:
         self._enter(shortlists, seeds, scope if self.limits.is_open else Scope.ISOTOPES)
 
     def _enter(self, shortlists: Records, seeds: Records, scope: Scope) -> None:
-        context = self.space.context(self.limits)
+        context, seeds["channel"] = self.space.context(self.limits), self.channel
         enter(shortlists, weighed(proposed(seeds, scope, self.finder.ions, context), self.finder, context))
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ionsearch.core.arrays import Int64s, Records
+from ionsearch.core.arrays import Bools, Records
 from ionsearch.core.kernels import kernel
+from ionsearch.matching.peptides.shifts.known import LEAST_SHIFT
 from ionsearch.matching.peptides.shifts.records import EXPLANATION
 
 SHORTLIST = 8  # a guess
@@ -16,10 +17,18 @@ def empty_shortlists(spectra: int) -> Records:
     return shortlists
 
 
-def without_peptides(shortlists: Records, peptide_hash: Int64s) -> Records:
+def is_repeat(matches: Records, winners: Records) -> Bools:
+    """Whether each is that winner's peptide again, and not its lighter or heavier partner."""
+    is_partner = (matches["channel"] != winners["channel"]) & (
+        np.abs(matches["expected_mass"] - winners["expected_mass"]) > LEAST_SHIFT
+    )
+    return (matches["peptide_hash"] == winners["peptide_hash"]) & ~is_partner
+
+
+def without_peptides(shortlists: Records, winners: Records) -> Records:
     """Strike one peptide from each shortlist."""
     struck = shortlists.copy()
-    struck["score"][struck["peptide_hash"] == peptide_hash[:, None]] = -np.inf
+    struck["score"][is_repeat(struck, winners[:, None])] = -np.inf
     return np.take_along_axis(struck, np.argsort(-struck["score"], kind="stable"), axis=1)
 
 

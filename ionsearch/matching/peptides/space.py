@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.alphabet import Alphabet
-from ionsearch.chemistry.labels import LABELS, Label, parse_label
+from ionsearch.chemistry.labels import LABELS, UNLABELLED, Channel, Label, parse_label
 from ionsearch.chemistry.masses import RESIDUES, Tolerance
 from ionsearch.chemistry.unimod import Rule, Unimod
 from ionsearch.core.arrays import Bytes, Doubles, Floats
 from ionsearch.database.digest import DigestRules
 from ionsearch.database.enzymes import Enzyme, find_enzyme
 from ionsearch.database.index import NO_TAG_LETTER, SUFFIX_LENGTH, PeptideIndex
+from ionsearch.matching.peptides.shifts.channels import joined
 from ionsearch.matching.peptides.shifts.known import unexpected_shifts, variable_shifts
 from ionsearch.matching.peptides.shifts.records import Context, Limits
 from ionsearch.matching.peptides.shifts.table import ShiftTable, tabulate_shifts
@@ -34,11 +35,30 @@ class Chemistry(NamedTuple):
     tag_masses: Doubles  # of each tag letter
     shifts: ShiftTable
     end_priors: Floats  # [fold, end, residue]: for the residue before a peptide, and for its last
+    heavier: tuple[
+        "Chemistry", ...
+    ] = ()  # with an isotope label, this is the light channel, and these the rest
+
+    @property
+    def channels(self) -> list["Chemistry"]:
+        return [self._replace(heavier=()), *self.heavier]
+
+    @property
+    def alphabets(self) -> list[Alphabet]:
+        return [one.alphabet for one in self.channels]
+
+    def joined_shifts(self) -> ShiftTable:
+        return joined([one.shifts for one in self.channels]) if self.heavier else self.shifts
 
 
 class SearchSpace(NamedTuple):
     chemistry: Chemistry
     peptide_index: PeptideIndex
+    heavier_indexes: tuple[PeptideIndex, ...] = ()
+
+    @property
+    def channels(self) -> list["SearchSpace"]:
+        return list(map(SearchSpace, self.chemistry.channels, [self.peptide_index, *self.heavier_indexes]))
 
     def context(self, limits: Limits) -> Context:
         peptides, chemistry = self.peptide_index.peptides, self.chemistry
@@ -65,13 +85,23 @@ def limits_of(settings: SearchSettings) -> Limits:
     )
 
 
-def alphabet_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Alphabet:
-    return Alphabet(unimod.rules(settings.all_fixed_mods), unimod.rules(settings.variable_mods), annotated)
+def alphabet_of(
+    unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = (), channel: Channel = UNLABELLED
+) -> Alphabet:
+    fixed = unimod.rules([*settings.all_fixed_mods, *channel.fixed_mods])
+    return Alphabet(fixed, unimod.rules(settings.variable_mods), annotated, channel)
 
 
 def chemistry_of(unimod: Unimod, settings: SearchSettings, annotated: Sequence[Rule] = ()) -> Chemistry:
+    channels = parse_label(settings.label).channels or [UNLABELLED]
+    light, *heavier = (
+        _of_channel(unimod, settings, alphabet_of(unimod, settings, annotated, one)) for one in channels
+    )
+    return light._replace(heavier=tuple(heavier))
+
+
+def _of_channel(unimod: Unimod, settings: SearchSettings, alphabet: Alphabet) -> Chemistry:
     label, (enzyme, ends) = LABELS.get(parse_label(settings.label).isobaric), _digestion(settings)
-    alphabet = alphabet_of(unimod, settings, annotated)
     tag_masses = _tag_masses(alphabet, unimod["Oxidation"].mass)
     last_residues = enzyme.last_residues if ends == 2 else RESIDUES
     last_letters = "".join(letter for letter in TAG_LETTERS if letter.upper() in last_residues) or "KR"

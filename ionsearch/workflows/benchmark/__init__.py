@@ -12,6 +12,7 @@ from typing import Any
 import polars as pl
 
 from ionsearch import __version__
+from ionsearch.chemistry.labels import parse_label
 from ionsearch.chemistry.unimod import Position, Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal, QuietJournal
@@ -200,7 +201,11 @@ def _job(
         fragment_tol=settings.fragment_tol or fragment_tol,
     )
     ends: dict[str | Position, str] = {Position.N_TERM: "n", Position.C_TERM: "c"}
-    fixed = {ends.get(at, str(at)): one.mass for at, one in alphabet_of(unimod, common).fixed.items()}
+    if parse_label(common.label).channels:
+        raise InputError("other engines are not set up for an isotope label; give one channel by --fixed-mod")
+    alphabet = alphabet_of(unimod, common)
+    fixed = {ends.get(at, str(at)): one.mass for at, one in alphabet.fixed.items()}
+    fixed |= {str(at): one.mass + fixed.get(str(at), 0.0) for at, one in alphabet.labels.items()}
     return Job([staged_name(run) for run in runs], common, fixed, unimod.rules(common.variable_mods))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.masses import Tolerance
+from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.chemistry.proforma import Change, ModifiedPeptide, as_peptidoforms, parse_own
 from ionsearch.core.arrays import take_ranges
 from ionsearch.formats.store.models import read_models
@@ -26,9 +27,9 @@ def annotated(
     psms: pl.DataFrame, peaks: PeakLists, settings: SearchSettings, runs: Sequence[Mapping[str, Any]]
 ) -> AnnotatedSpectra:
     """`peaks` has a list for each row of `psms`, and `runs` are those of the summary."""
-    matched, predicted = _matched(psms, settings), None
+    (matched, unlabelled), predicted = _matched(psms, settings), None
     if settings.predict_intensity:
-        predicted = predict_intensity(matched.forms, matched.charge, read_models(settings.models).intensity)
+        predicted = predict_intensity(unlabelled, matched.charge, read_models(settings.models).intensity)
     fragments = list_fragments(matched, predicted)
 
     facts, calibrated = {run["run"]: run for run in runs}, peaks.mz.copy()
@@ -45,7 +46,8 @@ def annotated(
     return AnnotatedSpectra(peaks, fragments, calibrated)
 
 
-def _matched(psms: pl.DataFrame, settings: SearchSettings) -> Matched:
+def _matched(psms: pl.DataFrame, settings: SearchSettings) -> tuple[Matched, Peptidoforms]:
+    """With the peptidoforms as the intensity model takes them: without isotope labels."""
     unimod, distinct = read_unimod(settings.unimod), psms["peptidoform"].unique(maintain_order=True)
     parsed = [parse_own(text, unimod) for text in distinct]
     forms = as_peptidoforms(parsed)
@@ -61,9 +63,10 @@ def _matched(psms: pl.DataFrame, settings: SearchSettings) -> Matched:
     for site in psms["modification_site"], second_site:
         is_unexpected[(site.clip(1) - 1 + pl.Series(forms.offsets[:-1])).drop_nulls().to_numpy()] = True
     activation = psms["activation"].replace_strict(ACTIVATION_NAMES, range(len(ACTIVATION_NAMES)))
-    return Matched(
+    matched = Matched(
         forms, psms["charge"].cast(pl.Int64).to_numpy(), activation.to_numpy(), is_unexpected, loss
     )
+    return matched, as_peptidoforms([form.unlabelled() for form in parsed]).take(form_of)
 
 
 def _loss_of(change: Change, form: ModifiedPeptide, place: int) -> float:

@@ -136,7 +136,7 @@ def _find_candidates(
             sampled = sample_study(files)
             key = _fingerprint(proteins, unimod, models, settings, [run.file for run in sampled])
             import_module("sklearn.svm")  # takes a second, which is free while the index is built
-            space, proteome, index_folder = indexing.result()
+            space, proteome, index_folders = indexing.result()
         with journal.stage("Learning from a sample"):
             matcher = Matcher(space, limits_of(settings), models.tags, predictors, passes=settings.max_rank)
             matcher, adaptation, prepared = learn_from_sample(
@@ -144,8 +144,8 @@ def _find_candidates(
             )
         study = Study(matcher, given, settings.adapt, work, key)
         with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
-            if cluster and index_folder:
-                outcomes = search_on_cluster(cluster, study, index_folder, files, journal)
+            if cluster and index_folders:
+                outcomes = search_on_cluster(cluster, study, index_folders, files, journal)
             else:
                 outcomes = search_runs(study, files, prepared, settings.threads, journal)
     source = as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)

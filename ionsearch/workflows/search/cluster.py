@@ -12,6 +12,7 @@ from ionsearch.core.kernels import available_cores
 from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.saved_index import read_index
 from ionsearch.formats.store.work import fingerprint
+from ionsearch.matching.peptides.space import SearchSpace
 from ionsearch.workflows.search.runs import Outcome, Study, search_runs
 
 if TYPE_CHECKING:
@@ -51,14 +52,14 @@ def connected(address: str, threads: int) -> Iterator["Client | None"]:
 
 
 def search_on_cluster(
-    client: "Client", study: Study, index_folder: Path, files: list[Run], journal: Journal
+    client: "Client", study: Study, index_folders: list[Path], files: list[Run], journal: Journal
 ) -> dict[Run, Outcome]:
     """Dask gives the runs of a lost worker to another, which finds any that were finished."""
     from distributed import KilledWorker, as_completed
 
     if not client.nthreads():
         journal.notice("The Dask scheduler has no workers yet; waiting for them.")
-    space = study.matcher.space._replace(peptide_index=None)  # type: ignore[arg-type]
+    space = study.matcher.space._replace(peptide_index=None, heavier_indexes=())  # type: ignore[arg-type]
     # A task, unlike scattered data, can be run again if the workers that hold it are lost.
     shared = client.submit(
         _as_is, _Parcel(study._replace(matcher=replace(study.matcher, space=space))), pure=False
@@ -67,7 +68,7 @@ def search_on_cluster(
         client.submit(
             _search_run,
             shared,
-            index_folder,
+            index_folders,
             file.name,
             file.path.absolute(),
             file.format,
@@ -100,15 +101,16 @@ def _as_is(parcel: _Parcel) -> _Parcel:
 
 
 def _search_run(
-    parcel: _Parcel, index_folder: Path, name: str, path: Path, file_format: str, code: str
+    parcel: _Parcel, index_folders: list[Path], name: str, path: Path, file_format: str, code: str
 ) -> Outcome:
     study, file = parcel.study, Run(name, path, file_format)
     if code != fingerprint():
         raise InputError("a worker has another version of ionsearch; install the same one everywhere")
-    index = read_index(index_folder)
-    if index is None or not path.is_file():
-        raise InputError(
-            "a worker cannot read it; put it on a disk that all share", path if index else index_folder
-        )
-    matcher = replace(study.matcher, space=study.matcher.space._replace(peptide_index=index))
+    indexes = [index for index in map(read_index, index_folders) if index]
+    has_indexes = len(indexes) == len(index_folders)
+    if not (has_indexes and path.is_file()):
+        unread = path if has_indexes else index_folders[0].parent
+        raise InputError("a worker cannot read it; put it on a disk that all share", unread)
+    space = SearchSpace(study.matcher.space.chemistry, indexes[0], tuple(indexes[1:]))
+    matcher = replace(study.matcher, space=space)
     return search_runs(study._replace(matcher=matcher), [file], {}, 1, QuietJournal())[file]

@@ -37,17 +37,33 @@ def build_space(
     options: IndexOptions,
     work: Path,
     journal: Journal,
-) -> tuple[SearchSpace, Proteome, Path | None]:
-    """The space, the proteins that it was cut from, and the folder of its index if it has one."""
+) -> tuple[SearchSpace, Proteome, list[Path]]:
+    """The space, the proteins that it was cut from, and the folders of its indexes if they have any."""
     plain = build_proteome(known.beside(proteins), chemistry.enzyme)
     proteome = known.written_into(plain, chemistry.alphabet)
     memory = parse_bytes(options.max_memory) if options.max_memory else _default_memory()
+    built = [
+        _index(proteome, one, options, memory / len(chemistry.channels), work) for one in chemistry.channels
+    ]
+    light, *heavier = (index for index, _ in built)
+    if len(light.slices) > 1:
+        journal.notice(
+            f"The index is larger than max_memory allows, so it is searched from disk in {len(light.slices)} "
+            "slices. That is slower, and gives the same result."
+        )
+    return SearchSpace(chemistry, light, tuple(heavier)), plain, [folder for _, folder in built if folder]
+
+
+def _index(
+    proteome: Proteome, chemistry: Chemistry, options: IndexOptions, memory: float, work: Path
+) -> tuple[PeptideIndex, Path | None]:
+    """Of one channel."""
     most_rows = int(INDEX_SHARE * memory / BYTES_A_ROW["closed" if options.closed else "open"])
     rows_a_slice = most_rows // (options.threads or available_cores())
 
     folder = index = None
     if options.folder:
-        folder = options.folder.absolute() / _name(proteome, chemistry, options)
+        folder = options.folder.absolute() / _name(proteome, chemistry, options, memory)
         index = read_index(folder)
     if index is None:
         digest = Digest(proteome, chemistry.alphabet.table, chemistry.rules, most_rows, rows_a_slice)
@@ -56,20 +72,15 @@ def build_space(
         if folder is None and not digest.is_sliced:
             index = PeptideIndex(digest.peptides, [next(slices).itself])
         else:
-            folder = folder or work / _name(proteome, chemistry, options)
+            folder = folder or work / _name(proteome, chemistry, options, memory)
             index = write_index(folder, digest.peptides, slices)
-    if len(index.slices) > 1:
-        journal.notice(
-            f"The index is larger than max_memory allows, so it is searched from disk in {len(index.slices)} "
-            "slices. That is slower, and gives the same result."
-        )
-    return SearchSpace(chemistry, index), plain, folder
+    return index, folder
 
 
 def _default_memory() -> float:
     return DEFAULT_MEMORY_SHARE * psutil.virtual_memory().total
 
 
-def _name(proteome: Proteome, chemistry: Chemistry, options: IndexOptions) -> str:
+def _name(proteome: Proteome, chemistry: Chemistry, options: IndexOptions, memory: float) -> str:
     described = proteome.text, proteome.marks, chemistry.alphabet.table, chemistry.rules
-    return f"index-{fingerprint(*described, options.closed, options.max_memory)}"
+    return f"index-{fingerprint(*described, options.closed, options.max_memory and memory)}"

@@ -54,7 +54,7 @@ def as_source(
         )
         return unpacked_peaks(wanted.join(found, on=keys, maintain_order="left"))
 
-    handover = Handover(chemistry.alphabet, chemistry.shifts)
+    handover = Handover.of(chemistry)
     candidates = Spilled(parts, sum(outcome.run.candidates for outcome in outcomes.values()))
     return Source(
         candidates,

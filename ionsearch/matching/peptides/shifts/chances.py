@@ -24,6 +24,7 @@ KNOWN_VARIANT_PRIOR = log(3e-3)  # most are rare, and N to D must not outbid a d
 HINDERED_PRIOR = log(0.05)  # an enzyme seldom cuts after a residue that is changed
 INSERTION_PRIOR = log(0.01)  # a residue gained inside a peptide, against one at its end
 FIXED_MISSING_PRIOR = log(2e-3)
+CONVERSION_PRIOR = log(5e-3)  # of a proline, to be made from heavy arginine
 DISULFIDE_PRIOR = log(5e-3)  # of a pair of cysteines
 LENGTH_WEIGHT = 12.0  # a database holds so many of all short sequences that one of them fits by chance
 

@@ -5,16 +5,20 @@ from enum import IntEnum
 from math import log
 from typing import NamedTuple
 
-from ionsearch.chemistry.alphabet import Alphabet, mass_of, takes_side_chain
+from ionsearch.chemistry.alphabet import Alphabet, is_label, mass_of, takes_side_chain
+from ionsearch.chemistry.labels import CONVERTED_PROLINE, NITROGEN_STEP, heavy_nitrogens
 from ionsearch.chemistry.masses import (
     AMMONIA,
     CARBON_MONOXIDE,
+    ISOTOPE_STEP,
     PROTON,
+    RESIDUE_FORMULAS,
     RESIDUE_MASSES,
     RESIDUES,
+    atoms_of,
     formula_mass,
 )
-from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Rule, Site, Unimod
+from ionsearch.chemistry.unimod import LETTER_OF, SUBSTITUTION, Modification, Position, Rule, Site, Unimod
 from ionsearch.matching.peptides.shifts import chances
 from ionsearch.predict.folds import FOLDS
 
@@ -56,6 +60,9 @@ class KnownShift(NamedTuple):
     role: Role = Role.UNEXPECTED
     is_labile: bool = False  # the precursor carries it, and the fragments do not
     learned: tuple[float, ...] = ()  # the prior for each fold of peptides
+    label: Modification | None = None  # the isotope label of a residue that is substituted in
+    nitrogens: int = 0  # the heavy ones that a residue of a 15N peptide gains by it
+    marker_gain: float = 0.0  # what the residue's label adds to its immonium ion
 
     @property
     def name(self) -> str:
@@ -68,7 +75,20 @@ class KnownShift(NamedTuple):
     @property
     def shift(self) -> float:
         gained = mass_of(self.modification) + mass_of(self.brought) + self.unnamed_mass
+        gained += mass_of(self.label) + self.nitrogens * NITROGEN_STEP
         return gained - sum(fixed.mass for fixed in self.replaced)
+
+    @property
+    def label_shift(self) -> float:
+        """The part of its shift that is a change of the residue's label."""
+        lost = sum(fixed.mass for fixed in self.replaced if fixed.is_isotope_label)
+        return mass_of(self.label) + self.nitrogens * NITROGEN_STEP - lost
+
+    @property
+    def identity(self) -> tuple:
+        """The same in every channel that has it, though its mass may differ."""
+        missing = not self.modification and any(fixed.is_isotope_label for fixed in self.replaced)
+        return self.name, self.site, self.role, self.is_labile, self.prior, self.unnamed_mass, missing
 
     def tag(self, free_mass: float) -> str | None:
         """Its ProForma, without brackets; None where a fixed modification is only missing."""
@@ -91,11 +111,14 @@ class KnownShift(NamedTuple):
         if self.match_type != MatchType.MODIFIED or not self.site.residue or self.site.residue not in "HKYFW":
             return 0.0
         immonium = RESIDUE_MASSES[RESIDUES.index(self.site.residue)] - CARBON_MONOXIDE + PROTON
-        return immonium + mass_of(self.modification) - AMMONIA * (self.site.residue == "K")
+        return immonium + mass_of(self.modification) - AMMONIA * (self.site.residue == "K") + self.marker_gain
 
 
 def unexpected_shifts(unimod: Unimod, alphabet: Alphabet, low: float, high: float) -> list[KnownShift]:
-    """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out."""
+    """A Unimod entry replaces the fixed modification of its site, as one reagent keeps another out.
+
+    It adds to an isotope label.
+    """
     allowed = [entry for entry in unimod.modifications if low <= entry.mass <= high or not entry.accession]
     named = [entry for modification in allowed for entry in _shifts_of(modification, alphabet)]
     massive = [entry for entry in [*named, *_missing_fixed(alphabet)] if abs(entry.shift) > LEAST_SHIFT]
@@ -112,14 +135,15 @@ def variable_shifts(rules: Sequence[Rule], alphabet: Alphabet) -> Iterator[Known
             side_chain = alphabet.fixed.get(site.residue) if takes_side_chain(rule) else None
             replaced = [side_chain, alphabet.fixed_at_end(site.position)]
         losses = next((own.losses for own in modification.sites_covering(site)), ())
-        yield KnownShift(
+        known = KnownShift(
             site._replace(losses=losses),
             MatchType.EXACT,
             chances.VARIABLE_MOD_PRIOR,
             modification,
-            tuple(filter(None, replaced)),
+            () if is_label(rule) else tuple(filter(None, replaced)),
             role=Role.VARIABLE,
         )
+        yield _on_label(known, modification, alphabet)
 
 
 def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[KnownShift]:
@@ -134,12 +158,58 @@ def _shifts_of(modification: Modification, alphabet: Alphabet) -> Iterator[Known
         )
         if site.classification == SUBSTITUTION:
             brought = alphabet.fixed.get(MODIFIABLE_RESIDUES.get(modification.name.rpartition("->")[2], ""))
-            yield KnownShift(site, MatchType.SUBSTITUTION, prior, modification, replaced, brought)
+            known = KnownShift(site, MatchType.SUBSTITUTION, prior, modification, replaced, brought)
+            yield _on_label(known, modification, alphabet)
             continue
-        yield KnownShift(site, MatchType.MODIFIED, prior, modification, replaced)
+        if site.residue in alphabet.labels and modification.has_isotope_label:
+            continue  # the label with the plain modification says the same
+        prior = chances.CONVERSION_PRIOR if _is_conversion(modification, site, alphabet) else prior
+        yield _on_label(
+            KnownShift(site, MatchType.MODIFIED, prior, modification, replaced), modification, alphabet
+        )
         if _can_fall_off(modification, site):
             prior = log(chance * chances.FALLS_OFF_FACTOR)
             yield KnownShift(site, MatchType.UNLOCALISED, prior, modification, is_labile=True)
+
+
+def _new_residue(substitution: Modification) -> str:
+    """Empty for one that is no amino acid."""
+    name = substitution.name.rpartition("->")[2].upper()
+    return LETTER_OF.get(name.replace("XLE", "LEU"), "")
+
+
+def _on_label(known: KnownShift, modification: Modification, alphabet: Alphabet) -> KnownShift:
+    """The label stays, unless the residue goes or the entry has a label of its own."""
+    is_15n, residue = alphabet.channel.is_15n, known.site.residue
+    if not (is_15n or alphabet.labels):
+        return known
+    own, is_swap = alphabet.labels.get(residue), known.site.classification == SUBSTITUTION
+    return known._replace(
+        replaced=(*known.replaced, own)
+        if own and (is_swap or modification.has_isotope_label)
+        else known.replaced,
+        label=alphabet.labels.get(_new_residue(modification)) if is_swap else None,
+        nitrogens=is_15n * heavy_nitrogens(modification),
+        marker_gain=0.0 if modification.has_isotope_label else _marker_gain(residue, alphabet),
+    )
+
+
+def _marker_gain(residue: str, alphabet: Alphabet) -> float:
+    """An immonium ion lacks one carbon of its residue, and that of lysine one nitrogen too."""
+    if not residue:
+        return 0.0
+    label, atoms = alphabet.labels.get(residue), atoms_of(RESIDUE_FORMULAS[residue])
+    heavy = label.composition if label else {"15N": atoms["N"] * alphabet.channel.is_15n}
+    lost = ISOTOPE_STEP * (heavy.get("13C") == atoms["C"])
+    lost += NITROGEN_STEP * (residue == "K" and heavy.get("15N") == atoms["N"])
+    return alphabet.label_masses[RESIDUES.index(residue)] - lost
+
+
+def _is_conversion(modification: Modification, site: Site, alphabet: Alphabet) -> bool:
+    """Cells make some of their proline from the heavy arginine that they are fed."""
+    arginine = alphabet.labels.get("R")
+    converted = CONVERTED_PROLINE.get(arginine.name) if arginine and site.residue == "P" else None
+    return converted is not None and converted.name == modification.name
 
 
 def _takes_the_residue(modification: Modification, site: Site) -> bool:
@@ -157,7 +227,7 @@ def _can_fall_off(modification: Modification, site: Site) -> bool:
 
 
 def _missing_fixed(alphabet: Alphabet) -> Iterator[KnownShift]:
-    for place, modification in alphabet.fixed.items():
+    for place, modification in [*alphabet.fixed.items(), *alphabet.labels.items()]:
         site = Site(place) if isinstance(place, str) else Site("", place)
         yield KnownShift(site, MatchType.UNNAMED, chances.FIXED_MISSING_PRIOR, replaced=(modification,))
 

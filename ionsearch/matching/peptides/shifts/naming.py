@@ -1,5 +1,6 @@
 """Put a form into words: its ProForma peptidoform, and the names and places of its modifications."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.alphabet import Alphabet
+from ionsearch.chemistry.labels import NITROGEN_PREFIX
 from ionsearch.chemistry.unimod import Modification, Position
 from ionsearch.core.arrays import Records
 from ionsearch.database.proteome import Mark
@@ -33,15 +35,20 @@ NAMING_TYPES = dict.fromkeys(Naming._fields, pl.String) | {
 }
 
 
-def named(rows: pl.DataFrame, forms: Records, alphabet: Alphabet, shifts: ShiftTable) -> pl.DataFrame:
+def named(
+    rows: pl.DataFrame, forms: Records, alphabets: Sequence[Alphabet], shifts: ShiftTable
+) -> pl.DataFrame:
     """The rows, which have `letters`, with every column of psms.tsv that follows from their forms."""
-    name = cache(_Namer(alphabet, shifts).name)
+    name_in = [cache(_Namer(alphabet, shifts).name) for alphabet in alphabets]
     slots = [map(tuple, forms[field].tolist()) for field in ("entry", "site")]
-    keys = zip(rows["letters"], *slots, forms["free_mass"].round(4).tolist(), strict=True)
+    keys = zip(
+        forms["channel"].tolist(), rows["letters"], *slots, forms["free_mass"].round(4).tolist(), strict=True
+    )
     words = {kind.value: kind.name.lower() for kind in MatchType}
     known = {Mark.VARIANT.value: "variant", Mark.ANNOTATED.value: "modification"}
     return rows.with_columns(
-        *pl.DataFrame([name(*key) for key in keys], NAMING_TYPES, orient="row"),
+        *pl.DataFrame([name_in[channel](*key) for channel, *key in keys], NAMING_TYPES, orient="row"),
+        channel=pl.Series([one.channel.name or None for one in alphabets], dtype=pl.String)[forms["channel"]],
         match_type=pl.Series(forms["match_type"]).replace_strict(words, return_dtype=pl.String),
         known_form=pl.Series(forms["known"]).replace_strict(known, default=None, return_dtype=pl.String),
         site_probability=pl.when(pl.Series(forms["site"][:, 0] != NO_SITE)).then(
@@ -59,19 +66,24 @@ class _Spelling:
     n_term: str
     residues: list[str]
     c_term: str
-    labile: str = ""
+    prefix: str  # the label of the whole peptide, and then what is labile
 
     def put(self, known: KnownShift, site: int, tag: str) -> tuple[int | None, str | None]:
         """Returns the site's number and its name."""
         if site == NO_SITE:
-            self.labile += f"{{{tag[1:-1]}}}"  # ProForma's braces hold what the fragments do not carry
+            self.prefix += f"{{{tag[1:-1]}}}"  # ProForma's braces hold what the fragments do not carry
             return None, None
         position, residue = known.site.position, self.residues[site]
         if known.site.residue:
-            is_replaced = any(_tag(fixed) in residue for fixed in known.replaced)
-            residue = self.residues[site] = residue[0] if is_replaced else residue
+            for fixed in known.replaced:
+                residue = residue.replace(_tag(fixed), "", 1)
+            residue = self.residues[site] = residue[0] + _tag(known.label) + residue[1:]
         if position == Position.ANYWHERE or (known.site.residue and known.role != Role.VARIABLE):
-            self.residues[site], tag = residue + tag + _tag(known.brought), ""
+            is_label = (
+                known.role == Role.VARIABLE and known.modification and known.modification.is_isotope_label
+            )
+            at = 1 if is_label else len(residue)
+            self.residues[site], tag = residue[:at] + tag + residue[at:] + _tag(known.brought), ""
         self.n_term = tag if position.at_n_term else self.n_term
         self.c_term = tag if position.at_c_term else self.c_term
         if known.site.residue or position == Position.ANYWHERE:
@@ -79,13 +91,16 @@ class _Spelling:
         return (0, "N-term") if position.at_n_term else (site + 1, "C-term")
 
     def __str__(self) -> str:
-        return self.labile + "-".join(filter(None, [self.n_term, "".join(self.residues), self.c_term]))
+        return self.prefix + "-".join(filter(None, [self.n_term, "".join(self.residues), self.c_term]))
 
 
 class _Namer:
     def __init__(self, alphabet: Alphabet, shifts: ShiftTable) -> None:
         self.alphabet, self.shifts = alphabet, shifts
-        self.spellings = ["", *(letter.residue + _tag(letter.side_chain) for letter in alphabet.letters)]
+        self.spellings = [""] + [
+            letter.residue + _tag(alphabet.labels.get(letter.residue)) + _tag(letter.side_chain)
+            for letter in alphabet.letters
+        ]
 
     def name(
         self, codes: bytes, entries: tuple[int, ...], sites: tuple[int, ...], free_mass: float
@@ -96,6 +111,7 @@ class _Namer:
             _tag(first.terminal if first.position.at_n_term else self.alphabet.n_term),
             [self.spellings[code] for code in codes],
             _tag(last.terminal if last.position.at_c_term else self.alphabet.c_term),
+            NITROGEN_PREFIX * self.alphabet.channel.is_15n,
         )
         unexpected = []
         for slot, (entry, site) in enumerate(zip(entries, sites, strict=True)):

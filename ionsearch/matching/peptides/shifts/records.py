@@ -32,6 +32,7 @@ _EXPLANATION_FIELDS: list[tuple] = [
     ("error", np.float32),  # of the precursor, that is left; NaN if any mass would fit
     ("length", np.int8),
     ("charge", np.int8),
+    ("channel", np.int8),  # of an isotope label, from the lightest; its table holds the groups above
     ("isotope", np.int8),  # the peak that was picked
     ("missed_cleavages", np.int8),
     ("variable_mods", np.int8),

@@ -1,10 +1,11 @@
 """Spell out placed explanations as the peptidoforms that their fragments come from."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.alphabet import Alphabet, Letter
+from ionsearch.chemistry.alphabet import Alphabet, Letter, mass_of
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUE_MASSES
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
 from ionsearch.chemistry.unimod import Modification
@@ -37,24 +38,29 @@ def monoisotopic_mz(forms: Records, shifts: ShiftArrays) -> Doubles:
 
 
 class Speller:
-    def __init__(self, alphabet: Alphabet, shifts: ShiftTable, text: Bytes) -> None:
-        self._alphabet, self._shifts, self._text = alphabet, shifts, text
-        self._letter_atoms = np.array([self._atoms_of_letter(letter) for letter in alphabet.letters])
+    def __init__(self, alphabets: Sequence[Alphabet], shifts: ShiftTable, text: Bytes) -> None:
+        """There is an alphabet for each channel, and they share their letter codes."""
+        self._alphabets, self._shifts, self._text = alphabets, shifts, text
+        self._letter_masses = np.array([alphabet.table.mass for alphabet in alphabets])
+        self._label_masses = np.array([alphabet.label_masses for alphabet in alphabets])
+        self._is_labelled = bool(self._label_masses.any())
+        self._letter_atoms = np.array(
+            [[_atoms_of_letter(letter, one) for letter in one.letters] for one in alphabets]
+        )
         self._entry_atoms: dict[int, Floats] = {}
 
     def spell(self, forms: Records) -> Spelled:
-        table, offsets = self._alphabet.table, offsets_of(forms["length"])
+        offsets, channel = offsets_of(forms["length"]), np.repeat(forms["channel"], forms["length"])
         letters = self._text[
             np.repeat(forms["start"] - offsets[:-1], forms["length"]) + np.arange(offsets[-1])
         ]
-        residue, atoms = table.residue[letters], self._letter_atoms[letters]
-        shift = table.mass[letters] - RESIDUE_MASSES[residue]
-        for ends, fixed_mass, fixed in [
-            (offsets[:-1], table.n_term, self._alphabet.n_term),
-            (offsets[1:] - 1, table.c_term, self._alphabet.c_term),
-        ]:
-            shift[ends] += fixed_mass
-            atoms[ends] += _atoms(fixed)
+        residue, atoms = self._alphabets[0].table.residue[letters], self._letter_atoms[channel, letters]
+        shift = self._letter_masses[channel, letters] - RESIDUE_MASSES[residue]
+        for number, alphabet in enumerate(self._alphabets):
+            for ends, fixed in (offsets[:-1], alphabet.n_term), (offsets[1:] - 1, alphabet.c_term):
+                own = ends[forms["channel"] == number]
+                shift[own] += mass_of(fixed)
+                atoms[own] += _atoms(fixed)
 
         form, slot = np.nonzero(forms["site"] != NO_SITE)
         places, entry = offsets[form] + forms["site"][form, slot], forms["entry"][form, slot]
@@ -64,7 +70,9 @@ class Speller:
         ]
         mass = shift_masses(forms, self._shifts.arrays)[form, slot]
         np.add.at(shift, places, mass)
-        np.add.at(atoms, places, known + np.outer(mass * ~known.any(axis=1), AVERAGE_ATOMS_PER_DALTON))
+        is_label = np.array([self._is_label(one) for one in entries.tolist()], bool)[entry_of]
+        is_unknown = ~known.any(axis=1) & ~is_label
+        np.add.at(atoms, places, known + np.outer(mass * is_unknown, AVERAGE_ATOMS_PER_DALTON))
 
         peptidoforms = Peptidoforms(residue, shift, atoms, offsets)
         placements = Placements.plain(forms["spectrum"], peptidoforms)
@@ -72,9 +80,24 @@ class Speller:
         np.maximum.at(placements.loss, places, self._shifts.arrays.entries["loss"][entry])
         return Spelled(letters, peptidoforms, placements)
 
-    def _atoms_of_letter(self, letter: Letter) -> Floats:
-        replaced = self._alphabet.fixed_at_end(letter.position)
-        return _atoms(letter.side_chain) + _atoms(letter.terminal) - _atoms(replaced)
+    def unlabelled(self, forms: Records, spelled: Peptidoforms) -> Peptidoforms:
+        """For the intensity model, which would take a heavy residue for a modified one."""
+        if not self._is_labelled:
+            return spelled
+        shift = (
+            spelled.shift - self._label_masses[np.repeat(forms["channel"], forms["length"]), spelled.residue]
+        )
+        form, slot = np.nonzero(forms["site"] != NO_SITE)
+        entries, entry_of = np.unique(forms["entry"][form, slot], return_inverse=True)
+        changes = np.array([self._shifts.entry(one).label_shift for one in entries.tolist()])
+        np.subtract.at(shift, spelled.offsets[form] + forms["site"][form, slot], changes[entry_of])
+        return spelled._replace(shift=shift)
+
+    def _is_label(self, entry: int) -> bool:
+        """In a labelled search: whether it changes isotopes alone, and so adds no atoms."""
+        known = self._shifts.entry(entry)
+        changed = [known.modification] if known.modification else known.replaced
+        return self._is_labelled and bool(changed) and all(one.is_isotope_label for one in changed)
 
     def _atoms_of_entry(self, entry: int) -> Floats:
         if entry not in self._entry_atoms:
@@ -82,6 +105,12 @@ class Speller:
             lost = sum(map(_atoms, known.replaced))
             self._entry_atoms[entry] = _atoms(known.modification) + _atoms(known.brought) - lost
         return self._entry_atoms[entry]
+
+
+def _atoms_of_letter(letter: Letter, alphabet: Alphabet) -> Floats:
+    return (
+        _atoms(letter.side_chain) + _atoms(letter.terminal) - _atoms(alphabet.fixed_at_end(letter.position))
+    )
 
 
 def _atoms(modification: Modification | None) -> Floats:
