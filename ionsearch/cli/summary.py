@@ -10,6 +10,7 @@ from rich.table import Column, Table
 
 from ionsearch.cli.progress import plain_console
 from ionsearch.cli.text import counted, printable
+from ionsearch.tables.summary import detection_line
 
 MODIFICATIONS_SHOWN = 10
 LOCALISED_SHOWN = 4
@@ -17,6 +18,9 @@ FEATURES_SHOWN = 5
 
 
 def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Path) -> None:
+    for subject, found in summary["detected"].items():
+        if not found["changes_default"]:  # the others were notices
+            _say(detection_line(subject, found))
     _say(f"Searched {_yield(summary)}")
     kinds = sorted(summary["match_types"].items(), key=lambda kind: -kind[1])
     if listed := ", ".join(f"{count:,} {name}" for name, count in kinds if count):

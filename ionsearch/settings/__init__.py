@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ionsearch.core.errors import InputError
-from ionsearch.settings.declarations import Settings, setting
+from ionsearch.settings.declarations import Settings, UnsetList, UnsetText, setting
 
 
 def _check_tolerance(text: str) -> None:
@@ -81,6 +81,8 @@ class SearchSettings(ConfidenceSettings):
     ----------
     closed, min_shift, max_shift
         Whether a peptide may carry an unexpected mass shift, and the range of those in daltons.
+    detect
+        Whether `label`, `fixed_mods` and `enzyme` are read from the data. One that is given is never changed.
     enzyme, semi_specific, missed_cleavages, min_length, max_length
         How the proteins are digested.
     fixed_mods, variable_mods, max_variable_mods, custom_mods, label, unimod
@@ -106,15 +108,16 @@ class SearchSettings(ConfidenceSettings):
     """
 
     closed: bool = setting(False, "Allow no unexpected mass shift but an isotope error.")
+    detect: bool = setting(True, "Detect the label, alkylation and enzyme, unless they are set.")
     enzyme: str = setting(
-        "trypsin", "The protease, a rule, several joined by +, or nonspecific.", metavar="NAME"
+        UnsetText("trypsin"), "The protease, a rule, several joined by +, or nonspecific.", metavar="NAME"
     )
     semi_specific: bool = setting(False, "Require the enzyme's site at only one end of a peptide.")
     missed_cleavages: int = setting(2, "Most missed cleavages in a peptide.", low=0)
     min_length: int = setting(7, "Fewest residues in a peptide.", low=4, high=50)
     max_length: int = setting(30, "Most residues in a peptide, up to 50.", low=4, high=50)
     fixed_mods: tuple[str, ...] = setting(
-        ("Carbamidomethyl@C",),
+        UnsetList(["Carbamidomethyl@C"]),
         "A fixed modification, by its Unimod name, formula or mass.",
         flag="--fixed-mod",
         metavar="NAME@SITE",
@@ -132,7 +135,7 @@ class SearchSettings(ConfidenceSettings):
         metavar="NAME=FORMULA@SITE",
     )
     label: str = setting(
-        "",
+        UnsetText(""),
         "The label: tmt, tmtpro, itraq4, itraq8, silac, dimethyl or 15n, or as silac:K8+tmt.",
         metavar="NAME",
         check=_check_label,

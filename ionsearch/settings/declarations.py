@@ -19,6 +19,21 @@ NONE = "none"  # how an empty list is written on the command line
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
 
 
+class UnsetText(str):
+    """A default that the user did not ask for, so that detection may replace it.
+
+    The mark is on the value, so it outlasts `dataclasses.replace` and `asdict`, and changes no comparison.
+    """
+
+
+class UnsetList(tuple[str, ...]):
+    """The same, for a setting that repeats."""
+
+
+def is_unset(value: Any) -> bool:
+    return isinstance(value, UnsetText | UnsetList)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Setting:
     """All that is known about one field of a settings class."""
@@ -69,6 +84,8 @@ class Setting:
         if not is_kind or (isinstance(value, bool) and self.kind is not bool):
             raise InputError(f"{value!r} is not {_KIND_NAMES[self.kind]}")
         value = self.kind(value)
+        if self.kind is str and self.default == "" and self.check and _says(value, NONE):
+            value = ""  # as --help writes it
         if self.kind is float and not math.isfinite(value):
             raise InputError(f"{value} is not a finite number")
         if self.kind in (int, float) and not self.low <= value <= self.high:
@@ -107,7 +124,13 @@ class Settings:
 
     def __post_init__(self) -> None:
         for declared in self.declared():
-            object.__setattr__(self, declared.name, declared.clean(getattr(self, declared.name)))
+            if not is_unset(value := getattr(self, declared.name)):
+                object.__setattr__(self, declared.name, declared.clean(value))
+
+    def all_set(self) -> Self:
+        """The same, as if the user had asked for every default."""
+        values = {declared.name: declared.clean(getattr(self, declared.name)) for declared in self.declared()}
+        return type(self)(**values)
 
     @classmethod
     def declared(cls) -> list[Setting]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ionsearch.chemistry.labels import LABELS, Label
-from ionsearch.core.arrays import Bools, Doubles, offsets_of
+from ionsearch.core.arrays import Bools, Doubles
 from ionsearch.spectra.batch import PeakLists
 
 REPORTER_WIDTH = 0.004  # m/z; the nearest common peptide ions are 0.02 away
@@ -19,8 +19,7 @@ def shown_label(peaks: PeakLists) -> str | None:
     """The label whose reporters these high-resolution spectra show."""
 
     def shown(mz: list[float], count: int) -> bool:
-        per_spectrum = np.diff(offsets_of(_near(peaks.mz, mz, REPORTER_WIDTH))[peaks.offsets])
-        return bool((per_spectrum >= count).mean() > LABELLED_SHARE)
+        return share_showing(peaks, mz, count) > LABELLED_SHARE
 
     for smaller, larger in ("tmt", "tmtpro"), ("itraq4", "itraq8"):
         shared = list(LABELS[smaller].reporters.values())
@@ -30,6 +29,18 @@ def shown_label(peaks: PeakLists) -> str | None:
             is_larger = shown(own, 2) or shown([LABELS[larger].whole_tag], 1)
             return larger if is_larger and not shown([LABELS[smaller].whole_tag], 1) else smaller
     return None
+
+
+def reporter_share(peaks: PeakLists, label: str) -> float:
+    """The share of the spectra that show several of its reporters."""
+    return share_showing(peaks, list(LABELS[label].reporters.values()), 2)
+
+
+def share_showing(peaks: PeakLists, mz: list[float], count: int = 1) -> float:
+    """The share of these high-resolution spectra that have `count` peaks at these m/z."""
+    places = np.flatnonzero((peaks.mz > min(mz) - REPORTER_WIDTH) & (peaks.mz < max(mz) + REPORTER_WIDTH))
+    places = places[_near(peaks.mz[places], mz, REPORTER_WIDTH)]
+    return float((np.diff(np.searchsorted(places, peaks.offsets)) >= count).mean())
 
 
 def _near(mz: Doubles, wanted: list[float], width: float) -> Bools:

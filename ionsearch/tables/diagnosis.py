@@ -25,6 +25,7 @@ class Assumed(NamedTuple):
     enzyme: str
     is_semi_specific: bool
     is_labelled: bool
+    enriched: str = ""  # a modification that is already reported as frequent
 
 
 def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -> Iterator[str]:
@@ -87,7 +88,7 @@ def _of_changes(forms: pl.DataFrame, assumed: Assumed) -> Iterator[str]:
         yield f"{kinds['semi']:.0%} of peptidoforms are truncated; check --enzyme, or use --semi-specific."
     counts = sure.filter(match_type="modified").group_by("modification", "modification_residue").len()
     for name, residue, count in counts.sort("len", "modification", descending=True).head(2).iter_rows():
-        if count > FREQUENT_MODIFICATION * forms.height:
+        if count > FREQUENT_MODIFICATION * forms.height and name != assumed.enriched:
             yield (
                 f"{count / forms.height:.0%} of the peptidoforms carry {name}@{residue}; "
                 "a search that declares it with --variable-mod or --fixed-mod may find more."

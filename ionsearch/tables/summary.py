@@ -1,5 +1,6 @@
 """The counts of summary.json."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
@@ -9,6 +10,17 @@ from ionsearch.confidence.learner import Scorer
 from ionsearch.matching.schema import Source
 
 SUMMARY_VERSION = 1
+
+
+def detection_line(subject: str, found: Mapping[str, Any]) -> str:
+    """An entry of `detected`, in words."""
+    value, evidence, flag = found["value"], found["evidence"], found["flag"]
+    if subject == "enrichment":
+        return (
+            f"Detected an enrichment for {value}: {evidence}. It stays unexpected, unless {flag} declares it."
+        )
+    what = "no alkylation" if value == "none" else f"the {subject} {value}"
+    return f"Detected {what}: {evidence}. {flag} overrules it."
 
 
 def name_counts(modifications: pl.DataFrame) -> dict[str, int]:

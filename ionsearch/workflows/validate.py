@@ -42,7 +42,7 @@ from ionsearch.report.entrapment import in_words, plot_image
 from ionsearch.settings import ValidateSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import check_settings
-from ionsearch.workflows.search import search_proteins
+from ionsearch.workflows.search import detect_settings, search_proteins
 
 FORMAT_VERSION = 1
 SUMMARY, PLOT, CURVES, PSMS, SETTINGS = FILES = (
@@ -123,9 +123,9 @@ def validate(
         journal.notice("Nothing is exported from an entrapment search; use `ionsearch search` for that.")
     check_settings(settings, FEATURE_NAMES)
     if out is None:
-        return _validate(as_paths(spectra), as_paths(fasta), settings, journal)
+        return _validate(as_paths(spectra), as_paths(fasta), settings, journal)[0]
     with OutputFolder(out, FILES, keep_earlier=True) as folder:
-        result = _validate(as_paths(spectra), as_paths(fasta), settings, journal)
+        result, settings = _validate(as_paths(spectra), as_paths(fasta), settings, journal)
         folder.json(SUMMARY, result.summary)
         folder.path(PLOT).write_bytes(plot_image(result.summary, result.curves))
         folder.table(CURVES, result.curves)
@@ -136,9 +136,11 @@ def validate(
 
 def _validate(
     spectra: list[Path], fasta: list[Path], settings: ValidateSettings, journal: Journal
-) -> ValidateResult:
+) -> tuple[ValidateResult, ValidateSettings]:
+    """With the settings in force. Detection comes first, as the entrapment sequences depend on the enzyme."""
     files, real = find_runs(spectra), read_proteins(fasta, journal, settings.decoy_prefix)
-    searches, keeping_all = [], dataclasses.replace(settings, keep_all=True)
+    settings, detected = detect_settings(files, real, settings, journal)
+    searches, keeping_all = [], dataclasses.replace(settings, keep_all=True, detect=False)
     for repeat, seed in enumerate(np.random.SeedSequence(settings.seed).generate_state(settings.repeats), 1):
         which = f"set {repeat} of " if settings.repeats > 1 else ""
         with journal.stage(f"Building {which}entrapment sequences"):
@@ -158,11 +160,15 @@ def _validate(
     versions = {"format_version": FORMAT_VERSION, "ionsearch_version": __version__}
     names = {} if settings.closed else name_checks(levels["psm"], design, settings.fdr)
     figures = summarise(levels, names, design, settings.fdr)
-    return ValidateResult(
-        summary=versions | figures | {"explanation": in_words(figures)} | journal.summary(),
+    validated = ValidateResult(
+        summary=versions
+        | figures
+        | {"explanation": in_words(figures), "detected": detected}
+        | journal.summary(),
         curves=curves(levels, names, design, settings.fdr),
         psms=reported_psms(levels, settings.fdr, settings.keep_all),
     )
+    return validated, settings
 
 
 def _build_entrapment(real: Proteins, settings: ValidateSettings, seed: int, journal: Journal) -> Entrapment:

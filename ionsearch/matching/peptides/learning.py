@@ -1,6 +1,7 @@
 """Fit the priors and the intensity model to a study, by searching a sample of it."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,14 +20,26 @@ from ionsearch.spectra.batch import SpectrumBatch
 PILOT_BATCH = 200  # spectra; a guess, small enough to keep every thread busy
 
 
-def adapted(
-    matcher: Matcher, samples: list[tuple[Matcher, SpectrumBatch]], threads: int
-) -> tuple[Matcher, Adaptation | None]:
-    """Each sample comes with the matcher as it is set up for its run."""
-    tasks = [
-        (replace(own, passes=1), batch) for own, sample in samples for batch in sample.split(PILOT_BATCH)
-    ]
-    confident, decoys = _search_sample(tasks, threads)
+class SearchedSample(NamedTuple):
+    tasks: list[tuple[Matcher, SpectrumBatch]]
+    candidates: pl.DataFrame  # with `run`; the spectra of task i count from i * PILOT_BATCH
+
+
+def search_sample(samples: dict[str, tuple[Matcher, SpectrumBatch]], threads: int) -> SearchedSample:
+    """Each run's sample comes with the matcher as it is set up for that run."""
+    batches = [(run, batch) for run, (_, sample) in samples.items() for batch in sample.split(PILOT_BATCH)]
+    tasks = [(replace(samples[run][0], passes=1), batch) for run, batch in batches]
+    found = map_in_threads(lambda task: task[0].match(task[1]), tasks, threads)
+    candidates = pl.concat(
+        part.with_columns(pl.col("spectrum") + task * PILOT_BATCH, run=pl.lit(batches[task][0]))
+        for task, part in enumerate(found)
+    )
+    return SearchedSample(tasks, candidates)
+
+
+def adapted(matcher: Matcher, searched: SearchedSample) -> tuple[Matcher, Adaptation | None]:
+    tasks, candidates = searched
+    confident, decoys = _confident(candidates), candidates.filter("is_decoy")
     before, predictors, adaptation = matcher.space.chemistry, matcher.predictors, None
     end_priors = before.end_priors if before.enzyme.cuts else learn_end_priors(confident, decoys)
     channels = []
@@ -43,19 +56,11 @@ def adapted(
     ), adaptation
 
 
-def _search_sample(
-    tasks: list[tuple[Matcher, SpectrumBatch]], threads: int
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The best confident PSM of each peptidoform and charge, and all decoy candidates."""
-    found = map_in_threads(lambda task: task[0].match(task[1]), tasks, threads)
-    candidates = pl.concat(
-        part.with_columns(pl.col("spectrum") + task * PILOT_BATCH) for task, part in enumerate(found)
-    )
+def _confident(candidates: pl.DataFrame) -> pl.DataFrame:
+    """The best confident PSM of each peptidoform and charge."""
     confident = candidates.filter(is_confident(candidates))
     best_first = confident.sort("fixed_score", descending=True, maintain_order=True)
-    return best_first.unique(["form_hash", "charge"], keep="first").sort("spectrum"), candidates.filter(
-        "is_decoy"
-    )
+    return best_first.unique(["form_hash", "charge"], keep="first").sort("spectrum")
 
 
 def _labelled(confident: pl.DataFrame, tasks: list[tuple[Matcher, SpectrumBatch]]) -> Labelled:

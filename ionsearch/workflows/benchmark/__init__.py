@@ -47,6 +47,7 @@ from ionsearch.workflows.benchmark.psms import list_spectra, read_entrant, read_
 from ionsearch.workflows.decoys import with_decoys
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import check_settings
+from ionsearch.workflows.search import detect_settings
 
 FORMAT_VERSION = 1
 SUMMARY, PAGE, PSMS = FILES = ("benchmark.json", "benchmark.html", "benchmark_psms.tsv")
@@ -132,7 +133,7 @@ def benchmark(
     sage_program = sage_launcher.find_program(Path(sage)) if sage else None
     fragger_program = msfragger_launcher.find_program(Path(msfragger)) if msfragger else None
     unimod, models = unimod_of(settings), read_models(settings.models, journal)
-    enzyme = find_enzyme(settings.enzyme)
+    find_enzyme(settings.enzyme)  # a wrong one is refused before the reading
     with journal.stage("Reading the input"):
         runs = find_runs(as_paths(spectra))
         real = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
@@ -140,6 +141,8 @@ def benchmark(
         finished = [
             read_finished(p, listed, unimod, journal, settings.decoy_prefix) for p in as_paths(results)
         ]
+    settings, detected = detect_settings(runs, real, settings, journal)
+    enzyme = find_enzyme(settings.enzyme)
     job = _job(runs, listed, settings, unimod, journal)
     launches = {"ionsearch": ours.launch(job)}
     if sage_program:
@@ -174,7 +177,8 @@ def benchmark(
                 psms = psms.join(listed, on="spectrum", maintain_order="left").select(_PSM_COLUMNS)
             else:
                 psms = pl.DataFrame(schema=list(_PSM_COLUMNS))
-        summary = _heading(job, listed, warm_up) | figures | {"failures": failures} | journal.summary()
+        summary = _heading(job, listed, warm_up) | figures | {"failures": failures, "detected": detected}
+        summary |= journal.summary()
         folder.json(SUMMARY, summary)
         folder.text(PAGE, page(summary))
         folder.table(PSMS, psms)

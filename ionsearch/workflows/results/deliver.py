@@ -43,7 +43,7 @@ def deliver(
                 export.write(found._replace(tables=tables), folder)
         result.summary.update(journal.summary())
         folder.json("summary.json", result.summary)
-        folder.text("settings.toml", settings_text(settings))
+        folder.text("settings.toml", settings_text(found.settings))
     return result
 
 

@@ -1,14 +1,12 @@
 """The search, from files to tables."""
 
-from dataclasses import fields
-from importlib import import_module
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import meanwhile
-from ionsearch.database.known_forms import known_forms
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import Run, find_runs
@@ -20,24 +18,22 @@ from ionsearch.formats.store.work import (
 )
 from ionsearch.formats.unimod import declared_of, unimod_of
 from ionsearch.matching.peptides.calibrate import GivenTolerances
-from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.features import FEATURE_NAMES
-from ionsearch.matching.peptides.matcher import Matcher
-from ionsearch.matching.peptides.space import chemistry_of, limits_of
+from ionsearch.matching.peptides.learning import adapted
 from ionsearch.matching.schema import Source
-from ionsearch.predict.intensity.adaptation import FoldedIntensity
-from ionsearch.predict.models import Models
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.tables.diagnosis import Assumed, diagnose
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import Assessment, SearchResult, assess, check_settings
 from ionsearch.workflows.results.deliver import deliver
 from ionsearch.workflows.search.cluster import connected, search_on_cluster
-from ionsearch.workflows.search.indexing import IndexOptions, build_space
-from ionsearch.workflows.search.pilot import learn_from_sample, sample_study
+from ionsearch.workflows.search.detecting import SUBJECTS, compare_runs, left_open
+from ionsearch.workflows.search.pilot import Materials, run_pilot
 from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
 from ionsearch.workflows.search.source import as_source
+
+AnySearch = TypeVar("AnySearch", bound=SearchSettings)
 
 
 def search(
@@ -58,7 +54,7 @@ def search(
     fasta : path or paths
         Protein databases, without decoys or with them.
     settings : SearchSettings, optional
-        The defaults suit a tryptic digest with alkylated cysteines.
+        The label, the alkylation and the enzyme are detected unless they are set.
     out : path, optional
         A folder to write the tables and the report to. Without it, nothing is written.
     journal : Journal, optional
@@ -99,64 +95,72 @@ def search_proteins(
     unimod: Unimod | None = None,
 ) -> Assessment:
     """`unimod` takes the place of the table that the settings give."""
-    source, facts = _find_candidates(files, proteins, unimod or unimod_of(settings), settings, work, journal)
-    assessment = assess(source, settings, journal, classifier)
-    spectra = {name: run.spectra for name, run in source.runs.items()}
-    assumed = Assumed(
-        declared_of(settings).fixed, settings.enzyme, settings.semi_specific, bool(settings.label)
+    materials = Materials(
+        proteins, unimod or unimod_of(settings), read_models(settings.models, journal), work
     )
-    for notice in diagnose(assessment.exportable.psms, spectra, assumed):
+    source, settings, facts = _find_candidates(files, materials, settings, journal)
+    assessment = assess(source, settings, journal, classifier)
+    psms, spectra = assessment.exportable.psms, {name: run.spectra for name, run in source.runs.items()}
+    reporters = {name: run.facts["reporter_ions"] for name, run in source.runs.items()}
+    assumed = Assumed(
+        declared_of(settings).fixed,
+        settings.enzyme,
+        settings.semi_specific,
+        bool(settings.label),
+        facts["detected"].get("enrichment", {}).get("value", ""),
+    )
+    for notice in (
+        *compare_runs(psms, reporters, settings, materials.unimod),
+        *diagnose(psms, spectra, assumed),
+    ):
         journal.notice(notice)
     return assessment.noting(**facts, **journal.summary())
 
 
+def detect_settings(
+    files: list[Run], proteins: Proteins, settings: AnySearch, journal: Journal
+) -> tuple[AnySearch, dict[str, Any]]:
+    """The settings that a search would use, with nothing left to detect, and what it would detect."""
+    unimod, detected = unimod_of(settings), {}
+    if left_open(settings, unimod):
+        with work_folder(None) as work:
+            materials = Materials(proteins, unimod, read_models(settings.models, journal), work)
+            pilot = run_pilot(files, materials, replace(settings, index_folder=None, scheduler=""), journal)
+        chosen = {key: getattr(pilot.settings, key) for key, _ in SUBJECTS.values()}
+        settings, detected = replace(settings, **chosen), pilot.detected
+    return settings.all_set(), detected
+
+
 def _find_candidates(
-    files: list[Run],
-    proteins: Proteins,
-    unimod: Unimod,
-    settings: SearchSettings,
-    work: Path,
-    journal: Journal,
-) -> tuple[Source, dict[str, Any]]:
+    files: list[Run], materials: Materials, settings: SearchSettings, journal: Journal
+) -> tuple[Source, SearchSettings, dict[str, Any]]:
     """The index lives only as long as this call, which leaves its memory to the statistics."""
-    models = read_models(settings.models, journal)
-    declared = unimod.rules([*settings.all_fixed_mods, *settings.variable_mods])
-    known = known_forms(proteins, unimod, declared, settings.max_length, journal)
-    chemistry = chemistry_of(unimod, settings, known.rules)
-    given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
-    shared_folder = settings.index_folder or (work if settings.scheduler else None)
-    options = IndexOptions(settings.closed, settings.max_memory, settings.threads, shared_folder)
-    predictors = Predictors(
-        intensity=FoldedIntensity((models.intensity,)) if settings.predict_intensity else None,
-        retention=models.retention if settings.predict_retention else None,
-    )
     with connected(settings.scheduler, settings.threads) as cluster:
-        with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
-            indexing = start(build_space, proteins, known, chemistry, options, work, journal)
-            sampled = sample_study(files)
-            key = _fingerprint(proteins, unimod, models, settings, [run.file for run in sampled])
-            import_module("sklearn.svm")  # takes a second, which is free while the index is built
-            space, proteome, index_folders = indexing.result()
-        with journal.stage("Learning from a sample"):
-            matcher = Matcher(space, limits_of(settings), models.tags, predictors, passes=settings.max_rank)
-            matcher, adaptation, prepared = learn_from_sample(
-                sampled, matcher, given, settings.adapt, settings.threads
-            )
-        study = Study(matcher, given, settings.adapt, work, key)
+        settings, detected, indexed, prepared, searched = run_pilot(files, materials, settings, journal)
+        (matcher, proteome, known, index_folders), adaptation = indexed, None
+        sampled = [one.run for one in prepared]
+        with journal.stage("Learning from a sample"), meanwhile(settings.threads) as start:
+            key = start(_fingerprint, materials, settings, [run.file for run in sampled])
+            if searched and settings.adapt:
+                matcher, adaptation = adapted(matcher, searched)
+        given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
+        study = Study(matcher, given, settings.adapt, materials.work, key.result())
         with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
             if cluster and index_folders:
                 outcomes = search_on_cluster(cluster, study, index_folders, files, journal)
             else:
-                outcomes = search_runs(study, files, prepared, settings.threads, journal)
+                ready = {one.run.file: one for one in prepared}
+                outcomes = search_runs(study, files, ready, settings.threads, journal)
     source = as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
-    return source._replace(known=known), {"intensity_adaptation": adaptation and adaptation._asdict()}
+    facts = {"detected": detected, "intensity_adaptation": adaptation and adaptation._asdict()}
+    return source._replace(known=known), settings, facts
 
 
-def _fingerprint(
-    proteins: Proteins, unimod: Unimod, models: Models, settings: SearchSettings, pilot: list[Run]
-) -> str:
-    """Of all that decides a run's candidates, but for the run itself."""
-    idle = {field.name for field in fields(ConfidenceSettings)} | {"max_memory", "index_folder", "scheduler"}
+def _fingerprint(materials: Materials, settings: SearchSettings, pilot: list[Run]) -> str:
+    """Of all that decides a run's candidates, but for the run itself. `settings` are those in force."""
+    proteins, unimod, models, _ = materials
+    idle = {field.name for field in fields(ConfidenceSettings)}
+    idle |= {"detect", "max_memory", "index_folder", "scheduler"}
     chosen = [
         (field.name, getattr(settings, field.name)) for field in fields(settings) if field.name not in idle
     ]

@@ -1,44 +1,141 @@
-"""A first search of a sample of the study, from which the real search learns."""
+"""A first search of a sample of the study, which tells how it was prepared and teaches the real search."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
-from ionsearch.core.kernels import map_in_threads
+from ionsearch.chemistry.unimod import Unimod
+from ionsearch.core.journal import Journal, QuietJournal
+from ionsearch.core.kernels import map_in_threads, meanwhile
+from ionsearch.database.known_forms import KnownForms, known_forms
+from ionsearch.database.proteins import Proteins
+from ionsearch.database.proteome import Proteome
 from ionsearch.formats.spectra.runs import Run
-from ionsearch.matching.peptides.calibrate import GivenTolerances
-from ionsearch.matching.peptides.learning import adapted
+from ionsearch.formats.store.work import work_folder
+from ionsearch.matching.peptides.calibrate import GivenTolerances, calibrate
+from ionsearch.matching.peptides.describe import Predictors
+from ionsearch.matching.peptides.detection.evidence import sure_psms
+from ionsearch.matching.peptides.learning import SearchedSample, search_sample
 from ionsearch.matching.peptides.matcher import Matcher
-from ionsearch.predict.intensity.adaptation import Adaptation
+from ionsearch.matching.peptides.space import chemistry_of, limits_of
+from ionsearch.predict.intensity.adaptation import FoldedIntensity
+from ionsearch.predict.models import Models
+from ionsearch.settings import SearchSettings
+from ionsearch.spectra.batch import PeakLists, SpectrumBatch
+from ionsearch.workflows.search.detecting import Detection
+from ionsearch.workflows.search.indexing import IndexOptions, build_space
 from ionsearch.workflows.search.runs import Prepared, prepare
 from ionsearch.workflows.search.sampling import KEPT_PEAKS, SampledRun, sample_run
 
 PILOT_RUNS, PILOT_SIZE = 8, 1600  # guesses: enough spectra to learn from, in about a second
+TRIAL_SIZE = 600  # spectra on which other settings are tried; a guess
 
 
-class Lessons(NamedTuple):
+class Materials(NamedTuple):
+    """What a search has, whatever its settings turn out to be."""
+
+    proteins: Proteins
+    unimod: Unimod
+    models: Models
+    work: Path
+
+
+class Indexed(NamedTuple):
     matcher: Matcher
-    adaptation: Adaptation | None
-    prepared: dict[Run, Prepared]  # the pilot's own runs, which need not be read and calibrated again
+    proteome: Proteome
+    known: KnownForms
+    index_folders: list[Path]
 
 
-def sample_study(files: list[Run]) -> list[SampledRun]:
+class Pilot(NamedTuple):
+    settings: SearchSettings  # in force
+    detected: dict[str, Any]
+    indexed: Indexed
+    prepared: list[Prepared]  # its own runs, which need not be read and calibrated again
+    searched: SearchedSample | None
+
+
+def run_pilot(files: list[Run], materials: Materials, settings: SearchSettings, journal: Journal) -> Pilot:
+    """Most samples fit the defaults, so their index is built while the runs are read."""
+    detection = Detection(settings, materials.unimod, journal)
+    with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
+        indexing = [start(_index, materials, settings, journal)]
+        runs = _sample_study(files)
+        import_module("sklearn.svm")  # takes a second, which is free while the index is built
+        indexed = indexing.pop().result()
+    samples = [run.sample for run in runs if run.sample]
+    has_changed = detection.read_spectra([sample.peaks for sample in samples])
+    while True:
+        settings = detection.settings
+        if has_changed:
+            del indexed  # two indexes might not fit in memory
+            with journal.stage("Indexing again"):
+                indexed = _index(materials, settings, journal)
+        with journal.stage("Learning from a sample"):
+            prepared, searched = _search_runs(runs, indexed.matcher, settings)
+            has_changed = False
+            if searched and settings.detect:
+                has_changed = detection.read_psms(
+                    sure_psms(searched.candidates, indexed.matcher.space.chemistry),
+                    PeakLists.join([sample.peaks for sample in samples]),
+                    partial(_trial, samples, materials, journal),
+                )
+        if not has_changed:
+            return Pilot(detection.settings, detection.detected, indexed, prepared, searched)
+        del searched  # it holds the index too
+
+
+def _sample_study(files: list[Run]) -> list[SampledRun]:
     """A few runs, spread over the study."""
     places = np.linspace(0, len(files) - 1, min(len(files), PILOT_RUNS)).round().astype(int)
     return [sample_run(files[place], KEPT_PEAKS // len(places)) for place in places]
 
 
-def learn_from_sample(
-    runs: list[SampledRun], matcher: Matcher, given: GivenTolerances, may_adapt: bool, threads: int
-) -> Lessons:
-    prepared = list(map_in_threads(lambda run: prepare(run, matcher, given), runs, threads))
-    samples = [
-        (replace(matcher, **setup._asdict()), run.sample.thinned(-(-PILOT_SIZE // len(runs))))
+def _index(materials: Materials, settings: SearchSettings, journal: Journal) -> Indexed:
+    proteins, unimod, models, work = materials
+    declared = unimod.rules([*settings.all_fixed_mods, *settings.variable_mods])
+    known = known_forms(proteins, unimod, declared, settings.max_length, journal)
+    chemistry = chemistry_of(unimod, settings, known.rules)
+    shared_folder = settings.index_folder or (work if settings.scheduler else None)
+    options = IndexOptions(settings.closed, settings.max_memory, settings.threads, shared_folder)
+    space, proteome, index_folders = build_space(proteins, known, chemistry, options, work, journal)
+    predictors = Predictors(
+        intensity=FoldedIntensity((models.intensity,)) if settings.predict_intensity else None,
+        retention=models.retention if settings.predict_retention else None,
+    )
+    matcher = Matcher(space, limits_of(settings), models.tags, predictors, passes=settings.max_rank)
+    return Indexed(matcher, proteome, known, index_folders)
+
+
+def _search_runs(
+    runs: list[SampledRun], matcher: Matcher, settings: SearchSettings
+) -> tuple[list[Prepared], SearchedSample | None]:
+    given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
+    prepared = list(map_in_threads(lambda run: prepare(run, matcher, given), runs, settings.threads))
+    samples = {
+        run.file.name: (replace(matcher, **setup._asdict()), run.sample.thinned(-(-PILOT_SIZE // len(runs))))
         for run, setup in prepared
         if setup and run.sample
-    ]
-    adaptation = None
-    if may_adapt and samples:
-        matcher, adaptation = adapted(matcher, samples, threads)
-    return Lessons(matcher, adaptation, {one.run.file: one for one in prepared})
+    }
+    is_wanted = samples and (settings.adapt or settings.detect)
+    return prepared, search_sample(samples, settings.threads) if is_wanted else None
+
+
+def _trial(
+    samples: list[SpectrumBatch], materials: Materials, journal: Journal, settings: SearchSettings
+) -> pl.DataFrame:
+    """The sure PSMs of a small sample, from an index that is not kept."""
+    settings = replace(settings, index_folder=None, scheduler="")
+    with journal.stage("Trying other settings"), work_folder(None) as work:
+        matcher = _index(materials._replace(work=work), settings, QuietJournal()).matcher
+        sample = SpectrumBatch.join([one.thinned(-(-TRIAL_SIZE // len(samples))) for one in samples])
+        setup = calibrate(
+            matcher, sample, GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
+        )
+        searched = search_sample({"": (replace(matcher, **setup._asdict()), sample)}, settings.threads)
+        return sure_psms(searched.candidates, matcher.space.chemistry)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.labels import LABELS
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import map_in_threads
 from ionsearch.formats.spectra.runs import Run
@@ -59,11 +58,6 @@ def prepare(run: SampledRun, matcher: Matcher, given: GivenTolerances) -> Prepar
     if run.sample is None:
         return Prepared(run, None)
     setup = calibrate(matcher, run.sample, given)
-    shown, fixed = shown_label(run.sample.peaks), matcher.space.chemistry.alphabet.fixed.values()
-    if shown and LABELS[shown].modification not in {modification.name for modification in fixed}:
-        run.journal.notice(
-            f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}."
-        )
     if setup.limits.fragment.da and not given.fragment:
         run.journal.notice(
             "Some spectra are of low resolution, as from an ion trap; their fragment tolerance is chosen in "
@@ -140,5 +134,7 @@ def _match(task: _Task) -> tuple[_Task, pl.DataFrame, pl.DataFrame]:
 def _record(prepared: Prepared, parts: dict[str, int], candidates: int) -> FinishedRun:
     journal = prepared.run.journal
     facts: dict[str, Any] = prepared.setup.summary() if prepared.setup else {}
+    if sample := prepared.run.sample:
+        facts["reporter_ions"] = shown_label(sample.peaks)
     skipped = [(source, reason, count) for (source, reason), count in journal.skipped.items()]
     return FinishedRun(prepared.run.size, parts, candidates, facts, journal.notices, skipped)
