@@ -61,6 +61,13 @@ def test_the_limit_on_their_number_holds(tmp_path):
     assert search_text(tmp_path, spectrum, FASTA, variable_mods=VARIABLE, closed=True).psms.is_empty()
 
 
+def test_one_more_than_the_limit_is_unexpected_and_leaves_each_site_sure(tmp_path):
+    spectrum = mgf_entry("QT[Phospho]AY[Phospho]HS[Phospho]FLEGK")
+    [listed] = search_text(tmp_path, spectrum, FASTA, variable_mods=VARIABLE).psms["site_probabilities"]
+    sites = [float(site.rpartition(":")[2]) for site in listed.split(";")]
+    assert len(sites) == 3 and min(sites) > 0.9
+
+
 def test_sites_that_no_fragment_parts_are_both_listed(tmp_path):
     one, other = (mgf_entry(f"LVNEGW{sites}FAGR").splitlines() for sites in ("S[Phospho]T", "ST[Phospho]"))
     spectrum = "\n".join(line for line in one if line in other)

@@ -116,6 +116,9 @@ def site_probabilities(forms: Records, peptides: pl.Series, shifts: ShiftTable) 
             }
         )
         .drop_nulls("tag")
+        # One modification can be both variable and unexpected on a peptide, and either may take the site.
+        .group_by("row", "site", "tag")
+        .agg(pl.col("probability").sum().clip(0, 1), pl.col("peptide").first())
         .sort("row", "site", "tag")
         .group_by("row", maintain_order=True)
         .agg(
