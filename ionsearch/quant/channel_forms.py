@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.labels import DIMETHYLS, HEAVY_RESIDUES, N_TERM, NITROGEN_STEP, Channel, Labelling
+from ionsearch.chemistry.labels import (
+    DIMETHYLS,
+    HEAVY_RESIDUES,
+    N_TERM,
+    NITROGEN_STEP,
+    Channel,
+    Labelling,
+    heavy_nitrogens,
+)
 from ionsearch.chemistry.masses import RESIDUE_FORMULAS, atoms_of
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON
 from ionsearch.chemistry.proforma import parse_own
@@ -114,9 +122,7 @@ def forms_of(light_form: str, channels: Sequence[Channel], unimod: Unimod) -> li
     for residue, times in Counter(parsed.peptide).items():
         for symbol, count in _RESIDUE_ATOMS[residue].items():
             atoms[symbol] += times * count
-    # A nitrogen that a residue loses, as by deamidation, was labelled. One that it gains is not.
-    lost = (min(entry.composition.get("N", 0), 0) for *_, entry in parsed.changes if entry)
-    nitrogens = atoms["N"] + sum(lost)
+    nitrogens = atoms["N"] + sum(heavy_nitrogens(change.modification) for _, change in parsed.placed())
     for _, mass, entry in parsed.changes:
         average = dict(zip(ATOMS, (mass * AVERAGE_ATOMS_PER_DALTON).tolist(), strict=True))
         for symbol, gained in (entry.composition if entry and entry.composition else average).items():
