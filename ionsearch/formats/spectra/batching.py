@@ -43,6 +43,8 @@ class Spectrum(NamedTuple):
     is_profile: bool = False
     parents: tuple[str, ...] = ()  # the ids of the scans that it names as the source of its precursors
     filter_line: str = ""  # Thermo's description of the scan
+    faims_voltage: float = math.nan  # the compensation voltage, in V
+    ion_mobility: float = math.nan  # of the precursor, as 1/K0 in V s/cm2
 
 
 def scan_in(spectrum_id: str) -> int:
