@@ -18,7 +18,7 @@ FEATURES_SHOWN = 5
 
 
 def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Path) -> None:
-    for subject, found in summary["detected"].items():
+    for subject, found in summary.get("detected", {}).items():
         if not found["changes_default"]:  # the others were notices
             _say(detection_line(subject, found))
     _say(f"Searched {_yield(summary)}")

@@ -164,6 +164,12 @@ def test_a_copy_of_the_settings_remembers_what_was_set():
     assert not is_unset(settings.all_set().fixed_mods)
 
 
+def test_reporter_ions_beside_unlabelled_peptides_are_no_label(search):
+    result = search(spectra().replace("END", "126.1277 900\n127.1248 900\nEND"))
+    assert not changed(result.summary) and result.psms.filter(match_type="exact").height >= 148
+    assert said(result, "show the reporter ions of tmt") and not said(result, "Detected")
+
+
 def test_an_enrichment_is_reported_and_stays_unexpected(search):
     result = search(spectra(phosphates=60))
     assert result.summary["detected"]["enrichment"]["value"] == "Phospho" and not changed(result.summary)

@@ -37,6 +37,7 @@ SUBJECTS = {
     "enzyme": ("enzyme", "--enzyme"),
 }
 FEWEST_SPECTRA = 30  # for a trial search to tell anything; a guess
+LABELLED_SHARE = 0.3  # of the PSMs, that need no shift if the label is right; a guess
 PSMS_A_RUN = 1000  # that are read to compare the runs
 
 Trial = Callable[[SearchSettings], pl.DataFrame]  # the sure PSMs of a small sample, searched with these
@@ -50,6 +51,7 @@ class Detection:
         self.detected: dict[str, dict[str, Any]] = {}  # for summary.json
         self._unimod, self._journal = unimod, journal
         self._open = left_open(settings, unimod)
+        self._reporters: Finding | None = None  # until the PSMs bear it out
 
     def read_spectra(self, samples: list[PeakLists]) -> bool:
         """Take the isobaric label whose reporters most runs show. Tells whether the settings changed."""
@@ -57,9 +59,9 @@ class Detection:
         for label, runs in Counter(shown).items():
             if label and runs > len(samples) / 2:
                 share = reporter_share(PeakLists.join(samples), label)
-                return self._apply(
-                    "label", Finding(label, f"{share:.0%} of the spectra show its reporter ions")
-                )
+                self._reporters = Finding(label, f"{share:.0%} of the spectra show its reporter ions")
+                self.settings = replace(self.settings, label=label)
+                return True
         return False
 
     def read_psms(self, psms: pl.DataFrame, peaks: PeakLists, trial: Trial) -> bool:
@@ -70,6 +72,13 @@ class Detection:
         signs, trial = Signs(peaks, psms, parse_label(self.settings.label).isobaric), cache(trial)
         # Without an enzyme, each trial's index would cost as much as the search.
         may_try = len(peaks.offsets) > FEWEST_SPECTRA and bool(find_enzyme(self.settings.enzyme).cuts)
+        if reporters := self._reporters:
+            self._reporters = None
+            # Reporter ions may be carried over from an earlier run.
+            if may_try and _lacks_label(psms) and self._best("label", [""], trial):
+                self.settings = replace(self.settings, label="")
+                return True
+            self._record("label", reporters, SUBJECTS["label"][1], is_applied=True)
         steps = {"label": self._label, "enzyme": self._enzyme, "alkylation": self._alkylation}
         for subject, step in steps.items():
             if subject in self._open:
@@ -160,6 +169,10 @@ def left_open(settings: SearchSettings, unimod: Unimod) -> set[str]:
 
 def _is_poor(psms: pl.DataFrame) -> bool:
     return distinct(psms.filter(IS_UNSHIFTED)).height < FEWEST_PEPTIDES
+
+
+def _lacks_label(psms: pl.DataFrame) -> bool:
+    return _is_poor(psms) or psms.filter(IS_UNSHIFTED).height < LABELLED_SHARE * psms.height
 
 
 def _unless_disputed(found: Finding, runs: Mapping[str, str]) -> Finding | None:
