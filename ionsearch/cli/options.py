@@ -1,5 +1,6 @@
 """Flags made from the declarations of a settings class."""
 
+import atexit
 import gc
 import os
 from collections.abc import Callable, Iterator
@@ -58,6 +59,7 @@ def started(
     if threads := getattr(settings, "threads", 0):
         os.environ.setdefault("POLARS_MAX_THREADS", str(threads))  # read when polars is imported
     gc.set_threshold(100_000)  # imports and readers make many objects, and hardly any garbage
+    atexit.register(gc.freeze)  # which spares the interpreter a last search for garbage
     from ionsearch.cli.progress import ConsoleJournal
 
     with ConsoleJournal() as journal:

@@ -1,5 +1,6 @@
 """Classifiers that the learner can train. They see standardised features, and know nothing of folds."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from ionsearch.core.arrays import Bools, Doubles, Floats
 from ionsearch.core.errors import InputError
 
+INTERCEPT_SCALE = 10.0  # so that the intercept is hardly penalised
+SVM_TOLERANCE = 1e-3  # of the first gradient, as in LIBLINEAR
 SUREST = 1e-6  # how near a probability may come to 0 or 1 (a guess)
 
 
@@ -42,12 +45,37 @@ class LinearSvm(NamedTuple):
     name: str = "linear SVM"
 
     def fit(self, features: Floats, is_right: Bools, weight: Doubles) -> LinearModel:
-        from sklearn.svm import LinearSVC
+        costs = self.cost * np.where(is_right, weight, self.decoy_weight * weight)
+        return LinearModel(_fit_squared_hinge(features, is_right, costs))
 
-        # The primal solver draws no random numbers, so threads cannot disturb each other.
-        svm = LinearSVC(C=self.cost, dual=False, tol=1e-3, intercept_scaling=10, random_state=0)
-        svm.fit(features, is_right, sample_weight=np.where(is_right, weight, self.decoy_weight * weight))
-        return LinearModel(svm.coef_[0])
+
+def _fit_squared_hinge(features: Floats, is_right: Bools, costs: Doubles) -> Doubles:
+    """The weights of scikit-learn's LinearSVC, by its method. Importing that takes over a second."""
+    from scipy.optimize import minimize
+
+    signed = np.empty((len(features), features.shape[1] + 1))
+    signed[:, :-1], signed[:, -1] = features, INTERCEPT_SCALE
+    signed *= np.where(is_right, 1.0, -1.0)[:, None]
+
+    # einsum, unlike BLAS, sums in one order on any number of cores.
+    @lru_cache(maxsize=1)
+    def within_margin(weights: bytes) -> tuple[Doubles, Doubles, Doubles]:
+        shortfall = 1 - np.einsum("nk,k->n", signed, np.frombuffer(weights))
+        inside = np.flatnonzero(shortfall > 0)
+        return signed[inside], costs[inside], shortfall[inside]
+
+    def loss(weights: Doubles) -> tuple[float, Doubles]:
+        rows, cost, shortfall = within_margin(weights.tobytes())
+        value = np.sum(weights**2) / 2 + np.sum(cost * shortfall**2)
+        return value, weights - 2 * np.einsum("n,nk->k", cost * shortfall, rows)
+
+    def curvature(weights: Doubles, step: Doubles) -> Doubles:
+        rows, cost, _ = within_margin(weights.tobytes())
+        return step + 2 * np.einsum("n,nk->k", cost * np.einsum("nk,k->n", rows, step), rows)
+
+    start, rarer = np.zeros(signed.shape[1]), min(is_right.mean(), 1 - is_right.mean())
+    flat = max(SVM_TOLERANCE * rarer * np.linalg.norm(loss(start)[1]), 1e-9)
+    return minimize(loss, start, jac=True, hessp=curvature, method="trust-ncg", options={"gtol": flat}).x[:-1]
 
 
 class EstimatorModel(NamedTuple):

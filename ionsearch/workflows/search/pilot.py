@@ -66,7 +66,7 @@ def run_pilot(files: list[Run], materials: Materials, settings: SearchSettings, 
     with journal.stage("Indexing and reading"), meanwhile(settings.threads) as start:
         indexing = [start(_index, materials, settings, journal)]
         runs = _sample_study(files)
-        import_module("sklearn.svm")  # takes a second, which is free while the index is built
+        import_module("scipy.optimize")  # for the statistics, and free while the index is built
         indexed = indexing.pop().result()
     samples = [run.sample for run in runs if run.sample]
     has_changed = detection.read_spectra([sample.peaks for sample in samples])
