@@ -80,6 +80,7 @@ class Digest:
             raise NoPeptidesError(
                 f"the FASTA gives no peptide of {rules.min_length} to {rules.max_length} residues"
             )
+        self.is_specific = rules.specific_ends == 2
         self.is_sliced = row_count > most_rows
         self._by_dalton = first.by_dalton
         self._bounds = _slice_bounds(first.by_dalton, rows_a_slice if self.is_sliced else row_count)

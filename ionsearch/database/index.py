@@ -1,6 +1,8 @@
 """The peptides three times: by mass, by prefix tag and mass, and by suffix tag and mass."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,8 @@ INNER_LENGTH = 4  # a guess, as is FAR_LENGTH
 FARTHEST_INNER = 2**16 - 1
 FAR_LENGTH = 3
 NO_FAR_TAG = TAG_BASE**FAR_LENGTH
+KEY_Y_IONS, KEY_B_IONS = 6, 2  # from y2 and from b2; the ions that tryptic peptides most surely give
+KEY_IONS = KEY_Y_IONS + KEY_B_IONS
 
 
 class TagList(NamedTuple):
@@ -41,6 +45,7 @@ class IndexSlice(NamedTuple):
     """The rows of one range of masses. A closed search leaves the tag lists empty."""
 
     rows: Int64s
+    key_ions: NDArray[np.uint16]  # [row, KEY_IONS]: their bins, or 0; empty unless both ends are the enzyme's
     by_prefix: TagList
     by_suffix: TagList
 
@@ -79,8 +84,7 @@ def find_entries(listed: TagList, tags: Int32s, daltons: float, first: Int64s, s
 def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Iterator[IndexSlice]:
     """`tag_letters` has each letter code's digit in a tag, or NO_TAG_LETTER. None lists no tags."""
 
-    def list_by(task: tuple[Int64s, bool, int]) -> TagList:
-        rows, from_c_term, length = task
+    def list_by(rows: Int64s, from_c_term: bool, length: int) -> TagList:
         if tag_letters is None:
             return TagList(
                 from_c_term, length, rows[:0], rows[:0], np.empty((0, 0), np.uint16), np.empty(0, np.int16)
@@ -88,8 +92,31 @@ def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Ite
         return _list_by_tag(rows, digest.peptides, tag_letters, from_c_term, length)
 
     for rows in digest:
-        ends = [(rows, False, PREFIX_LENGTH), (rows, True, SUFFIX_LENGTH)]
-        yield IndexSlice(rows, *map_in_threads(list_by, ends, threads))
+        key_ions = np.empty((len(rows) * digest.is_specific, KEY_IONS), np.uint16)
+        halves = slice(len(key_ions) // 2), slice(len(key_ions) // 2, len(key_ions))
+        tasks = [
+            partial(list_by, rows, False, PREFIX_LENGTH),
+            partial(list_by, rows, True, SUFFIX_LENGTH),
+            *(partial(_list_key_ions, key_ions[half], rows[half], digest.peptides) for half in halves),
+        ]
+        by_prefix, by_suffix, *_ = map_in_threads(operator.call, tasks, threads)
+        yield IndexSlice(rows, key_ions, by_prefix, by_suffix)
+
+
+@kernel
+def _list_key_ions(key_ions: NDArray[np.uint16], rows: Int64s, peptides: Peptides) -> None:
+    text = peptides.text
+    for place, row in enumerate(rows):
+        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
+        for from_c_term, first, count in (True, 0, KEY_Y_IONS), (False, KEY_Y_IONS, KEY_B_IONS):
+            piece = peptides.c_term_units if from_c_term else peptides.n_term_units
+            piece += peptides.units[_letter_from_end(text, row, from_c_term, 0)]
+            for depth in range(1, count + 1):
+                piece += peptides.units[
+                    _letter_from_end(text, row, from_c_term, min(depth, row_length(row) - 1))
+                ]
+                is_ion = depth < row_length(row) - 1 and piece >> BIN_SHIFT <= FARTHEST_INNER
+                key_ions[place, first + depth - 1] = (piece >> BIN_SHIFT) * is_ion
 
 
 @kernel

@@ -59,7 +59,7 @@ def write_index(folder: Path, peptides: Peptides, slices: Iterable[IndexSlice]) 
 
 def _save_slice(folder: Path, number: int, one: IndexSlice) -> dict[str, dict]:
     parts = {
-        "by_mass": {"rows": one.rows},
+        "by_mass": {"rows": one.rows, "key_ions": one.key_ions},
         "by_prefix": one.by_prefix._asdict(),
         "by_suffix": one.by_suffix._asdict(),
     }
@@ -68,7 +68,9 @@ def _save_slice(folder: Path, number: int, one: IndexSlice) -> dict[str, dict]:
 
 def _load_slice(folder: Path, number: int, manifest: dict[str, dict]) -> IndexSlice:
     parts = {name: _load(folder, f"{number}.{name}", fields) for name, fields in manifest.items()}
-    return IndexSlice(parts["by_mass"]["rows"], TagList(**parts["by_prefix"]), TagList(**parts["by_suffix"]))
+    return IndexSlice(
+        **parts["by_mass"], by_prefix=TagList(**parts["by_prefix"]), by_suffix=TagList(**parts["by_suffix"])
+    )
 
 
 def _save(folder: Path, stem: str, fields: dict) -> dict:

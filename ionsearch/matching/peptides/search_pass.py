@@ -33,6 +33,8 @@ VARIABLE_ISOTOPES = (0, 1)
 QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
 THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
+NEAR_GAP, OPEN_GAP = 8.0, 10.0  # but only those with at most this much less evidence than the scan's best
+KEY_SHARE = 1.3
 WINDOW_SHORTLIST = 16
 DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, -4.0  # which of a shortlist get every explanation
 NEIGHBOUR_CHARGES = (2, 3)
@@ -114,17 +116,20 @@ class SearchPass:
                 hypotheses.precursors,
                 isotopes,
                 index.peptides,
-                part.rows,
+                part,
+                KEY_SHARE * self.limits.cuts_after,
                 self.limits,
             )
-        self._explain(shortlists, leaders.rows, hypotheses, Scope.LIKELY)
+        # A peptide one isotope lighter may be deamidated instead.
+        scope = Scope.LIKELY if isotopes.any() else Scope.ISOTOPES
+        self._explain(shortlists, leaders.within(NEAR_GAP), hypotheses, scope)
 
     def search_offsets(self, shortlists: Records, hypotheses: Hypotheses, isotope: int) -> None:
         peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(hypotheses.prior), KEPT_NEAR)
         queries = self.finder.ions, hypotheses.precursors, isotope
         for part in self._slices(hypotheses):
             scan_offsets(leaders, *queries, self.shift_points.offsets, peptides, part.rows, self.limits)
-        self._explain(shortlists, leaders.rows, hypotheses, Scope.ISOTOPES)
+        self._explain(shortlists, leaders.within(NEAR_GAP), hypotheses, Scope.ISOTOPES)
 
     def search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
@@ -140,7 +145,7 @@ class SearchPass:
                 survivors, *queries, tags, effort, reach, tag_masses, peptides, part, self.limits.fragment
             )
         scan_survivors(leaders, survivors, *queries, peptides, self.shift_points, self.limits)
-        self._explain(shortlists, leaders.rows, targets, Scope.LIKELY)
+        self._explain(shortlists, leaders.within(OPEN_GAP), targets, Scope.LIKELY)
 
     def search_window(self, shortlists: Records, targets: Hypotheses, tags: RankedTags) -> None:
         """Look for an unshifted peptide near the target's m/z, at its charge and at the usual ones."""
@@ -157,7 +162,7 @@ class SearchPass:
         peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(prior), KEPT_IN_WINDOW)
         for part in self._slices(neighbours):
             scan_window(leaders, self.finder.ions, precursors, tags, peptides, part, self.limits)
-        self._explain(shortlists, leaders.rows, neighbours, Scope.WIDE_ERRORS)
+        self._explain(shortlists, leaders.within(NEAR_GAP), neighbours, Scope.WIDE_ERRORS)
 
     def _slices(self, hypotheses: Hypotheses) -> Iterable[IndexSlice]:
         return self.space.peptide_index.each_slice() if len(hypotheses.prior) else ()

@@ -41,17 +41,20 @@ def bin_of(units: int) -> int:
 
 
 @device
-def paint(canvas: Bytes, ions: Ions, spectrum: int, tolerance: Tolerance, mirror: float, erase: bool) -> None:
+def paint(canvas: Bytes, ions: Ions, spectrum: int, tolerance: Tolerance, mirror: float, erase: bool) -> int:
     """By neutral mass, and with a `mirror` also at that mass less the ion's, where its complement lies.
 
-    A match also earns back the cost that every cleavage is charged.
+    A match also earns back the cost that every cleavage is charged. Returns the most points of any ion.
     """
+    most = 0
     for ion in range(ions.offsets[spectrum], ions.offsets[spectrum + 1]):
         mass, width = ions.mass[ion] - PROTON, 0.8 * width_at(tolerance, ions.mass[ion])
         points = 0 if erase else int(ions.weight[ion] * POINTS) + MISSED_POINTS
         _stroke(canvas, mass, width, points)
         if mirror > mass:
             _stroke(canvas, mirror - mass, width, points)
+        most = max(most, points)
+    return most
 
 
 @device
@@ -72,6 +75,12 @@ class Leaders(NamedTuple):
 
     rows: Int64s
     keys: Int64s
+
+    def within(self, gap: float) -> Int64s:
+        """The rows, without those beyond the second that lie over `gap` units of evidence behind the first."""
+        points = self.keys >> TIE_BITS
+        is_kept = (points >= points[:, :1] - gap * POINTS) | (np.arange(points.shape[1]) < 2)
+        return np.where(is_kept, self.rows, NO_ROW)
 
 
 def no_leaders(precursors: int, count: int) -> Leaders:

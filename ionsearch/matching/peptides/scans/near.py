@@ -3,9 +3,10 @@
 import numpy as np
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
-from ionsearch.core.arrays import Int64s
-from ionsearch.core.kernels import kernel, prefetch
+from ionsearch.core.arrays import Bytes, Int64s
+from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.database.index import KEY_IONS, IndexSlice
 from ionsearch.database.rows import first_row_from, row_start
 from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS
 from ionsearch.matching.peptides.shifts.records import Limits
@@ -21,6 +22,8 @@ from ionsearch.matching.scoring.canvas import (
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 
+MOST_PASSED = 4096  # rows that wait to be read whole
+
 
 @kernel
 def scan_near_precursor(
@@ -29,23 +32,48 @@ def scan_near_precursor(
     precursors: Precursors,
     isotopes: Int64s,
     peptides: Peptides,
-    rows: Int64s,
+    index: IndexSlice,
+    key_share: float,
     limits: Limits,
 ) -> None:
-    """Try the rows that have a precursor's mass, if one of these isotope peaks was picked."""
-    canvas = np.zeros(BINS, np.uint8)
+    """Try the rows that have a precursor's mass, if one of these isotope peaks was picked.
+
+    A row is read whole only if its key ions earn `key_share` times the points of the spectrum's best ion.
+    """
+    canvas, passed, rows = np.zeros(BINS, np.uint8), np.empty(MOST_PASSED, np.int64), index.rows
     for query in range(len(precursors.mass)):
-        paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, False)
+        spectrum = precursors.spectrum[query]
+        if query == 0 or spectrum != precursors.spectrum[query - 1]:
+            bar = int(key_share * paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, False))
         width = width_at(limits.precursor, precursors.mass[query])
         for isotope in isotopes:
-            mass, prior = (
-                precursors.mass[query] - isotope * ISOTOPE_STEP,
-                ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE],
-            )
+            mass = precursors.mass[query] - isotope * ISOTOPE_STEP
+            prior = int(ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE] * POINTS)
             low = first_row_from(rows, 0, len(rows), mass - width)
             high = first_row_from(rows, low, len(rows), mass + width)
-            for place in range(low, high):
-                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, high - 1)]))
-                score = unshifted_points(canvas, peptides, rows[place]) + int(prior * POINTS)
-                keep_if_best(leaders, query, rows[place], score)
-        paint(canvas, ions, precursors.spectrum[query], limits.fragment, NO_MIRROR, True)
+            for first in range(low, high, MOST_PASSED):
+                count = _pass_by_key_ions(passed, canvas, index, first, min(first + MOST_PASSED, high), bar)
+                for place in range(min(PREFETCH_AHEAD, count)):
+                    prefetch(peptides.text, row_start(passed[place]))
+                for place in range(count):
+                    prefetch(peptides.text, row_start(passed[min(place + PREFETCH_AHEAD, count - 1)]))
+                    points = unshifted_points(canvas, peptides, passed[place])
+                    keep_if_best(leaders, query, passed[place], points + prior)
+        if query + 1 == len(precursors.mass) or spectrum != precursors.spectrum[query + 1]:
+            paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, True)
+
+
+@device
+def _pass_by_key_ions(
+    passed: Int64s, canvas: Bytes, index: IndexSlice, first: int, end: int, bar: int
+) -> int:
+    count = 0
+    for place in range(np.uint64(first), np.uint64(end)):
+        points = bar
+        if len(index.key_ions):
+            points = 0
+            for ion in range(KEY_IONS):
+                points += canvas[index.key_ions[place, ion]]
+        passed[np.uint64(count)] = index.rows[place]
+        count += points >= bar
+    return count

@@ -239,6 +239,9 @@ def _other_ends(desk: Desk, seed: Record, gap: float, scope: int, context: Conte
     """The peptide with residues lost from one end, or gained there from its protein."""
     text, shifts, width = context.text, context.shifts, _width(desk, context)
     gap -= shifts.combinations[seed.combination].mass
+    slack = width + ISOTOPE_STEP
+    for number in shifts.common[: len(shifts.common) * (scope == Scope.EVERYTHING)]:
+        slack = max(slack, width + abs(shifts.groups[number].mass))
     for at_c_term, step in (False, -1), (False, 1), (True, -1), (True, 1):
         start, length, left = seed.start, seed.length, gap
         for _ in range(min(FLANK, MAX_LENGTH - 1 - length) if step > 0 else length - context.limits.shortest):
@@ -247,6 +250,8 @@ def _other_ends(desk: Desk, seed: Record, gap: float, scope: int, context: Conte
                 break
             start, length = start - step * (not at_c_term), length + step
             left -= step * context.letters.mass[text[place]]
+            if step * left < -slack:
+                break
             # Most ends fit nothing, so the peptide is taken up only when one does.
             for choice in range(-2, len(shifts.common) if scope == Scope.EVERYTHING else -1):
                 isotope, number = int(choice == -1), shifts.common[choice] if choice >= 0 else NO_GROUP
