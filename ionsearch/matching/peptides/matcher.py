@@ -110,7 +110,7 @@ class Matcher:
                 SearchPass(space, self.limits, self.tag_models, self._shift_points[number], finder, number)
                 for number, space in enumerate(self.space.channels)
             ]
-            shortlists = shortlists_of(channels, hypotheses, is_free)
+            shortlists = shortlists_of(channels, hypotheses, is_free, is_first=not subtracted)
             for earlier_winners in subtracted:
                 shortlists = without_peptides(shortlists, earlier_winners)
             if subtracted:

@@ -35,13 +35,16 @@ THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
 NEAR_GAP, OPEN_GAP = 8.0, 10.0  # but only those with at most this much less evidence than the scan's best
 KEY_SHARE = 1.3
+LEAST_TAG_ODDS = -99.0
 WINDOW_SHORTLIST = 16
 DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, -4.0  # which of a shortlist get every explanation
 NEIGHBOUR_CHARGES = (2, 3)
 OTHER_CHARGE_PRIOR = -1.0  # a guess
 
 
-def shortlists_of(channels: Sequence["SearchPass"], hypotheses: Hypotheses, is_free: Bools) -> Records:
+def shortlists_of(
+    channels: Sequence["SearchPass"], hypotheses: Hypotheses, is_free: Bools, is_first: bool
+) -> Records:
     """A hypothesis that is not free belongs to an earlier winner, and only centres the window.
 
     Every channel of a label takes each step on the same spectra, so that none is favoured by going first.
@@ -61,7 +64,9 @@ def shortlists_of(channels: Sequence["SearchPass"], hypotheses: Hypotheses, is_f
 
     chosen = hypotheses.is_target & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
     taken, free = hypotheses.take(chosen & ~is_free), hypotheses.take(chosen & is_free)
-    tagged = [(one, one.rank_tags(free, THOROUGH.end_tag)) for one in channels]
+    tagged = [
+        (one, one.rank_tags(free, THOROUGH.end_tag if is_first else WINDOW_SHORTLIST)) for one in channels
+    ]
     for one, tags in tagged:
         one.search_window(shortlists, taken, one.rank_tags(taken, WINDOW_SHORTLIST))
         one.search_openly(shortlists, free, tags, QUICK)
@@ -69,7 +74,7 @@ def shortlists_of(channels: Sequence["SearchPass"], hypotheses: Hypotheses, is_f
     for one, tags in tagged:
         one.search_window(shortlists, free.take(chosen), _take(tags, chosen))
     chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
-    for one, tags in tagged:
+    for one, tags in tagged if is_first else ():
         one.search_openly(shortlists, free.take(chosen), _take(tags, chosen), THOROUGH)
     deserving = _deserving(shortlists)
     for one in channels:
@@ -103,8 +108,9 @@ class SearchPass:
 
     def rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
         ions, tolerance = self.finder.ions, self.limits.fragment
-        return rank_tags(
-            ions, targets.precursors, self.space.chemistry.tags, self.tag_models, tolerance, count, count
+        space = self.space.chemistry.tags
+        return rank_tags(ions, targets.precursors, space, self.tag_models, tolerance, count, count).above(
+            LEAST_TAG_ODDS
         )
 
     def search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:

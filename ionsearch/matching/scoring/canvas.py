@@ -77,7 +77,7 @@ class Leaders(NamedTuple):
     keys: Int64s
 
     def within(self, gap: float) -> Int64s:
-        """The rows, without those beyond the second that lie over `gap` units of evidence behind the first."""
+        """The first two rows, and the others that are within `gap` units of evidence of the first."""
         points = self.keys >> TIE_BITS
         is_kept = (points >= points[:, :1] - gap * POINTS) | (np.arange(points.shape[1]) < 2)
         return np.where(is_kept, self.rows, NO_ROW)
