@@ -13,7 +13,6 @@ from ionsearch.core.arrays import Bools, Bytes, Doubles, Int64s, Records
 from ionsearch.matching.peptides.candidates import choose_candidates
 from ionsearch.matching.peptides.features import SPECTRUM_FEATURES, Facts, likelihood
 from ionsearch.matching.peptides.shifts.channels import end_to_end, renumbered
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.placing import Outlook, placed
 from ionsearch.matching.peptides.shifts.records import FORM, Context, packed
 from ionsearch.matching.peptides.shifts.rivals import rivals_of
@@ -129,7 +128,7 @@ def assess(
 
     best = np.full(len(shortlists), -np.inf)
     np.maximum.at(best, spectrum, score)
-    is_plain = (matches["match_type"] == MatchType.EXACT) & (matches["entry"] == NO_ENTRY).all(axis=1)
+    is_plain = (matches["isotope"] == 0) & (matches["entry"] == NO_ENTRY).all(axis=1)
     chosen = np.flatnonzero(~is_plain & (score > np.maximum(RIVALS_SCORE, best[spectrum] - RIVALS_GAP)))
     rivals = np.full(len(matches), None)
     others = rivals_of(matches, outlook, chosen, finder, windows, context)

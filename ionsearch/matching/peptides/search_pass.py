@@ -32,10 +32,10 @@ RARE_ISOTOPES = (-1, 2, 3)  # an open search finds these by their tags, as it fi
 VARIABLE_ISOTOPES = (0, 1)
 QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
 THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
+LEFTOVERS = Effort(first_tag=0, end_tag=8, survivors=100)  # all that the later passes get
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
-NEAR_GAP, OPEN_GAP = 8.0, 10.0  # but only those with at most this much less evidence than the scan's best
-KEY_SHARE = 1.3
-LEAST_TAG_ODDS = -99.0
+NEAR_GAP, OPEN_GAP = 8.0, 14.0  # but only those with at most this much less evidence than the scan's best
+KEY_SHARE = 1.3  # at 2, a fiftieth of the peptides is lost
 WINDOW_SHORTLIST = 16
 DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, -4.0  # which of a shortlist get every explanation
 NEIGHBOUR_CHARGES = (2, 3)
@@ -69,7 +69,7 @@ def shortlists_of(
     ]
     for one, tags in tagged:
         one.search_window(shortlists, taken, one.rank_tags(taken, WINDOW_SHORTLIST))
-        one.search_openly(shortlists, free, tags, QUICK)
+        one.search_openly(shortlists, free, tags, QUICK if is_first else LEFTOVERS)
     chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
     for one, tags in tagged:
         one.search_window(shortlists, free.take(chosen), _take(tags, chosen))
@@ -109,9 +109,7 @@ class SearchPass:
     def rank_tags(self, targets: Hypotheses, count: int) -> RankedTags:
         ions, tolerance = self.finder.ions, self.limits.fragment
         space = self.space.chemistry.tags
-        return rank_tags(ions, targets.precursors, space, self.tag_models, tolerance, count, count).above(
-            LEAST_TAG_ODDS
-        )
+        return rank_tags(ions, targets.precursors, space, self.tag_models, tolerance, count, count)
 
     def search_near(self, shortlists: Records, hypotheses: Hypotheses, isotopes: Int64s) -> None:
         index, leaders = self.space.peptide_index, no_leaders(len(hypotheses.prior), KEPT_NEAR)

@@ -42,13 +42,6 @@ class RankedTags(NamedTuple):
     suffix: Int32s
     suffix_score: Floats
 
-    def above(self, log_odds: float) -> "RankedTags":
-        """With -1 in place of the less likely tags."""
-        return self._replace(
-            prefix=np.where(self.prefix_score > log_odds, self.prefix, np.int32(-1)),
-            suffix=np.where(self.suffix_score > log_odds, self.suffix, np.int32(-1)),
-        )
-
 
 def rank_tags(
     ions: Ions,

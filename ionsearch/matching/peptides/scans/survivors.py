@@ -46,6 +46,7 @@ from ionsearch.spectra.ions import Ions, width_at
 
 NAMED_BONUS = 3.5  # log of the density, a dalton, of a precursor error that fits within about 0.03 Da
 TRUNCATION_POINTS = round((TRUNCATION_PRIOR + NAMED_BONUS) * POINTS)
+LIGHTEST_LOSS = 55 * UNITS_PER_DALTON  # glycine, less any tolerance
 UNLIKELY = -128
 
 
@@ -133,20 +134,19 @@ def _points_at_best_site(
 ) -> int:
     """The shift is on one residue or two, or in the precursor only, or a truncation at either end."""
     expected = row_mass(row)
-    shift, width = to_units(mass) - expected, to_units(width_at(limits.precursor, mass))
-    prefix = peptides.n_term_units
+    shift, prefix = to_units(mass) - expected, peptides.n_term_units
     unshifted = not_yet = placed = 0
-    truncated = cut_short = NO_SCORE
     for letter in peptides.text[row_start(row) : row_start(row) + row_length(row) - 1]:
         prefix += peptides.units[letter]
         suffix = expected - prefix
         after_site = cleavage_points(canvas, prefix + shift, suffix)
         unshifted += cleavage_points(canvas, prefix, suffix)
-        cut_short = not_yet if abs(suffix - peptides.c_term_units + shift) <= width else cut_short
         not_yet += cleavage_points(canvas, prefix, suffix + shift)
         placed = max(placed + after_site, not_yet)
-        truncated = 0 if abs(prefix - peptides.n_term_units + shift) <= width else truncated + after_site
-    truncated, paired = max(truncated, cut_short), NO_SCORE
+    truncated = paired = NO_SCORE
+    if limits.may_truncate and shift < -LIGHTEST_LOSS:
+        width = to_units(width_at(limits.precursor, mass))
+        truncated = _points_if_truncated(canvas, peptides, row, -shift, width) + TRUNCATION_POINTS
     if priors.of_pair[bin_of(shift)] != UNLIKELY:
         paired = _points_of_pair(canvas, peptides, row, shift, priors.pair_member[bin_of(shift)])
         paired += priors.of_pair[bin_of(shift)]
@@ -155,7 +155,7 @@ def _points_at_best_site(
         paired,
         placed + placed_prior if placed_prior != UNLIKELY else NO_SCORE,
         unshifted + unshifted_prior if unshifted_prior != UNLIKELY else NO_SCORE,
-        truncated + TRUNCATION_POINTS if limits.may_truncate and truncated > NO_SCORE // 2 else NO_SCORE,
+        max(truncated, NO_SCORE),
     )
 
 
@@ -172,3 +172,23 @@ def _points_of_pair(canvas: Bytes, peptides: Peptides, row: int, shift: int, one
         after_other = max(after_other, neither) + cleavage_points(canvas, prefix + other, suffix + one)
         neither += cleavage_points(canvas, prefix, suffix + shift)
     return max(both, after_one, after_other)
+
+
+@device
+def _points_if_truncated(canvas: Bytes, peptides: Peptides, row: int, lost: int, width: int) -> int:
+    """Of what is left, if the residues at either end weigh what is lost."""
+    text, best = peptides.text[row_start(row) : row_start(row) + row_length(row)], NO_SCORE
+    for from_c_term in False, True:
+        gone = count = 0
+        while gone < lost - width and count < len(text) - 1:
+            gone, count = (
+                gone + peptides.units[text[len(text) - 1 - count if from_c_term else count]],
+                count + 1,
+            )
+        if abs(gone - lost) <= width:
+            points, prefix = 0, peptides.n_term_units + (0 if from_c_term else gone - lost)
+            for letter in text[: len(text) - count - 1] if from_c_term else text[count:-1]:
+                prefix += peptides.units[letter]
+                points += cleavage_points(canvas, prefix, row_mass(row) - lost - prefix)
+            best = max(best, points)
+    return best
