@@ -97,7 +97,7 @@ def test_the_scan_keeps_the_row_that_the_exact_score_prefers(seed):
     isomers = ["".join(rng.permutation(list("GASPVTLNDEF"))) + "K" for _ in range(200)]
     ions, precursors = noisy_ions(isomers[-1], rng)
     (peptides, index), leaders = index_of(isomers), no_leaders(1, 10)
-    scan_near_precursor(leaders, ions, precursors, np.array([0]), peptides, index.rows, LIMITS)
+    scan_near_precursor(leaders, ions, precursors, np.array([0]), peptides, index, 1.3, LIMITS)
     [found] = leaders.rows
     best = max(isomers, key=lambda isomer: plain_evidence(isomer, ions))
     assert 12 * isomers.index(best) in [rows.row_start.py_func(int(row)) for row in found[:3]]

@@ -172,18 +172,29 @@ def assert_are_the_best(leaders, query, points_by_row):
     assert points == sorted(points_by_row.values(), reverse=True)[: leaders.rows.shape[1]]
 
 
-@pytest.mark.parametrize("count", [3, 200])
-def test_the_scan_near_the_precursor_keeps_the_best_of_all_rows_of_its_mass(case, count):
+def key_points(canvas, one):
+    """Of y2 to y7 and of b2 and b3, as far as they are light enough to be listed."""
+    return sum(
+        canvas(units) for units in [*one.y[:-1][1:7], *one.b[:-1][1:3]] if units < 1024 * UNITS_PER_DALTON
+    )
+
+
+@pytest.mark.parametrize(("count", "key_share"), [(3, 0.0), (200, 0.0), (200, 0.8)])
+def test_the_scan_near_the_precursor_keeps_the_best_of_all_rows_of_its_mass(case, count, key_share):
     leaders, isotopes = no_leaders(KINDS, count), np.array([0, 1, -1, 2])
     for index in case.slices:
-        scan_near_precursor(leaders, case.ions, case.precursors, isotopes, case.peptides, index.rows, LIMITS)
+        scan_near_precursor(
+            leaders, case.ions, case.precursors, isotopes, case.peptides, index, key_share, LIMITS
+        )
     for query, mass in enumerate(case.precursors.mass):
-        canvas = case.canvas(query)
+        canvas, own = case.canvas(query), slice(*case.ions.offsets[query:][:2])
+        most = int(case.ions.weight[own].max() * POINTS) + MISSED_POINTS
         expected = {
             one.row: plain_points(canvas, one) + int(POINTS * ISOTOPE_PRIORS[isotope - FIRST_ISOTOPE])
             for isotope in isotopes
             for one in case.listed
             if abs(one.mass + isotope * ISOTOPE_STEP - mass) < LIMITS.precursor.da
+            and key_points(canvas, one) >= int(key_share * most)
         }
         assert_are_the_best(leaders, query, expected)
     assert leaders.rows[:2, 0].tolist() == [one.row for one in case.true[:2]]
