@@ -29,6 +29,8 @@ _FORMATS = {  # the term of each, and that of its ids
     "mzXML": ((1000566, "ISB mzXML format"), (1000776, "scan number only nativeID format")),
     "MS2": ((1001466, "MS2 format"), (1000776, "scan number only nativeID format")),
     "MGF": ((1001062, "Mascot MGF format"), (1000824, "no nativeID format")),
+    "raw": ((1000563, "Thermo RAW format"), (1000768, "Thermo nativeID format")),
+    "d": ((1002817, "Bruker TDF format"), (1000824, "no nativeID format")),
 }
 _UNITS = {"second": "UO:0000010", "parts per million": "UO:0000169", "dalton": "UO:0000221"}
 _ENDS = {

@@ -13,14 +13,18 @@ from ionsearch.core.journal import Journal
 from ionsearch.formats.spectra import mgf, ms2, mzml, mzxml
 from ionsearch.formats.spectra.batching import Spectrum, in_batches
 from ionsearch.formats.spectra.scans import fragment_spectra
+from ionsearch.formats.spectra.vendor import bruker, library, thermo
 from ionsearch.formats.text import encoding_doubt, read_tail, read_text
 from ionsearch.spectra.batch import SpectrumBatch
 
 # A reader is a module with looks_like(start), is_whole(tail) and read_scans(path, name, journal).
 _READERS = {"mzML": mzml, "mzXML": mzxml, "MGF": mgf, "MS2": ms2}
+# A vendor's reader has is_run(path), check(path) and read_scans.
+_VENDORS = {"raw": thermo, "d": bruker}
 _FORMATS = "mzML, mzXML, MGF or MS2"
 _NOT_READ = ("mzmlb", "mz5")
-EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
+_OPEN_EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
+EXTENSION = re.compile(rf"{_OPEN_EXTENSION.pattern}|\.({'|'.join(_VENDORS)})$", re.I)
 _VENDOR_SUFFIXES = {".raw", ".d", ".wiff", ".wiff2", ".tdf", ".tdf_bin", ".baf", ".lcd"}
 _CONVERT = "convert it to mzML with ProteoWizard's msconvert"
 _START_SIZE = 1 << 18
@@ -29,7 +33,7 @@ _START_SIZE = 1 << 18
 class Run(NamedTuple):
     name: str  # unique among the runs found together
     path: Path
-    format: str  # a key of _READERS, told by content
+    format: str  # a key of _READERS, told by content, or of _VENDORS
 
 
 def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
@@ -46,7 +50,7 @@ def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
 
 def read_spectra(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:
     """The run's MS2 spectra, streamed. A run with none gives no batch and a notice."""
-    if doubt := encoding_doubt(run.path):
+    if run.format in _READERS and (doubt := encoding_doubt(run.path)):
         journal.notice(doubt)
     spectra = fragment_spectra(read_scans(run, journal), run.name, run.path, journal)
     return in_batches(spectra, run.name, run.path, journal)
@@ -54,7 +58,16 @@ def read_spectra(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:
 
 def read_scans(run: Run, journal: Journal) -> Iterator[Spectrum]:
     """Of every level, in file order and as the file gives them."""
-    return _READERS[run.format].read_scans(run.path, run.name, journal)
+    return (_READERS | _VENDORS)[run.format].read_scans(run.path, run.name, journal)
+
+
+def is_vendor_run(path: Path) -> bool:
+    return any(reader.is_run(path) for reader in _VENDORS.values())
+
+
+def run_files(path: Path) -> list[Path]:
+    """The files that hold a run: itself, or those of a .d folder that are read."""
+    return [path / name for name in bruker.FILES] if bruker.is_run(path) else [path]
 
 
 def _expand(path: Path) -> list[Path]:
@@ -63,29 +76,49 @@ def _expand(path: Path) -> list[Path]:
             if not (matches := sorted(glob.glob(str(path), recursive=True))):  # noqa: PTH207
                 raise InputError("no such file, and none matches it as a pattern", path)
             return [file for match in matches for file in _expand(Path(match))]
+        if is_vendor_run(path):
+            return [path]
+        if path.name in bruker.FILES and bruker.is_run(folder := path.absolute().parent):
+            return [folder]
         if not path.is_dir():
             if path.exists() and path.suffix.lower() in _VENDOR_SUFFIXES:
-                raise _vendor_error(path)
+                raise library.not_read(path)
             return [path]
+        if bruker.is_run(path.resolve()):  # given as "." or by a link
+            return [path.resolve()]
         inside = sorted(file for file in path.iterdir() if not file.name.startswith("."))
-        if runs := [file for file in inside if EXTENSION.search(file.name) and not file.is_dir()]:
+        if runs := _runs_among(inside):
             return runs
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", path) from None
     for candidate in path, *inside:
         if candidate.suffix.lower() in _VENDOR_SUFFIXES:
-            raise _vendor_error(candidate)
-    raise InputError(f"this folder holds no {_FORMATS} files", path)
+            raise library.not_read(candidate)
+    raise InputError(f"this folder holds no {_FORMATS} files, and no .raw or .d", path)
 
 
-def _vendor_error(path: Path) -> InputError:
-    return InputError(f'is a vendor\'s raw file; {_CONVERT} and --filter "peakPicking vendor"', path)
+def _runs_among(files: list[Path]) -> list[Path]:
+    """Each run once: a converted file, such as a.mzML or a_calibrated.mzML, stands for a.raw."""
+    converted = [file for file in files if _OPEN_EXTENSION.search(file.name) and not file.is_dir()]
+    if converted and not library.is_installed():
+        return converted
+    originals = [file for file in files if is_vendor_run(file)]
+    stems = {file.stem.casefold() for file in originals}
+    replaced = set()
+    for name in (file.name.casefold() for file in converted):
+        starts = {name[: mark.start()] for mark in re.finditer(r"[-_. ]", name)}
+        replaced.add(max(starts & stems, key=len, default=""))  # a_2.mzML is of a_2.raw, if there is one
+    return sorted(converted + [file for file in originals if file.stem.casefold() not in replaced])
 
 
 def _format_of(path: Path) -> str:
+    for name, vendor in _VENDORS.items():
+        if vendor.is_run(path):
+            vendor.check(path)
+            return name
     if path.exists() and not path.is_file():
         raise InputError("is a pipe or a device; save the spectra to a file", path)
-    extension = EXTENSION.search(path.name)
+    extension = _OPEN_EXTENSION.search(path.name)
     if extension and extension[1].lower() in _NOT_READ and path.exists():
         raise InputError(f"{extension[1]} is not read; {_CONVERT}", path)
     start = read_text(path, _START_SIZE)

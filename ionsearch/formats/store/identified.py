@@ -11,7 +11,7 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.frames import with_null_columns
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.psms import run_name
-from ionsearch.formats.spectra.runs import EXTENSION, find_runs
+from ionsearch.formats.spectra.runs import EXTENSION, find_runs, is_vendor_run
 from ionsearch.formats.store.settings import read_settings
 from ionsearch.formats.tables import read_table
 from ionsearch.formats.text import excerpt, read_text
@@ -94,6 +94,7 @@ def locate_runs(
     given = {run.name: run.path for run in find_runs(spectra)} if spectra else {}
     nearby = folder, folder.resolve().parent
     beside = [file for near in nearby for file in sorted(near.glob("*")) if EXTENSION.search(file.name)]
+    beside.sort(key=is_vendor_run)  # a converted file comes before its original
     names = [run_name(path) for path in searched.values()]
     located = {}
     for run in runs:
@@ -105,7 +106,8 @@ def locate_runs(
             places += [Path(searched[run]), *(near / parent / file for near in nearby)]
             places += [near / file for near in nearby] * is_clear
         places += [file for file in beside if is_clear and run_name(file.name) == name]
-        if not (path := next((place for place in places if place and place.is_file()), None)):
+        found = (place for place in places if place and (place.is_file() or is_vendor_run(place)))
+        if not (path := next(found, None)):
             was = f", which was {searched[run]}" if run in searched else ""
             cure = "put it in or beside this folder, or name it with --spectra"
             raise InputError(f"cannot find the run {excerpt(run)}{was}; {cure}", folder)

@@ -16,6 +16,7 @@ import polars as pl
 
 from ionsearch.core.arrays import offsets_of
 from ionsearch.core.errors import InputError
+from ionsearch.formats.spectra.runs import run_files
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
 FOLDER_NAME = ".ionsearch-work"
@@ -126,8 +127,11 @@ def fingerprint(*parts: object) -> str:
 
 def file_digest(path: Path) -> str:
     """Of the content: a copy may keep a file's size and time and still differ."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digests = []
+    for part in run_files(path):
+        with part.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return "".join(digests)
 
 
 @cache

@@ -35,7 +35,8 @@ from ionsearch.formats.engines.launchers.job import (
 )
 from ionsearch.formats.engines.launchers.process import run_engine
 from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
-from ionsearch.formats.spectra.runs import Run, find_runs, read_spectra
+from ionsearch.formats.spectra.runs import Run, find_runs, is_vendor_run, read_spectra
+from ionsearch.formats.spectra.vendor.library import not_read
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
@@ -136,6 +137,9 @@ def benchmark(
     find_enzyme(settings.enzyme)  # a wrong one is refused before the reading
     with journal.stage("Reading the input"):
         runs = find_runs(as_paths(spectra))
+        for run in runs:
+            if (sage or msfragger) and is_vendor_run(run.path):
+                raise not_read(run.path, "is a vendor's file, which other engines would not read as we do")
         real = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
         listed = list_spectra(runs, journal)
         finished = [

@@ -9,7 +9,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import meanwhile
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.proteins.fasta import read_proteins
-from ionsearch.formats.spectra.runs import Run, find_runs
+from ionsearch.formats.spectra.runs import Run, find_runs, run_files
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.work import (
     file_digest,
@@ -173,6 +173,7 @@ def _fingerprint(materials: Materials, settings: SearchSettings, pilot: list[Run
 def _expected_spectra(files: list[Run], sampled: list[SampledRun]) -> int:
     """Exact if the pilot read every run, and otherwise judged by the sizes of the files."""
     everything, read = (
-        sum(file.path.stat().st_size for file in some) for some in (files, [run.file for run in sampled])
+        sum(part.stat().st_size for file in some for part in run_files(file.path))
+        for some in (files, [run.file for run in sampled])
     )
     return round(sum(run.size for run in sampled) * everything / read)

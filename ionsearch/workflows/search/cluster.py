@@ -108,7 +108,7 @@ def _search_run(
         raise InputError("a worker has another version of ionsearch; install the same one everywhere")
     indexes = [index for index in map(read_index, index_folders) if index]
     has_indexes = len(indexes) == len(index_folders)
-    if not (has_indexes and path.is_file()):
+    if not (has_indexes and path.exists()):
         unread = path if has_indexes else index_folders[0].parent
         raise InputError("a worker cannot read it; put it on a disk that all share", unread)
     space = SearchSpace(study.matcher.space.chemistry, indexes[0], tuple(indexes[1:]))

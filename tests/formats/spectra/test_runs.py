@@ -48,7 +48,11 @@ def test_runs_of_one_name_are_told_apart(tmp_path):
         ({"a.mzML": MGF}, ".", "holds MGF, not mzML"),
         ({"a.mgf": b">a\nPEK\n"}, ".", "looks like FASTA"),
         ({"a.RAW": b"\0"}, "a.RAW", "msconvert"),
-        ({"a.d/analysis.tdf": b"\0"}, "a.d", "msconvert"),
+        ({"a.d/analysis.tdf": b"\0"}, "a.d", "has no analysis.tdf_bin"),
+        ({"a.raw": b""}, ".", "still being acquired"),
+        ({"a.d/analysis.baf": b"\0"}, "a.d", "msconvert FILE --mzML"),
+        ({"a.d/MSScan.bin": b"\0"}, ".", "msconvert FILE --mzML"),
+        ({"a.raw/_FUNC001.DAT": b"\0"}, "a.raw", "msconvert FILE --mzML"),
         ({"a.wiff": b"\0"}, ".", "msconvert"),
     ],
 )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Rule
-from ionsearch.formats.spectra.runs import Run
+from ionsearch.formats.spectra.runs import Run, run_files
 from ionsearch.settings import SearchSettings
 
 FASTA = "benchmark.fasta"
@@ -60,6 +60,11 @@ def stage_spectra(runs: Sequence[Run], scratch: Path) -> None:
     for run in runs:
         copy = scratch / staged_name(run)
         copy.parent.mkdir(exist_ok=True)
+        if run.path.is_dir():
+            copy.mkdir()
+            for part in run_files(run.path):
+                shutil.copyfile(part, copy / part.name)
+            continue
         with run.path.open("rb") as file, copy.open("wb") as target:
             is_packed = file.peek(2).startswith(_GZIP_MARK)
             shutil.copyfileobj(gzip.GzipFile(fileobj=file) if is_packed else file, target)
