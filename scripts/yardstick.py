@@ -3,6 +3,7 @@
     python scripts/yardstick.py matches [--seeds 5] [--sage] [-- SEARCH FLAGS]
     python scripts/yardstick.py names [--seeds 5] [-- SEARCH FLAGS]
     python scripts/yardstick.py speed
+    python scripts/yardstick.py variable-mods
 
 The yardstick's own environment and the inputs are made once, in build/yardstick.
 """
@@ -28,6 +29,10 @@ PACKAGES = ["sagepy==0.4.6", "numpy", "pyteomics", "pyopenms", "psims", "lxml"]
 REAL_SETS = ["hek293", "hela_low", "qtof"]
 NAME_SETS = ["hard", "reagents", "names"]
 BULK_SPECTRA = 20_000
+VARIABLE_MODS = [
+    *(f"--variable-mod={rule}" for rule in ("Oxidation@M", "Phospho@STY", "Acetyl@Protein N-term")),
+    "--max-variable-mods=3",
+]
 
 Command = list[str | int | Path]
 
@@ -159,31 +164,46 @@ def check_names(bench: Bench, seeds: int, flags: list[str]) -> None:
     errors.draw(ROOT / "docs" / "names.png")
 
 
+def timed(bench: Bench, engine: str, spectra: Path, fasta: Path, *flags: str) -> tuple[float, float]:
+    seconds, memory = measure([*bench.command(engine, [spectra], fasta), "--threads", 2, *flags])
+    summary = bench.work / engine / "summary.json"
+    stages = json.loads(summary.read_text())["seconds"] if engine == "ionsearch" else ""
+    print(f"  {engine}: {seconds:.1f} s, {memory:.2f} GB {stages}", flush=True)
+    return seconds, memory
+
+
+def timing_inputs(bench: Bench) -> tuple[Path, Path]:
+    """`run` and `bulk`. The kernels are compiled meanwhile."""
+    human, yeast = [*runs_of("hek293"), *runs_of("hela_low")], runs_of("yeast")
+    fasta = DATA / "fasta" / "crap.fasta.gz"
+    run([*bench.command("ionsearch", human[:1], fasta), *VARIABLE_MODS])
+    return (
+        bench.make("run", "run.mzML", BULK_SPECTRA, *human, *yeast * 3),
+        bench.make("bulk", "bulk.mgf", BULK_SPECTRA, *human),
+    )
+
+
 def time_engines(bench: Bench) -> None:
-    fasta = bench.make("database", "human.fasta", *HUMAN)
-    bulk = bench.make("bulk", "bulk.mgf", BULK_SPECTRA, *runs_of("hek293"), *runs_of("hela_low"))
-    run([sys.executable, "-m", "ionsearch", "demo", "--out", bench.work / "demo"])  # fills the kernel cache
+    fasta, (mzml, bulk) = bench.make("database", "human.fasta", *HUMAN), timing_inputs(bench)
+    for name, spectra, *flags in ("run, open", mzml), ("run, closed", mzml, "--closed"), ("bulk, open", bulk):
+        # A short run feels the machine's moods more than a long one, so ours is a median, taken around Sage.
+        ours = [timed(bench, "ionsearch", spectra, fasta, *flags)]
+        sage = timed(bench, "sage", spectra, fasta, *flags)
+        ours += [timed(bench, "ionsearch", spectra, fasta, *flags) for _ in range(2)]
+        seconds, memory = map(median, zip(*ours, strict=True))
+        print(f"{name}: {sage[0] / seconds:.1f} times Sage's speed, in {memory / sage[1]:.2f} of its memory")
 
-    def timed(engine: str, threads: int) -> tuple[float, float, dict[str, float]]:
-        seconds, memory = measure([*bench.command(engine, [bulk], fasta), "--threads", threads])
-        summary = bench.work / engine / "summary.json"
-        stages = json.loads(summary.read_text())["seconds"] if engine == "ionsearch" else {}
-        print(f"{engine}, {threads} threads: {seconds:.1f} s, {memory:.2f} GB {stages}", flush=True)
-        return seconds, memory, stages
 
-    # A short run feels the machine's moods more than Sage's long one, so ours is a median, taken around it.
-    ours, sage = [timed("ionsearch", 2)], timed("sage", 2)
-    ours += [timed("ionsearch", 2) for _ in range(2)]
-    seconds, memory, _ = sorted(ours, key=lambda figures: figures[0])[1]
-    print(f"{sage[0] / seconds:.1f} times Sage's speed, in {memory / sage[1]:.2f} of its memory")
-    alone = [timed("ionsearch", 1) for _ in range(3)]
-    one, two = (median(stages["Searching spectra"] for *_, stages in runs) for runs in (alone, ours))
-    print(f"search stage, 2 threads over 1: {one / two:.2f}")
+def time_variable_mods(bench: Bench) -> None:
+    fasta = bench.make("database", "trap1.fasta", *HUMAN, "--trap", "--seed", 1)
+    mzml, _ = timing_inputs(bench)
+    plain, more = (timed(bench, "ionsearch", mzml, fasta, *flags) for flags in ([], VARIABLE_MODS))
+    print(f"{more[0] / plain[0]:.2f} times the time, and {more[1] / plain[1]:.2f} times the memory")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=["matches", "names", "speed"])
+    parser.add_argument("what", choices=["matches", "names", "speed", "variable-mods"])
     parser.add_argument("flags", nargs="*", help="for the search, after --")
     parser.add_argument("--sets", default=",".join(["planted", *REAL_SETS]), help="or tmt")
     parser.add_argument("--seeds", type=int, default=1, help="draws of each set's random parts")
@@ -196,6 +216,8 @@ def main() -> None:
     bench = Bench(args.work, args.python)
     if args.what == "speed":
         time_engines(bench)
+    elif args.what == "variable-mods":
+        time_variable_mods(bench)
     elif args.what == "names":
         check_names(bench, args.seeds, args.flags)
     else:
