@@ -56,3 +56,15 @@ def document(*scans):
         + '</instrumentConfigurationList><run id="r" defaultInstrumentConfigurationRef="orbitrap">'
         + f'<spectrumList count="1" defaultDataProcessingRef="p">{"".join(scans)}</spectrumList></run></mzML>'
     )
+
+
+def assert_same_scans(ours, theirs):
+    """But for what the general readers differ in: the order and precision of peaks, and 0 or NaN as m/z."""
+
+    def plain(one):
+        order = np.argsort(one.peaks.mz, kind="stable")
+        with np.errstate(all="ignore"):
+            peaks = one.peaks.mz[order].tobytes(), one.peaks.intensity[order].astype(np.float32).tobytes()
+        return repr(one._replace(peaks=None, precursor_mz=float(np.nan_to_num(one.precursor_mz)))), peaks
+
+    assert list(map(plain, ours)) == list(map(plain, theirs))

@@ -5,6 +5,7 @@ import gzip
 import numpy as np
 import pyopenms
 import pytest
+from mzml_documents import assert_same_scans
 from pyteomics import mgf as reference_mgf
 from pyteomics import ms2 as reference_ms2
 from pyteomics import mzxml as reference_mzxml
@@ -12,6 +13,7 @@ from readers import read_batch
 
 from ionsearch.core.journal import Journal
 from ionsearch.formats.spectra import mgf, mzml, mzml_parts
+from ionsearch.formats.spectra.mzml_fast import FastReader
 from ionsearch.formats.spectra.runs import find_runs, read_spectra
 
 
@@ -46,10 +48,22 @@ def test_a_real_run_read_in_parts_agrees_with_a_whole_load(shared, monkeypatch):
 )
 def test_the_lenient_reader_agrees_with_pyopenms(shared, monkeypatch, name):
     (run,) = find_runs([shared / "data/runs" / name])
+    monkeypatch.setattr(FastReader, "read_part", lambda *_: None)
     (strict,) = read_spectra(run, Journal())
     monkeypatch.setattr(mzml, "_read_strictly", lambda *_: None)
     (lenient,) = read_spectra(run, Journal())
     np.testing.assert_equal(tuple(lenient), tuple(strict))
+
+
+def test_the_fast_reader_agrees_with_the_general_one_on_every_real_file(shared):
+    paths, taken = sorted(shared.rglob("*.mzML*")), set()
+    for path in paths:
+        reader = FastReader(mzml._in_ion_trap)
+        for part in mzml_parts.read_parts(path):
+            if fast := reader.read_part(part):
+                assert_same_scans(fast, mzml._read_generally(part, path))
+                taken.add(path)
+    assert len(taken) > 0.8 * len(paths)
 
 
 def test_real_mzxml_and_ms2_files_agree_with_pyteomics(shared):

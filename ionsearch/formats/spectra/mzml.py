@@ -1,9 +1,10 @@
-"""mzML, parsed by pyopenms, or by our own lenient reader where pyopenms refuses."""
+"""mzML. What the fast reader is not sure of goes to pyopenms, and what that refuses to the lenient reader."""
 
 import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -13,6 +14,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.formats.spectra import mzml_lenient
 from ionsearch.formats.spectra.batching import RawPeaks, Spectrum, scan_in
 from ionsearch.formats.spectra.binary import is_base64
+from ionsearch.formats.spectra.mzml_fast import FastReader
 from ionsearch.formats.spectra.mzml_lenient import Term
 from ionsearch.formats.spectra.mzml_parts import Part, read_parts
 from ionsearch.formats.spectra.openms import openms, silenced
@@ -39,22 +41,30 @@ def is_whole(tail: str) -> bool:
 
 
 def read_scans(path: Path, _name: str, _journal: Journal) -> Iterator[Spectrum]:
+    fast = FastReader(_in_ion_trap)
     for part in read_parts(path):
-        ion_traps, elements = _ion_trap_configurations(part.header), part.elements()
-        try:
-            scans = _read_strictly(part, elements) or mzml_lenient.read_part(part)
-        except ValueError as fault:
-            cure = "convert it again with ProteoWizard's msconvert"
-            raise InputError(f"is damaged or is not valid mzML ({fault}); {cure}", path) from None
-        # The XML has the little that pyopenms drops.
-        for scan, xml in zip(scans, elements, strict=False):
-            head = xml.partition("<binary>")[0]
-            configuration = _CONFIGURATION_REF.search(head) or _CONFIGURATION_REF.search(part.header)
-            in_ion_trap = configuration is not None and configuration[1] in ion_traps
-            yield scan._replace(
-                level=0 if _LIGHT_SPECTRUM.search(head) else scan.level,
-                low_resolution=is_ion_trap(scan.filter_line, in_ion_trap),
-            )
+        scans = fast.read_part(part)
+        yield from _read_generally(part, path) if scans is None else scans
+
+
+def _read_generally(part: Part, path: Path) -> Iterator[Spectrum]:
+    elements = part.elements()
+    try:
+        scans = _read_strictly(part, elements) or mzml_lenient.read_part(part)
+    except ValueError as fault:
+        cure = "convert it again with ProteoWizard's msconvert"
+        raise InputError(f"is damaged or is not valid mzML ({fault}); {cure}", path) from None
+    # The XML has the little that pyopenms drops.
+    for scan, xml in zip(scans, elements, strict=False):
+        yield scan._replace(
+            level=0 if _LIGHT_SPECTRUM.search(xml.partition("<binary>")[0]) else scan.level,
+            low_resolution=is_ion_trap(scan.filter_line, _in_ion_trap(xml, part.header)),
+        )
+
+
+def _in_ion_trap(xml: str, header: str) -> bool:
+    name = _CONFIGURATION_REF.search(xml.partition("<binary>")[0]) or _CONFIGURATION_REF.search(header)
+    return name is not None and name[1] in _ion_trap_configurations(header)
 
 
 def _read_strictly(part: Part, elements: list[str]) -> list[Spectrum] | None:
@@ -90,6 +100,7 @@ def _lost_its_peaks(scan: Any, xml: str) -> bool:
     return not scan.size() and bool(_DECLARES_PEAKS.search(xml)) and not _LIGHT_SPECTRUM.search(xml)
 
 
+@lru_cache(maxsize=1)
 def _ion_trap_configurations(header: str) -> set[str]:
     pieces = (
         piece.partition("</instrumentConf")[0] for piece in header.split("<instrumentConfiguration ")[1:]

@@ -20,8 +20,10 @@ from ionsearch.spectra.batch import Activation
 class Term(StrEnum):
     LEVEL = "MS:1000511"
     MS1_SPECTRUM = "MS:1000579"
+    CENTROID = "MS:1000127"
     PROFILE = "MS:1000128"
     NEGATIVE = "MS:1000129"
+    POSITIVE = "MS:1000130"
     START_TIME = "MS:1000016"
     FILTER = "MS:1000512"
     SELECTED_MZ = "MS:1000744"
@@ -46,14 +48,14 @@ _BOTH = {"MS:1002631", "MS:1003181", "MS:1003182"}
 _MINUTES = {"UO:0000031", "MS:1000038", "minute"}
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
-_GROUPS = re.compile(r"<referenceableParamGroupList\b.*</referenceableParamGroupList>", re.S)
+GROUPS = re.compile(r"<referenceableParamGroupList\b.*</referenceableParamGroupList>", re.S)
 
 Groups = dict[str | None, Element]
 
 
 def read_part(part: Part) -> list[Spectrum]:
     """Raises ValueError with the cause. Of the header, only the groups of terms need be sound."""
-    header = _GROUPS.search(part.header)
+    header = GROUPS.search(part.header)
     text = f"<part>{header[0] if header else ''}{part.spectra}</part>"
     try:
         root = ElementTree.fromstring(_CONTROL.sub(" ", _BARE_AMPERSAND.sub("&amp;", text)))
@@ -105,7 +107,7 @@ def _spectrum_of(element: Element, groups: Groups) -> Spectrum:
         peaks=_peaks(element, groups),
         isolation_low=target - below if below + above > 0 else math.nan,
         isolation_high=target + above if below + above > 0 else math.nan,
-        activation=_activation(set(first.by_accession)),
+        activation=activation_of(set(first.by_accession)),
         level=int(level) if 0 < level < 100 else 0,
         is_profile=Term.PROFILE in terms,
         parents=tuple(filter(None, (precursor.get("spectrumRef") for precursor in precursors))),
@@ -118,7 +120,7 @@ def _seconds(terms: _Terms) -> float:
     return terms.number(Term.START_TIME) * (60 if units & _MINUTES else 1)
 
 
-def _activation(terms: set[str]) -> Activation:
+def activation_of(terms: set[str]) -> Activation:
     if terms & _BOTH or (terms & _ELECTRONS and terms & _COLLISIONS):
         return Activation.ETHCD
     return Activation.ETD if terms & _ELECTRONS else Activation.COLLISIONAL
