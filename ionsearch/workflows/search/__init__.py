@@ -140,11 +140,11 @@ def _find_candidates(
         (matcher, proteome, known, index_folders), adaptation = indexed, None
         sampled = [one.run for one in prepared]
         with journal.stage("Learning from a sample"), meanwhile(settings.threads) as start:
-            key = start(_fingerprint, materials, settings, [run.file for run in sampled])
+            keys = start(_fingerprint, materials, settings, [run.file for run in sampled])
             if searched and settings.adapt:
                 matcher, adaptation = adapted(matcher, searched)
         given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
-        study = Study(matcher, given, settings.adapt, materials.work, key.result())
+        study = Study(matcher, given, settings.adapt, materials.work, *keys.result())
         with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
             if cluster and index_folders:
                 outcomes = search_on_cluster(cluster, study, index_folders, files, journal)
@@ -156,18 +156,22 @@ def _find_candidates(
     return source._replace(known=known), settings, facts
 
 
-def _fingerprint(materials: Materials, settings: SearchSettings, pilot: list[Run]) -> str:
-    """Of all that decides a run's candidates, but for the run itself. `settings` are those in force."""
+def _fingerprint(
+    materials: Materials, settings: SearchSettings, pilot: list[Run]
+) -> tuple[str, dict[Run, str]]:
+    """Of all that decides a run's candidates, but for the run itself; and the digests of the pilot's runs.
+
+    `settings` are those in force.
+    """
     proteins, unimod, models, _ = materials
     idle = {field.name for field in fields(ConfidenceSettings)}
     idle |= {"detect", "max_memory", "index_folder", "scheduler"}
     chosen = [
         (field.name, getattr(settings, field.name)) for field in fields(settings) if field.name not in idle
     ]
-    pilot_files = [file_digest(file.path) for file in pilot]
-    return fingerprint(
-        proteins.sequences, repr(proteins.features), repr(unimod.modifications), models, chosen, pilot_files
-    )
+    digests = {file: file_digest(file.path) for file in pilot}
+    database = proteins.sequences, repr(proteins.features), repr(unimod.modifications)
+    return fingerprint(*database, models, chosen, list(digests.values())), digests
 
 
 def _expected_spectra(files: list[Run], sampled: list[SampledRun]) -> int:

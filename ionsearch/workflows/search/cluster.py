@@ -113,4 +113,4 @@ def _search_run(
         raise InputError("a worker cannot read it; put it on a disk that all share", unread)
     space = SearchSpace(study.matcher.space.chemistry, indexes[0], tuple(indexes[1:]))
     matcher = replace(study.matcher, space=space)
-    return search_runs(study._replace(matcher=matcher), [file], {}, 1, QuietJournal())[file]
+    return search_runs(study._replace(matcher=matcher, digests={}), [file], {}, 1, QuietJournal())[file]

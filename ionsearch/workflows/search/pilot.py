@@ -30,7 +30,7 @@ from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 from ionsearch.workflows.search.detecting import Detection
 from ionsearch.workflows.search.indexing import IndexOptions, build_space
 from ionsearch.workflows.search.runs import Prepared, prepare
-from ionsearch.workflows.search.sampling import KEPT_PEAKS, SampledRun, sample_run
+from ionsearch.workflows.search.sampling import KEPT_BYTES, SampledRun, sample_run
 
 PILOT_RUNS, PILOT_SIZE = 8, 1600  # guesses: enough spectra to learn from, in about a second
 TRIAL_SIZE = 600  # spectra on which other settings are tried; a guess
@@ -93,7 +93,7 @@ def run_pilot(files: list[Run], materials: Materials, settings: SearchSettings, 
 def _sample_study(files: list[Run]) -> list[SampledRun]:
     """A few runs, spread over the study."""
     places = np.linspace(0, len(files) - 1, min(len(files), PILOT_RUNS)).round().astype(int)
-    return [sample_run(files[place], KEPT_PEAKS // len(places)) for place in places]
+    return [sample_run(files[place], KEPT_BYTES // len(places)) for place in places]
 
 
 def _index(materials: Materials, settings: SearchSettings, journal: Journal) -> Indexed:

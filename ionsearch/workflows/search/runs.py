@@ -38,9 +38,11 @@ class Study(NamedTuple):
     may_adapt: bool
     work: Path
     fingerprint: str
+    digests: dict[Run, str]  # of the runs that have been hashed already
 
     def folder_of(self, file: Run) -> RunFolder:
-        return RunFolder(self.work / fingerprint(self.fingerprint, file.name, file_digest(file.path)))
+        digest = self.digests.get(file) or file_digest(file.path)
+        return RunFolder(self.work / fingerprint(self.fingerprint, file.name, digest))
 
 
 class Prepared(NamedTuple):
