@@ -12,9 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from ionsearch.cli.text import printable
+from ionsearch.core.compiler import cache_notices
 from ionsearch.core.journal import Journal, log
 
-COMPILING = "Compiling kernels for this machine. This happens once and takes at most a minute."
+COMPILING = "Compiling kernels for this machine. This happens once and takes under a minute."
 SECONDS_BETWEEN_LINES = 10.0  # a guess
 
 
@@ -108,9 +109,14 @@ class _CompileListener(event.Listener):
 
     def __init__(self, journal: ConsoleJournal) -> None:
         self._journal = journal
+        self._done, self._last_line = 0, time.monotonic()
 
     def on_start(self, _: event.Event) -> None:
+        self._journal.absorb(cache_notices, ())
         self._journal.say_once(COMPILING)
 
     def on_end(self, _: event.Event) -> None:
-        pass
+        self._done += 1
+        if time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            self._journal.say_once(f"Compiling kernels: {self._done} functions so far")

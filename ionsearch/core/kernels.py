@@ -14,6 +14,8 @@ import numba
 import numba.extending
 from llvmlite import ir
 
+from ionsearch.core.compiler import cached, inlined
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,7 +26,7 @@ _DEVICE_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "force
 
 def kernel(function: Function) -> Function:
     """Compile on first call, keep the machine code on disk, and run without the GIL."""
-    compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    compiled: Any = cached(function, _OPTIONS)
     # Numba watches the kernel's own file only, and would keep stale code for what it calls elsewhere.
     with contextlib.suppress(AttributeError, OSError):
         compiled._cache._cache_file._source_stamp = _source_stamp(function.__module__)
@@ -36,7 +38,7 @@ def device(function: Function) -> Function:
 
     That spares it the counting of references, which is slow, and slower still when threads share an array.
     """
-    return cast(Function, numba.njit(**_DEVICE_OPTIONS)(function))
+    return cast(Function, inlined(function, _DEVICE_OPTIONS))
 
 
 @numba.extending.intrinsic

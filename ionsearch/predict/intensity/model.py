@@ -81,7 +81,7 @@ def possible_ions(offsets: Int64s, charge: Int64s) -> np.ndarray:
 def describe(forms: Peptidoforms, charge: Int64s, source: Int64s | None = None) -> Rows:
     """A row for each residue. In training, a `source` above 0 is one more feature of a peptidoform."""
     count = forms.offsets[-1] - forms.offsets[0]
-    rows, charge = empty_rows(count, count * _MOST_IN_ROW), np.ascontiguousarray(charge, np.int64)
+    rows, charge = empty_rows(count, count * _MOST_IN_ROW), np.require(charge, np.int64, ["C", "W"])
     _describe(forms, charge, np.zeros_like(charge) if source is None else source, rows)
     return rows
 

@@ -32,6 +32,7 @@ from ionsearch.workflows.search.pilot import Materials, run_pilot
 from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
 from ionsearch.workflows.search.source import as_source
+from ionsearch.workflows.search.warm_up import compiling_ahead
 
 AnySearch = TypeVar("AnySearch", bound=SearchSettings)
 
@@ -98,7 +99,8 @@ def search_proteins(
     materials = Materials(
         proteins, unimod or unimod_of(settings), read_models(settings.models, journal), work
     )
-    source, settings, facts = _find_candidates(files, materials, settings, journal)
+    with compiling_ahead(settings, journal):
+        source, settings, facts = _find_candidates(files, materials, settings, journal)
     assessment = assess(source, settings, journal, classifier)
     psms, spectra = assessment.exportable.psms, {name: run.spectra for name, run in source.runs.items()}
     reporters = {name: run.facts["reporter_ions"] for name, run in source.runs.items()}
