@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch.core.arrays import Doubles
+from ionsearch.core.frames import with_looked_up
 
 DECISIVE_PEP = 0.05  # a rival whose PEP is this much above the winner's is out (as in MetaMorpheus)
 
@@ -24,7 +25,7 @@ def with_ties(psms: pl.DataFrame, rivals: pl.DataFrame) -> tuple[pl.DataFrame, d
     """Add `tied_with`, the rivals that still stand; and count the ties of accepted PSMs."""
     if rivals.is_empty():
         return psms.with_columns(tied_with=pl.lit(None, pl.String)), {"found": 0, "resolved": 0}
-    curve = psms.filter(pl.col("rank") == 1).sort("score")
+    curve = psms.select("score", "pep").filter(psms["rank"] == 1).sort("score")
 
     def pep_of(rows: pl.DataFrame) -> Doubles:
         return np.interp(rows["score"].to_numpy(), curve["score"].to_numpy(), curve["pep"].to_numpy())
@@ -38,6 +39,10 @@ def with_ties(psms: pl.DataFrame, rivals: pl.DataFrame) -> tuple[pl.DataFrame, d
         .group_by("competition")
         .agg(tied_with=name.unique().sort().str.join("|"))
     )
-    psms = psms.join(standing, on="competition", how="left", maintain_order="left")
-    tied = psms.filter("accepted").join(rivals, on="competition", how="semi")
+    psms = with_looked_up(psms, standing, ["competition"])
+    tied = (
+        psms.select("competition", "tied_with")
+        .filter(psms["accepted"])
+        .join(rivals, on="competition", how="semi")
+    )
     return psms, {"found": tied.height, "resolved": tied["tied_with"].null_count()}

@@ -11,6 +11,7 @@ from ionsearch.core.errors import InputError
 
 DECIMALS = 6
 SIGNIFICANT_DIGITS = 6  # of small numbers, which would vanish at DECIMALS
+_WRITTEN_ROWS = 50_000  # at a time, so that a large table is not copied whole
 
 # A spreadsheet runs a cell that starts with one of these signs, unless an apostrophe comes first.
 # Text that already has apostrophes before the sign gets one more, so that reading can undo it.
@@ -31,10 +32,11 @@ _TEXT_COLUMNS = (
 
 
 def write_table(frame: pl.DataFrame, path: Path) -> None:
-    cells = frame.with_columns(_cells(name, kind) for name, kind in frame.schema.items())
-    cells = cells.rename({name: inert(name) for name in cells.columns})
+    columns = [_cells(name, kind).alias(inert(name)) for name, kind in frame.schema.items()]
     with path.open("wb") as file:
-        cells.write_csv(file, separator="," if path.suffix == ".csv" else "\t")
+        for start in range(0, max(frame.height, 1), _WRITTEN_ROWS):
+            cells = frame.slice(start, _WRITTEN_ROWS).select(columns)
+            cells.write_csv(file, separator="," if path.suffix == ".csv" else "\t", include_header=not start)
 
 
 def read_table(

@@ -49,6 +49,7 @@ OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {
 }
 
 PeaksOf = Callable[[pl.DataFrame], PeakLists]  # for rows with `run` and `spectrum_id`
+Details = Callable[[], Iterator[pl.DataFrame]]  # some columns of all PSMs, in their order, a batch at a time
 
 
 class Searched(NamedTuple):
@@ -76,8 +77,10 @@ class Source(NamedTuple):
     proteome: Proteome | None = None
     peptide_level: str = "peptide_hash"  # the column whose values are counted as peptides
     describe: Callable[[pl.DataFrame], pl.DataFrame] = pl.DataFrame.clone  # adds what is too costly for all
-    # Given the PSMs with `accepted` and `pep`, it may rename modifications, and adds `modification_pep`.
-    settle: Callable[[pl.DataFrame], pl.DataFrame] = pl.DataFrame.clone
+    # Given the PSMs with `accepted` and `pep`, it describes them in place of `describe`, with what the whole
+    # study shows, and adds `modification_pep`.
+    settle: Callable[[pl.DataFrame, Details], pl.DataFrame] | None = None
+    detail_columns: Sequence[str] = ()  # too wide to hold for all PSMs; `settle` gets them as its Details
     kept_features: Sequence[str] = ()  # those that `settle` needs
     peaks: PeaksOf | None = None
     known: KnownForms = KnownForms()  # their windows are the last entries of the proteome

@@ -30,18 +30,21 @@ def choose_psms(psms: pl.DataFrame, needed: Sequence[int]) -> pl.DataFrame:
     """
     is_optional = ~pl.col("index").is_in(needed)
     kind = ["match_type", "modification", "is_repeat"]
+    rows = psms.select("accepted", "score").with_row_index().filter("accepted")
+    rows = rows.sort("score", descending=True, maintain_order=True)
+    names = psms.select(
+        pl.col("match_type", "modification").cast(pl.String).rank("dense")
+    )  # narrower than text
     ranked = (
-        psms.select("accepted", "score", "peptide", "peptidoform", "match_type", "modification")
-        .with_row_index()
-        .filter("accepted")
-        .sort("score", descending=True, maintain_order=True)
-        .with_columns(is_repeat=~pl.col("peptidoform").is_first_distinct())
+        rows.with_columns(
+            *names[rows["index"]], is_repeat=~psms["peptidoform"][rows["index"]].is_first_distinct()
+        )
         .sort(is_optional, "is_repeat", (pl.int_range(pl.len()) / pl.len()).over(kind), maintain_order=True)
         .head(MOST_PSMS)
-        .filter(pl.col("peptide").str.len_bytes().cum_sum() <= MOST_RESIDUES)
     )
-    rows = ranked.sort("score", descending=True, maintain_order=True)["index"]
-    return psms[rows].with_columns(psm=rows)
+    ranked = ranked.filter(psms["peptide"][ranked["index"]].str.len_bytes().cum_sum() <= MOST_RESIDUES)
+    chosen = ranked.sort("score", descending=True, maintain_order=True)["index"]
+    return psms[chosen].with_columns(psm=chosen)
 
 
 def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:

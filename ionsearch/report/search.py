@@ -37,7 +37,8 @@ def search_report(found: Exportable, annotate: Callable[[pl.DataFrame], Annotate
     """`annotate` gives the spectra of some PSMs. A section that the PSMs have no data for is left out."""
     summary, settings = found.summary, found.settings
     psms = found.psms.select(name for name in _USED if name in found.psms)
-    accepted = psms.filter("accepted")
+    count = int(psms["accepted"].sum())  # unless all are kept, the accepted stand first and need no copy
+    accepted = psms.head(count) if psms["accepted"].head(count).all() else psms.filter("accepted")
     unimod = unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod()
     unexpected = with_clusters(unexpected_modifications(psms, settings.fdr, unimod))
     evidence = gather_evidence(unexpected, accepted) if annotate and unexpected.height else None

@@ -17,6 +17,8 @@ MANY_SUBSTITUTIONS, MANY_TRUNCATIONS, FREQUENT_MODIFICATION = 0.1, 0.25, 0.1  # 
 MOSTLY_MISSING = 0.4  # of the peptides that should carry a fixed modification
 RARE_CYSTEINE = 0.015  # of peptides; a tenth or more of most digests hold one
 
+_USED = ("run", "peptide", "peptidoform", "match_type", "modification", "modification_residue", "is_sure")
+
 
 class Assumed(NamedTuple):
     """What the search took the sample to be."""
@@ -30,7 +32,7 @@ class Assumed(NamedTuple):
 
 def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -> Iterator[str]:
     """Notices. `spectra` has the size of each run."""
-    first = psms.filter("accepted", rank=1)
+    first = psms.lazy().filter("accepted", rank=1).select(_USED).collect()
     if "stricttrypsin" in assumed.enzyme.lower():
         yield "Strict trypsin does not cut before P here. MSFragger's stricttrypsin does, and is our trypsin."
     yield from _of_yield(first, spectra)

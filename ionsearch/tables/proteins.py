@@ -50,7 +50,9 @@ def protein_tables(
     groups = _with_acceptance(infer_proteins(links, reporting.fdr), links, reporting.fdr, journal)
     shown = groups.filter(pl.col("accepted") | reporting.keep_all)
 
-    wanted = psms.filter(pl.col("accepted") | reporting.keep_all).select(SEQUENCE)
+    wanted = psms.select(pl.col("peptide").filter(pl.col("accepted") | reporting.keep_all).unique()).select(
+        SEQUENCE
+    )
     is_wanted = pl.col("sequence").is_in(wanted["sequence"].implode()) | pl.col("accepted")
     places = _places(links.filter(~pl.col("is_decoy"), is_wanted), proteome, known, journal)
     proteins = _describe(_count(shown, links), links, places, proteome, reporting.contaminants)
@@ -63,7 +65,7 @@ def _links(
     peptides: pl.DataFrame, psms: pl.DataFrame, reporting: Reporting, journal: Journal
 ) -> pl.DataFrame:
     """A row for each bare sequence and each protein of its own side that holds it."""
-    counts = psms.filter("accepted").group_by(SEQUENCE, "is_decoy").agg(psms=pl.len())
+    counts = psms.lazy().filter("accepted").group_by(SEQUENCE, "is_decoy").agg(psms=pl.len()).collect()
     links = (
         peptides.select(SEQUENCE, "is_decoy", "score", "q_value", "accepted", protein="proteins")
         .sort("score", descending=True, maintain_order=True)

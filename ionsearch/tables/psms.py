@@ -5,7 +5,7 @@ import polars as pl
 
 from ionsearch.chemistry.placed import UNNAMED_GAP, Second, is_sure, second_of
 from ionsearch.chemistry.unimod import Unimod
-from ionsearch.core.frames import with_null_columns
+from ionsearch.core.frames import with_looked_up, with_null_columns
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteome import Proteome
@@ -37,6 +37,11 @@ MODIFICATION_COLUMNS = (
     *("modification", "modification_mass", "match_type", "residues", "psms", "peptides"),
     *("unsure_psms", "modification_q_value"),
 )
+MODIFICATION_SOURCES = (  # all that modifications.tsv needs of a PSM
+    *("accepted", "peptide", "peptide_hash", "peptidoform", "match_type", "second_modification"),
+    *("modification", "modification_mass", "modification_residue", "modification_q_value"),
+    *("modification_site", "site_probability", "modification_alternatives"),
+)
 LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, decoys too; a guess
 
 
@@ -63,13 +68,13 @@ def with_proteins(psms: pl.DataFrame, proteome: Proteome) -> pl.DataFrame:
         .group_by("peptide", "is_decoy")
         .agg(pl.col("proteins").unique(maintain_order=True).str.join(";"))
     )
-    return psms.join(holders, on=["peptide", "is_decoy"], how="left", maintain_order="left")
+    return with_looked_up(psms, holders, ["peptide", "is_decoy"])
 
 
 def with_variants(psms: pl.DataFrame, proteome: Proteome | None, known: KnownForms) -> pl.DataFrame:
     """Add `known_variant`: the variants that give a target its peptide, as P12345:A12V."""
     is_variant = (pl.col("known_form") == "variant") & ~pl.col("is_decoy")
-    peptides = psms.filter(is_variant)["peptide"].unique().to_list()
+    peptides = psms.select(pl.col("peptide").filter(is_variant).unique())["peptide"].to_list()
     named: dict[str, list[str]] = {}
     if proteome and peptides:
         first = len(proteome.names) - len(known.windows)
@@ -83,9 +88,10 @@ def with_variants(psms: pl.DataFrame, proteome: Proteome | None, known: KnownFor
     return psms.with_columns(known_variant=pl.when(is_variant).then(variants).cast(pl.String))
 
 
-def psm_table(psms: pl.DataFrame, fdr: float, keep_all: bool) -> pl.DataFrame:
+def is_listed(fdr: float, keep_all: bool) -> pl.Expr:
+    """Whether a PSM is in psms.tsv."""
     is_telling = (pl.col("rank") == 1) | (pl.col("q_value") <= max(LOWER_RANK_KEPT, fdr))
-    return psms.filter(pl.col("accepted") | (is_telling & keep_all)).select(PSM_COLUMNS)
+    return pl.col("accepted") | (is_telling & keep_all)
 
 
 def peptide_table(peptides: pl.DataFrame, psms: pl.DataFrame, level: str, keep_all: bool) -> pl.DataFrame:

@@ -13,13 +13,19 @@ from ionsearch.chemistry.placed import (
     placed_tags,
 )
 from ionsearch.confidence.pep import pep_q_values
-from ionsearch.core.frames import SEQUENCE, with_null_columns
+from ionsearch.core.frames import SEQUENCE, with_looked_up, with_null_columns
 
 SITE_COLUMNS = (
     *("protein", "position", "residue", "modification", "site_probability", "psms", "peptides"),
     *("peptidoform", "peptide_site", "proteins", "score", "q_value"),
     *("unsure_psms", "modification_q_value", "site_q_value", "site_alternatives"),
 )
+# What a site takes from its PSMs. Other engines may give none of the details.
+_BEST_COLUMNS = ("peptidoform", "proteins", "score", "q_value")
+_DETAILS = DOUBT_COLUMNS | {
+    **dict.fromkeys(["modification", "site_probabilities"], pl.String),
+    **dict.fromkeys(["site_probability", "pep"], pl.Float64),
+}
 
 
 def site_table(
@@ -31,8 +37,12 @@ def site_table(
     keep_all: bool,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The sites of accepted PSMs, and all PSMs with `protein_site`."""
-    shown = psms.filter(pl.col("accepted") | keep_all, ~pl.col("is_decoy"))
-    forms = shown.select("peptidoform", SEQUENCE).unique("peptidoform", maintain_order=True)
+    shown = psms.lazy().filter(pl.col("accepted") | keep_all, ~pl.col("is_decoy"))
+    forms = (
+        shown.unique("peptidoform", keep="first", maintain_order=True)
+        .select("peptidoform", SEQUENCE)
+        .collect()
+    )
     located = (
         forms.join(placed_tags(forms["peptidoform"], declared), on="peptidoform", maintain_order="left_right")
         .join(places, on="sequence", maintain_order="left_right")
@@ -48,10 +58,12 @@ def site_table(
     leads = pl.col("protein").is_in(leaders.implode())
     is_first = pl.col("protein") == pl.col("protein").first().over("sequence")
     listed = located.filter(leads | (is_first & ~leads.any().over("sequence")))
-    sites = _with_q_values(_sites(shown.filter("accepted"), listed, declared, fdr))
+    placing = shown.filter("accepted", pl.col("peptidoform").is_in(listed["peptidoform"].unique().implode()))
+    used = [name for name in (*_BEST_COLUMNS, *_DETAILS) if name in psms]
+    sites = _with_q_values(_sites(placing.select(used).collect(), listed, declared, fdr))
     return (
         _with_alternatives(sites, located, declared).select(SITE_COLUMNS),
-        psms.join(spelled, on=["peptidoform", "is_decoy"], how="left", maintain_order="left"),
+        with_looked_up(psms, spelled, ["peptidoform", "is_decoy"]),
     )
 
 
@@ -63,10 +75,6 @@ def _in_protein(place: pl.Expr) -> pl.Expr:
 
 def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fdr: float) -> pl.DataFrame:
     """Sites whose name is never sure come last. Any other is described by its sure PSMs alone."""
-    details = DOUBT_COLUMNS | {
-        **dict.fromkeys(["modification", "site_probabilities"], pl.String),
-        **dict.fromkeys(["site_probability", "pep"], pl.Float64),
-    }
     mass, sure = pl.col("tag").cast(pl.Float64, strict=False), pl.col("is_sure")
     is_named = (pl.col("tag") == pl.col("modification").cast(pl.String)) | mass.is_not_null()
     is_first = is_named & (pl.col("peptide_site") == pl.col("modification_site"))
@@ -81,8 +89,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
     ).sort_by(~sure, "site_pep", -pl.col("site_probability"), nulls_last=True, maintain_order=True)
     of_first = pl.when(is_first).then(pl.col("site_probability").cast(pl.Float64).fill_nan(None))
     return (
-        with_null_columns(accepted, details)
-        .select("peptidoform", "proteins", "score", "q_value", *details)
+        with_null_columns(accepted, _DETAILS)
         .join(located, on="peptidoform")
         .pipe(with_probability, declared)
         .with_columns(

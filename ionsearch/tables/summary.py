@@ -51,11 +51,11 @@ def summarise(
     scorer: Scorer,
     fdr: float,
 ) -> dict[str, Any]:
-    accepted = psms.filter("accepted")
+    accepted = psms.select("run", "rank", "match_type", "known_form").filter(psms["accepted"])
     by_run = dict(accepted["run"].value_counts().iter_rows())
     by_type = accepted["match_type"].drop_nulls().value_counts()
     passing = ~pl.col("is_decoy") & (pl.col("run_q_value") <= fdr)
-    within_run = dict(psms.filter(passing)["run"].value_counts().iter_rows())
+    within_run = dict(psms.select(pl.col("run").filter(passing))["run"].value_counts().iter_rows())
     return {
         "format_version": SUMMARY_VERSION,
         "ionsearch_version": __version__,

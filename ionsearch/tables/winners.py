@@ -1,15 +1,27 @@
 """From the candidates of any kind of search to one row a PSM."""
 
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
 from ionsearch.confidence.learner import Examples, Scorer
 from ionsearch.confidence.levels import ranked_winners
 from ionsearch.confidence.ties import tied_rivals
-from ionsearch.matching.schema import Source
+from ionsearch.matching.schema import Details, Source
 from ionsearch.tables.psms import PSM_COLUMNS, completed, with_proteins
 
 REPORTED_FEATURES = ("fixed_score", "intensity_correlation", "retention_error", "fragment_error")
+BATCH_PSMS = 50_000  # whose details are in memory at once; a guess
+_PLACE = "place among the candidates"  # no feature has such a name
+
+
+class Winners(NamedTuple):
+    psms: pl.DataFrame
+    tied: pl.DataFrame  # the candidates that tie with them
+    details: Details
 
 
 def examples_of(candidates: pl.DataFrame, features: list[str]) -> Examples:
@@ -22,16 +34,39 @@ def examples_of(candidates: pl.DataFrame, features: list[str]) -> Examples:
     )
 
 
-def hold_competitions(source: Source, scorer: Scorer, group_by: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The winners, and the rivals that tie with them. Winners leave their features behind, to save memory."""
+def hold_competitions(source: Source, scorer: Scorer, group_by: str) -> Winners:
+    """Winners leave their features and their details behind, to save memory."""
     spent = set(source.features) - {group_by, *PSM_COLUMNS, *REPORTED_FEATURES, *source.kept_features}
-    parts, rivals = [], []
+    parts, tied, places, details, count = [], [], [], [], 0
     for part in source.parts():
         candidates = _scored(part, scorer)
-        best = ranked_winners(candidates)
-        parts.append(source.describe(best).drop(spent))
-        rivals.append(source.describe(tied_rivals(candidates, best, scorer.start.feature)).drop(spent))
-    return completed(_with_proteins(pl.concat(parts), source)), pl.concat(rivals)
+        best = ranked_winners(candidates.with_row_index(_PLACE))
+        places.append(best.drop_in_place(_PLACE))
+        rivals = tied_rivals(candidates, best, scorer.start.feature)
+        tied.append(source.describe(rivals).select("competition", "score", "is_decoy", "peptidoform"))
+        if (count := count + best.height) <= BATCH_PSMS:
+            details.append(best.select(source.detail_columns))
+        parts.append((best if source.settle else source.describe(best)).drop(*spent, *source.detail_columns))
+    read = (
+        partial(iter, [pl.concat(details)]) if count <= BATCH_PSMS else partial(_read_again, source, places)
+    )
+    return Winners(_with_proteins(pl.concat(parts, rechunk=True), source), pl.concat(tied), read)
+
+
+def _read_again(source: Source, places: Sequence[pl.Series]) -> Iterator[pl.DataFrame]:
+    """The details of the winners, which have these `places` in each part of the candidates."""
+    batch: list[pl.DataFrame] = []
+    for part, rows in zip(source.parts(), places, strict=True):
+        if sum(map(len, batch)) >= BATCH_PSMS:
+            yield pl.concat(batch)
+            batch = []
+        batch.append(part.select(source.detail_columns)[rows])
+    yield pl.concat(batch)
+
+
+def settled(psms: pl.DataFrame, source: Source, details: Details) -> pl.DataFrame:
+    """With every column that describes a PSM."""
+    return completed(source.settle(psms, details) if source.settle else psms)
 
 
 def named_candidates(source: Source, scorer: Scorer) -> pl.DataFrame:

@@ -44,6 +44,15 @@ def plain(study):
     return search(study, study / "plain")[1]
 
 
+def test_naming_and_writing_in_batches_give_the_same_tables(study, plain, tmp_path, monkeypatch):
+    monkeypatch.setattr("ionsearch.tables.winners.BATCH_PSMS", 100)
+    monkeypatch.setattr("ionsearch.formats.tables._WRITTEN_ROWS", 7)
+    assert plain.count(b"\n") > 200
+    assert search(study, tmp_path)[1] == plain
+    for name in "peptides.tsv", "proteins.tsv", "modifications.tsv", "sites.tsv":
+        assert (tmp_path / name).read_bytes() == (study / "plain" / name).read_bytes()
+
+
 def notices(summary):
     return " ".join(summary["notices"])
 

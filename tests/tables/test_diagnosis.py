@@ -38,6 +38,7 @@ def test_only_a_sure_modification_is_worth_declaring(is_sure):
     psms = pl.DataFrame({"peptidoform": ["A" * length + "K[Methyl]" for length in range(60)]}).with_columns(
         **{"run": pl.lit("a"), "match_type": pl.lit("modified"), "accepted": True, "rank": 1},
         **{"modification": pl.lit("Methyl"), "modification_residue": pl.lit("K"), "is_sure": is_sure},
+        peptide=pl.col("peptidoform").str.strip_suffix("[Methyl]"),
     )
     notices = diagnose(psms, {"a": 60}, Assumed((), "trypsin", False, False))
     assert any("Methyl@K" in notice for notice in notices) == is_sure

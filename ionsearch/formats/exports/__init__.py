@@ -19,7 +19,8 @@ NAMES = ("pin", "model", "parquet", *SEARCH_ONLY)
 class Exportable(NamedTuple):
     candidates: Callable[[], pl.DataFrame]  # naming them all takes time, so it is done on demand
     features: Sequence[str]
-    psms: pl.DataFrame  # every winner, decoys too, with `accepted`, `is_sure` and the columns of psms.tsv
+    # Every winner, decoys too, with `accepted`, `is_sure` and the columns of psms.tsv, whose rows come first.
+    psms: pl.DataFrame
     peptides: pl.DataFrame  # likewise, the best PSM of every peptide
     scorer: Scorer
     settings: ConfidenceSettings

@@ -21,6 +21,7 @@ from ionsearch.confidence.names import with_claim_q_values
 from ionsearch.confidence.ties import with_ties
 from ionsearch.confidence.trees import TREES
 from ionsearch.core.errors import InputError
+from ionsearch.core.frames import move_to_front
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import available_cores
 from ionsearch.formats.exports import Exportable, chosen_exports
@@ -30,15 +31,16 @@ from ionsearch.matching.schema import PeaksOf, Source, Spilled
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.tables.proteins import Reporting, protein_tables
 from ionsearch.tables.psms import (
+    MODIFICATION_SOURCES,
     PSM_COLUMNS,
+    is_listed,
     modification_table,
     peptide_table,
-    psm_table,
     unexpected_modifications,
     with_variants,
 )
 from ionsearch.tables.summary import name_counts, site_counts, summarise
-from ionsearch.tables.winners import examples_of, hold_competitions, named_candidates, with_groups
+from ionsearch.tables.winners import examples_of, hold_competitions, named_candidates, settled, with_groups
 
 GROUPINGS = ("match_type", "modification", "length")
 # No feature may have one of these names.
@@ -95,9 +97,9 @@ def assess(
     with journal.stage("Learning the score"):
         scorer = _learn(source, settings, journal, classifier)
     with journal.stage("Making tables"):
-        winners, rivals = hold_competitions(source, scorer, settings.group_by)
-        psms = with_run_confidence(with_confidence(winners, "PSMs", settings.fdr, journal), settings.fdr)
-        psms = with_claim_q_values(source.settle(psms), "modification")
+        psms, rivals, details = hold_competitions(source, scorer, settings.group_by)
+        psms = with_run_confidence(with_confidence(psms, "PSMs", settings.fdr, journal), settings.fdr)
+        psms = with_claim_q_values(settled(psms, source, details), "modification")
         psms = psms.with_columns(is_sure=is_sure(settings.fdr))
         psms = with_group_confidence(with_groups(psms, settings.group_by))
         psms, ties = with_ties(with_known_confidence(psms), rivals)
@@ -109,9 +111,11 @@ def assess(
             psms, peptides, source.proteome, source.known, _reporting(settings), journal
         )
         unimod = unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod()
-        modifications = unexpected_modifications(psms, settings.fdr, unimod)
+        modifications = unexpected_modifications(psms.select(MODIFICATION_SOURCES), settings.fdr, unimod)
+        # With its rows first, psms.tsv is a view of the winners and no copy.
+        listed = move_to_front(psms, is_listed(settings.fdr, settings.keep_all))
         tables = {
-            "psms": psm_table(psms, settings.fdr, settings.keep_all),
+            "psms": psms.head(listed).select(PSM_COLUMNS),
             "peptides": peptide_table(peptides, psms, source.peptide_level, settings.keep_all),
             "proteins": proteins.drop("accepted"),
             "modifications": modification_table(modifications),
@@ -145,15 +149,17 @@ def check_settings(
 def _learn(source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any) -> Scorer:
     """From all candidates, or from those of a sample of the spectra if they lie on disk."""
     share = SAMPLE_ROWS / max(source.candidates.height, 1) if isinstance(source.candidates, Spilled) else 1
-    sample = pl.concat(
-        part.filter(draw_spectra(part["spectrum"].to_numpy(), settings.seed) <= share)
-        for part in source.parts()
-    )
-    check_settings(settings, source.features, sample.columns)
+    drawn = []
+    for part in source.parts():
+        if not drawn:
+            check_settings(settings, source.features, part.columns)
+        # Numbers only: a few rows of a column of text would keep the text of the whole part alive.
+        numbers = part.select(*source.features, "is_decoy", "competition", "peptide_hash")
+        drawn.append(numbers.filter(draw_spectra(part["spectrum"].to_numpy(), settings.seed) <= share))
     if settings.saved_model:
         return read_scorer(settings.saved_model, source.features)
     return learn_score(
-        examples_of(sample, list(source.features)),
+        examples_of(pl.concat(drawn), list(source.features)),
         journal,
         start=source.start,
         seed=settings.seed,

@@ -10,7 +10,7 @@ from ionsearch.database.proteome import Proteome
 from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.work import CANDIDATES, PEAKS, unpacked_peaks
 from ionsearch.matching.peptides.features import FEATURE_NAMES
-from ionsearch.matching.peptides.handover import Handover
+from ionsearch.matching.peptides.handover import DETAIL_COLUMNS, Handover
 from ionsearch.matching.peptides.shifts.doubt import SCORE_FEATURES
 from ionsearch.matching.peptides.space import Chemistry
 from ionsearch.matching.schema import Searched, Source, Spilled
@@ -64,6 +64,7 @@ def as_source(
         proteome,
         describe=handover.describe,
         settle=handover.settle,
+        detail_columns=DETAIL_COLUMNS,
         kept_features=SCORE_FEATURES,
         peaks=peaks,
     )

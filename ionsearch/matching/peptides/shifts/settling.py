@@ -4,6 +4,7 @@ The priors come from the other peptides that were accepted. So a reagent that no
 as unlikely as Unimod's class says, and one that many carry is as likely as any common modification.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,42 @@ OTHER_SITE_SHARE = 0.05  # of a formula's sightings, credited to each of its oth
 FAR_FETCHED_PRIOR = -3.0  # a rare name that also needs a second shift or a wrong precursor; some always fit
 SHIFT_BIN = 0.025  # daltons; unnamed shifts in one bin support each other
 SAME_SHIFT = 0.012  # daltons, within which an unnamed shift agrees with another
+
+_KINDS = (("formula", "bin", "site"), ("formula", "bin"))  # of sighting: on the same kind of site, and on any
+# All of a form that the rounds need: a ninth of its size, so that a whole study's fit in memory.
+_BRIEF = np.dtype(
+    [
+        ("entry", np.int32, UNEXPECTED_SLOTS),
+        *((name, FORM[name]) for name in ("free_mass", "peptide_hash", "log_odds", "is_wide", "isotope")),
+    ]
+)
+
+
+class RivalBatch(NamedTuple):
+    """The explanations of some PSMs, in order of PSM."""
+
+    forms: Records
+    counts: Int64s  # for each PSM
+
+    @classmethod
+    def of(cls, rivals: pl.Series) -> "RivalBatch":
+        return cls(unpacked(rivals), (rivals.bin.size() // FORM.itemsize).to_numpy())
+
+    def brief(self) -> "RivalBatch":
+        forms = np.empty(len(self.forms), _BRIEF)
+        for name in _BRIEF.names or ():
+            forms[name] = self.forms[name][:, :UNEXPECTED_SLOTS] if name == "entry" else self.forms[name]
+        return self._replace(forms=forms)
+
+    def psm(self) -> Int64s:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+
+class Sightings(NamedTuple):
+    """What the whole study shows."""
+
+    opportunities: Doubles  # for each entry
+    others: Sequence[pl.DataFrame]  # for each of _KINDS: by peptide, how many other peptides carry it
 
 
 class Rivals(NamedTuple):
@@ -66,38 +103,55 @@ class Rivals(NamedTuple):
         return (fits[:, 0, 0] & fits[:, 1, 1]) | (fits[:, 0, 1] & fits[:, 1, 0])
 
 
-def weigh_rivals(rivals: pl.Series, say: Doubles, peptides: pl.Series, shifts: ShiftArrays) -> Rivals:
-    """`say` is how much each PSM counts as a sighting, and `peptides` are all that were accepted."""
-    forms = unpacked(rivals)
-    psm = np.repeat(np.arange(len(rivals)), (rivals.bin.size() // FORM.itemsize).to_numpy())
-    entry = forms["entry"][:, :UNEXPECTED_SLOTS]
-    is_used, entries = entry != NO_ENTRY, shifts.entries[entry]
-    groups, opportunities = (
-        shifts.groups[entries["group"]],
-        _opportunities(peptides, shifts.entries, shifts.groups)[entry],
-    )
-    searched = is_used * shifts.entries["prior"][entry, fold_of(forms["peptide_hash"])[:, None]]
-    is_free = groups["role"] == Role.FREE
+def count_sightings(
+    batches: Sequence[tuple[RivalBatch, Doubles]], peptides: pl.Series, shifts: ShiftArrays
+) -> Sightings:
+    """Each batch comes with how much its PSMs count as sightings. `peptides` are all that were accepted."""
+    sightings = Sightings(_opportunities(peptides, shifts.entries, shifts.groups), [])
+    for _ in range(ROUNDS):
+        tallies = []
+        for batch, say in batches:
+            psm = batch.psm()
+            seen = _seen(batch.forms, psm, shifts)
+            if sightings.others:
+                posterior = _weighed(batch.forms, psm, seen, sightings, shifts).posterior
+            else:
+                posterior = _normalised(batch.forms["log_odds"], psm)
+            seen = seen.with_columns(weight=(posterior * say[psm])[seen["rival"].to_numpy()])
+            tallies.append([_by_peptide(seen, kind) for kind in _KINDS])
+        sightings = sightings._replace(others=list(map(_of_others, zip(*tallies, strict=True), _KINDS)))
+    return sightings
+
+
+def weigh_rivals(batch: RivalBatch, sightings: Sightings, shifts: ShiftArrays) -> Rivals:
+    psm = batch.psm()
+    return _weighed(batch.forms, psm, _seen(batch.forms, psm, shifts), sightings, shifts)
+
+
+def _weighed(
+    forms: Records, psm: Int64s, seen: pl.DataFrame, sightings: Sightings, shifts: ShiftArrays
+) -> Rivals:
+    entry, entries = forms["entry"][:, :UNEXPECTED_SLOTS], shifts.entries
+    is_used, group = entry != NO_ENTRY, entries["group"][entry]
+    searched = is_used * entries["prior"][entry, fold_of(forms["peptide_hash"])[:, None]]
+    is_free = shifts.groups["role"][group] == Role.FREE
     is_compound = is_used[:, 1] | forms["is_wide"] | (forms["isotope"] != 0)
 
-    posterior = _normalised(forms["log_odds"], psm)
-    for _ in range(ROUNDS):
-        support = _support(forms, posterior * say[psm], psm, shifts)
-        learned = np.log(np.clip((support - DISCOUNT) / opportunities, np.finfo(float).tiny, 1))
-        learned -= is_free * np.log(SHIFT_BIN)  # an unnamed shift's prior is a density
-        prior = is_used * np.logaddexp(entries["base_prior"], learned)
-        is_far_fetched = is_compound & (~is_free & (prior < COMMON_PRIOR)).any(axis=1)
-        log_odds = forms["log_odds"] + (prior - searched).sum(axis=1) + is_far_fetched * FAR_FETCHED_PRIOR
-        posterior = _normalised(log_odds, psm)
+    support = _support(seen, sightings, len(forms))
+    learned = np.log(np.clip((support - DISCOUNT) / sightings.opportunities[entry], np.finfo(float).tiny, 1))
+    learned -= is_free * np.log(SHIFT_BIN)  # an unnamed shift's prior is a density
+    prior = is_used * np.logaddexp(entries["base_prior"][entry], learned)
+    is_far_fetched = is_compound & (~is_free & (prior < COMMON_PRIOR)).any(axis=1)
+    log_odds = forms["log_odds"] + (prior - searched).sum(axis=1) + is_far_fetched * FAR_FETCHED_PRIOR
     return Rivals(
         forms=forms,
         psm=psm,
-        posterior=posterior,
-        is_decoy=(groups["is_decoy"] & is_used).any(axis=1),
+        posterior=_normalised(log_odds, psm),
+        is_decoy=(shifts.groups["is_decoy"][group] & is_used).any(axis=1),
         prior=prior,
         support=support,
         mass=shift_masses(forms, shifts)[:, :UNEXPECTED_SLOTS],
-        is_unnamed=is_used & (is_free | (entries["is_cluster"])),
+        is_unnamed=is_used & (is_free | entries["is_cluster"][entry]),
     )
 
 
@@ -115,34 +169,48 @@ def _opportunities(peptides: pl.Series, entries: Records, groups: Records) -> Do
     return np.maximum(of_residue * is_side_chain, max(len(peptides), FEWEST_OPPORTUNITIES))
 
 
-def _support(rivals: Records, weight: Doubles, psm: Int64s, shifts: ShiftArrays) -> Doubles:
-    """[rival, slot]: how many other peptides carry that formula on that kind of site."""
+def _seen(rivals: Records, psm: Int64s, shifts: ShiftArrays) -> pl.DataFrame:
+    """A row for each unexpected shift of each rival."""
     rival, slot = np.nonzero(rivals["entry"][:, :UNEXPECTED_SLOTS] != NO_ENTRY)
     entries = shifts.entries[rivals["entry"][rival, slot]]
     is_unnamed = (shifts.groups["role"][entries["group"]] == Role.FREE) | entries["is_cluster"]
-    seen = pl.DataFrame(
+    return pl.DataFrame(
         {
+            "rival": rival,
+            "slot": slot,
             "psm": psm[rival],
             "peptide": rivals["peptide_hash"][rival],
             "formula": np.where(is_unnamed, -1, formula_numbers(shifts.groups["mass"])[entries["group"]]),
             "bin": is_unnamed * np.rint(shift_masses(rivals, shifts)[rival, slot] / SHIFT_BIN).astype(int),
             "site": entries["residue"].astype(int) * len(Position) + entries["position"],
-            "weight": weight[rival],
         }
     )
 
-    def of_others(*kind: str) -> Doubles:
-        by_peptide = (
-            seen.group_by(*kind, "peptide", "psm", maintain_order=True)
-            .agg(pl.col("weight").sum().clip(0, 1))
-            .group_by(*kind, "peptide", maintain_order=True)
-            .agg(own=pl.col("weight").max())
-            .with_columns(others=pl.col("own").sum().over(kind) - pl.col("own"))
-        )
-        return seen.join(by_peptide, on=[*kind, "peptide"], maintain_order="left")["others"].to_numpy()
 
-    support = np.zeros((len(rivals), UNEXPECTED_SLOTS))
-    support[rival, slot] = of_others("formula", "bin", "site") + OTHER_SITE_SHARE * of_others(
-        "formula", "bin"
+def _by_peptide(seen: pl.DataFrame, kind: Sequence[str]) -> pl.DataFrame:
+    """A peptide counts as much as its surest PSM."""
+    return (
+        seen.group_by(*kind, "peptide", "psm", maintain_order=True)
+        .agg(pl.col("weight").sum().clip(0, 1))
+        .group_by(*kind, "peptide", maintain_order=True)
+        .agg(own=pl.col("weight").max())
     )
+
+
+def _of_others(tallies: Sequence[pl.DataFrame], kind: Sequence[str]) -> pl.DataFrame:
+    own = pl.col("own")
+    merged = pl.concat(tallies).group_by(*kind, "peptide", maintain_order=True).agg(own.max())
+    return merged.rechunk().select(*kind, "peptide", others=own.sum().over(kind) - own)
+
+
+def _support(seen: pl.DataFrame, sightings: Sightings, rivals: int) -> Doubles:
+    """[rival, slot]: how many other peptides carry that formula on that kind of site."""
+    on_site, anywhere = (
+        seen.select(*kind, "peptide")
+        .join(others, on=[*kind, "peptide"], maintain_order="left")["others"]
+        .to_numpy()
+        for kind, others in zip(_KINDS, sightings.others, strict=True)
+    )
+    support = np.zeros((rivals, UNEXPECTED_SLOTS))
+    support[seen["rival"].to_numpy(), seen["slot"].to_numpy()] = on_site + OTHER_SITE_SHARE * anywhere
     return support
