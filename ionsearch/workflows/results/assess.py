@@ -149,7 +149,7 @@ def check_settings(
 def _learn(source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any) -> Scorer:
     """From all candidates, or from those of a sample of the spectra if they lie on disk."""
     share = SAMPLE_ROWS / max(source.candidates.height, 1) if isinstance(source.candidates, Spilled) else 1
-    drawn = []
+    drawn: list[pl.DataFrame] = []
     for part in source.parts():
         if not drawn:
             check_settings(settings, source.features, part.columns)

@@ -47,7 +47,7 @@ def as_source(
         keys = ["run", "spectrum_id"]
         wanted = rows.select(keys)
         found = pl.concat(
-            part.with_columns(run=pl.lit(file.name)).join(wanted, on=keys, how="semi")
+            _detached(part.with_columns(run=pl.lit(file.name)).join(wanted, on=keys, how="semi"))
             for file, (folder, run, _) in outcomes.items()
             if file.name in wanted["run"]
             for part in folder.read_parts(PEAKS, run)
@@ -68,3 +68,8 @@ def as_source(
         kept_features=SCORE_FEATURES,
         peaks=peaks,
     )
+
+
+def _detached(rows: pl.DataFrame) -> pl.DataFrame:
+    """A true copy of a few rows, which would otherwise keep the bytes of their whole part alive."""
+    return pl.DataFrame(rows.to_dict(as_series=False), rows.schema)
