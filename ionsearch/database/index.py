@@ -1,9 +1,8 @@
 """The peptides three times: by mass, by prefix tag and mass, and by suffix tag and mass."""
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,12 +93,12 @@ def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Ite
     for rows in digest:
         key_ions = np.empty((len(rows) * digest.is_specific, KEY_IONS), np.uint16)
         halves = slice(len(key_ions) // 2), slice(len(key_ions) // 2, len(key_ions))
-        tasks = [
+        tasks: list[Callable[[], Any]] = [
             partial(list_by, rows, False, PREFIX_LENGTH),
             partial(list_by, rows, True, SUFFIX_LENGTH),
             *(partial(_list_key_ions, key_ions[half], rows[half], digest.peptides) for half in halves),
         ]
-        by_prefix, by_suffix, *_ = map_in_threads(operator.call, tasks, threads)
+        by_prefix, by_suffix, *_ = map_in_threads(lambda task: task(), tasks, threads)
         yield IndexSlice(rows, key_ions, by_prefix, by_suffix)
 
 
