@@ -32,6 +32,13 @@ def test_real_runs_are_told_apart(shared, runs, species, expected, enrichment):
     assert result.summary["detected"].get("enrichment", {}).get("value") == enrichment
 
 
+def test_the_false_matches_of_an_open_search_are_no_sign_of_trypsin(shared):
+    data = shared / "data"
+    result = ionsearch.search(data / "runs/other/nontryptic.mgf.gz", data / "fasta/human.fasta.gz")
+    assert result.summary["detected"] == {}
+    assert any(notice.startswith("The enzyme is unclear") for notice in result.summary["notices"])
+
+
 def prepared(spectrum, number, label, is_alkylated):
     """As an entry of an MGF file. The library's own cysteines are alkylated in some spectra only."""
     isobaric, _, channels = parse_label(label)

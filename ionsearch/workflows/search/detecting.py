@@ -14,15 +14,15 @@ from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.matching.peptides.detection.digestion import OTHER_ENZYMES, is_specific, read_enzyme
 from ionsearch.matching.peptides.detection.evidence import (
-    FEWEST_PEPTIDES,
     IS_UNSHIFTED,
     Finding,
     best_trial,
     by_run,
+    credible,
     disagreement,
-    distinct,
+    is_poor,
 )
-from ionsearch.matching.peptides.detection.labels import USUAL_LABELS, Signs
+from ionsearch.matching.peptides.detection.labels import AMINE_LABELS, Signs
 from ionsearch.matching.peptides.detection.modifications import read_alkylation, read_enrichment
 from ionsearch.settings import SearchSettings
 from ionsearch.settings.declarations import NONE, is_unset
@@ -91,8 +91,8 @@ class Detection:
 
     def _label(self, signs: Signs, trial: Trial | None) -> Finding | None:
         shown = signs.labels()
-        is_lost = _is_poor(signs.psms) and not signs.isobaric and not signs.has_plain_lysines()
-        labels = [*shown, *(label for label in USUAL_LABELS if is_lost and label not in shown)]
+        is_lost = is_poor(signs.psms) and not signs.isobaric and not signs.has_plain_lysines()
+        labels = [*shown, *(label for label in AMINE_LABELS if is_lost and label not in shown)]
         if found := self._best("label", labels, trial):
             return found
         # Of the labels that share a sign, the first is the simplest.
@@ -105,15 +105,18 @@ class Detection:
             # Any enzyme finds some peptides of a nonspecific digest. Only an open search sees the others.
             if is_specific(trial(self._for_trial(enzyme=found.value, closed=False))):
                 return found
-        elif (count := signs.psms["peptide"].n_unique()) < FEWEST_PEPTIDES:
-            return Finding(None, f"too few peptides of the sample are identified ({count})")
+        elif is_poor(signs.psms):
+            count = credible(signs.psms)["peptide"].n_unique()
+            return Finding(None, f"too few peptides of the sample are identified with confidence ({count})")
         return Finding(None, "many peptides lack the site of any one enzyme, as in a nonspecific digest")
 
     def _alkylation(self, signs: Signs, trial: Trial | None) -> Finding | None:
         read, psms = partial(read_alkylation, unimod=self._unimod), signs.psms
-        if self.settings.closed and trial and not read(psms) and not _is_poor(psms):
+        if self.settings.closed and trial and not read(psms) and not is_poor(psms):
             psms = trial(self._for_trial(closed=False))  # a closed search is blind to other cysteines
         found = read(psms)
+        if is_poor(psms) and found and found.value in (None, *self.settings.fixed_mods):
+            return None  # false matches carry the fixed modification too
         return found and _unless_disputed(found, by_run(psms, read))
 
     def _best(self, key: str, values: Sequence[str], trial: Trial | None) -> Finding | None:
@@ -167,12 +170,8 @@ def left_open(settings: SearchSettings, unimod: Unimod) -> set[str]:
     return subjects
 
 
-def _is_poor(psms: pl.DataFrame) -> bool:
-    return distinct(psms.filter(IS_UNSHIFTED)).height < FEWEST_PEPTIDES
-
-
 def _lacks_label(psms: pl.DataFrame) -> bool:
-    return _is_poor(psms) or psms.filter(IS_UNSHIFTED).height < LABELLED_SHARE * psms.height
+    return is_poor(psms) or psms.filter(IS_UNSHIFTED).height < LABELLED_SHARE * psms.height
 
 
 def _unless_disputed(found: Finding, runs: Mapping[str, str]) -> Finding | None:
@@ -186,7 +185,7 @@ def compare_runs(
     """Notices, from the winners of a whole search and the label whose reporter ions each run shows."""
     values = {"label": {run: label or NONE for run, label in reporters.items()}}
     if settings.detect and len(reporters) > 1:
-        columns = "run", "peptide", "peptidoform", "preceding", "match_type"
+        columns = "run", "peptide", "peptidoform", "preceding", "match_type", "modification"
         some = psms.lazy().filter("accepted", rank=1).select(columns)
         sample = some.group_by("run", maintain_order=True).head(PSMS_A_RUN).collect()
         values["alkylation"] = by_run(sample, partial(read_alkylation, unimod=unimod))

@@ -17,7 +17,7 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Proteome
 from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.work import work_folder
-from ionsearch.matching.peptides.calibrate import GivenTolerances, calibrate
+from ionsearch.matching.peptides.calibrate import GivenTolerances
 from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.detection.evidence import sure_psms
 from ionsearch.matching.peptides.learning import SearchedSample, search_sample
@@ -26,7 +26,7 @@ from ionsearch.matching.peptides.space import chemistry_of, limits_of
 from ionsearch.predict.intensity.adaptation import FoldedIntensity
 from ionsearch.predict.models import Models
 from ionsearch.settings import SearchSettings
-from ionsearch.spectra.batch import PeakLists, SpectrumBatch
+from ionsearch.spectra.batch import PeakLists
 from ionsearch.workflows.search.detecting import Detection
 from ionsearch.workflows.search.indexing import IndexOptions, build_space
 from ionsearch.workflows.search.runs import Prepared, prepare
@@ -68,8 +68,8 @@ def run_pilot(files: list[Run], materials: Materials, settings: SearchSettings, 
         runs = _sample_study(files)
         import_module("scipy.optimize")  # for the statistics, and free while the index is built
         indexed = indexing.pop().result()
-    samples = [run.sample for run in runs if run.sample]
-    has_changed = detection.read_spectra([sample.peaks for sample in samples])
+    samples = [run.sample.peaks for run in runs if run.sample]
+    has_changed = detection.read_spectra(samples)
     while True:
         settings = detection.settings
         if has_changed:
@@ -77,13 +77,15 @@ def run_pilot(files: list[Run], materials: Materials, settings: SearchSettings, 
             with journal.stage("Indexing again"):
                 indexed = _index(materials, settings, journal)
         with journal.stage("Learning from a sample"):
-            prepared, searched = _search_runs(runs, indexed.matcher, settings)
-            has_changed = False
+            prepared = _prepare(runs, indexed.matcher, settings)
+            searched, has_changed = None, False
+            if samples and (settings.adapt or settings.detect):
+                searched = _search(prepared, indexed.matcher, PILOT_SIZE, settings.threads)
             if searched and settings.detect:
                 has_changed = detection.read_psms(
                     sure_psms(searched.candidates, indexed.matcher.space.chemistry),
-                    PeakLists.join([sample.peaks for sample in samples]),
-                    partial(_trial, samples, materials, journal),
+                    PeakLists.join(samples),
+                    partial(_trial, prepared, materials, journal),
                 )
         if not has_changed:
             return Pilot(detection.settings, detection.detected, indexed, prepared, searched)
@@ -112,30 +114,29 @@ def _index(materials: Materials, settings: SearchSettings, journal: Journal) -> 
     return Indexed(matcher, proteome, known, index_folders)
 
 
-def _search_runs(
-    runs: list[SampledRun], matcher: Matcher, settings: SearchSettings
-) -> tuple[list[Prepared], SearchedSample | None]:
+def _prepare(runs: list[SampledRun], matcher: Matcher, settings: SearchSettings) -> list[Prepared]:
     given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
-    prepared = list(map_in_threads(lambda run: prepare(run, matcher, given), runs, settings.threads))
-    samples = {
-        run.file.name: (replace(matcher, **setup._asdict()), run.sample.thinned(-(-PILOT_SIZE // len(runs))))
-        for run, setup in prepared
-        if setup and run.sample
-    }
-    is_wanted = samples and (settings.adapt or settings.detect)
-    return prepared, search_sample(samples, settings.threads) if is_wanted else None
+    return list(map_in_threads(lambda run: prepare(run, matcher, given), runs, settings.threads))
+
+
+def _search(prepared: list[Prepared], matcher: Matcher, size: int, threads: int) -> SearchedSample:
+    """About `size` spectra, shared evenly by the runs, each with its own tolerances and calibration."""
+    samples = {}
+    for run, setup in prepared:
+        if setup and run.sample:
+            limits = matcher.limits.with_tolerances(setup.limits.precursor, setup.limits.fragment)
+            limits = limits._replace(precursor_spread=setup.limits.precursor_spread)
+            own = replace(matcher, limits=limits, calibration=setup.calibration)
+            samples[run.file.name] = own, run.sample.thinned(-(-size // len(prepared)))
+    return search_sample(samples, threads)
 
 
 def _trial(
-    samples: list[SpectrumBatch], materials: Materials, journal: Journal, settings: SearchSettings
+    prepared: list[Prepared], materials: Materials, journal: Journal, settings: SearchSettings
 ) -> pl.DataFrame:
     """The sure PSMs of a small sample, from an index that is not kept."""
-    settings = replace(settings, index_folder=None, scheduler="")
+    settings = replace(settings, index_folder=None, scheduler="", predict_retention=False)
     with journal.stage("Trying other settings"), work_folder(None) as work:
         matcher = _index(materials._replace(work=work), settings, QuietJournal()).matcher
-        sample = SpectrumBatch.join([one.thinned(-(-TRIAL_SIZE // len(samples))) for one in samples])
-        setup = calibrate(
-            matcher, sample, GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
-        )
-        searched = search_sample({"": (replace(matcher, **setup._asdict()), sample)}, settings.threads)
+        searched = _search(prepared, matcher, TRIAL_SIZE, settings.threads)
         return sure_psms(searched.candidates, matcher.space.chemistry)

@@ -3,30 +3,28 @@
 import polars as pl
 
 from ionsearch.chemistry.masses import RESIDUES
-from ionsearch.matching.peptides.detection.evidence import FEWEST_PEPTIDES, Finding
+from ionsearch.matching.peptides.detection.evidence import Finding, credible, is_poor
 
 # Trypsin's sites hold those of Lys-C and Arg-C. These enzymes' peptides need an index of their own.
 OTHER_ENZYMES = ("glu-c", "asp-n", "lys-n", "chymotrypsin")
 # All are guesses. Trypsin leaves about as many peptides that end in K as in R.
 SPECIFIC_SHARE = 0.6  # of peptides; the rest are truncated
-STRAY_SHARE, USUAL_SHARE = 0.05, 0.12  # of cleavages, after the rarer of K and R
-
-
-def whole_peptides(psms: pl.DataFrame) -> pl.DataFrame:
-    """Those with the searched enzyme's site at both ends."""
-    return psms.filter(pl.col("match_type") != "semi").unique("peptide", keep="first")
+STRAY_SHARE, USUAL_SHARE = 0.08, 0.15  # of cleavages, after the rarer of K and R
 
 
 def is_specific(psms: pl.DataFrame) -> bool:
     """Whether the enzyme that was searched for made these peptides."""
-    return whole_peptides(psms).height >= max(FEWEST_PEPTIDES, SPECIFIC_SHARE * psms["peptide"].n_unique())
+    whole, truncated = (
+        some["peptide"].n_unique() for some in (credible(psms), psms.filter(match_type="semi"))
+    )
+    return not is_poor(psms) and whole >= SPECIFIC_SHARE * (whole + truncated)
 
 
 def read_enzyme(psms: pl.DataFrame) -> Finding | None:
     """Trypsin, or an enzyme with half of its sites; None if these are no tryptic peptides."""
     if not is_specific(psms):
         return None
-    peptides = whole_peptides(psms)
+    peptides = credible(psms).unique("peptide", keep="first")
     lysine, arginine = (
         int(peptides["peptide"].str.ends_with(residue).sum())
         + int((peptides["preceding"] == RESIDUES.index(residue)).sum())

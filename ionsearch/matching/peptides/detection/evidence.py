@@ -14,8 +14,10 @@ from ionsearch.matching.peptides.space import Chemistry
 
 # In seven public runs, from HCD to ion-trap ETD, 0 to 11% of the winners above this are decoys.
 SURE_SCORE = 30.0
+SURE_COVERAGE = 0.6  # a tryptic search of nontryptic spectra has 33 credible peptides without it, and 3 with
 # The rest are guesses.
-FEWEST_PEPTIDES = 20  # to judge a digest by
+FEWEST_PEPTIDES = 15  # to judge a digest by
+CREDIBLE_SHARE, FEWEST_SHARING = 0.25, 5  # of the peptides; and peptides with the same modification
 FEWEST_GAINED, LEAST_GAIN, GAINED_PER_LOST = 10, 0.03, 3
 NAMES_LISTED = 5
 
@@ -28,14 +30,27 @@ class Finding(NamedTuple):
 
 
 def sure_psms(candidates: pl.DataFrame, chemistry: Chemistry) -> pl.DataFrame:
-    """The winners with a high initial score, with the columns of psms.tsv."""
-    winners = candidates.filter("is_subtracted", pl.col("fixed_score") >= SURE_SCORE).drop("is_decoy")
+    """The winners with a high initial score and most of their ladder, with the columns of psms.tsv."""
+    is_sure = (pl.col("fixed_score") >= SURE_SCORE) & (pl.col("coverage") >= SURE_COVERAGE)
+    winners = candidates.filter("is_subtracted", is_sure).drop("is_decoy")
     return Handover.of(chemistry).describe(winners)
 
 
 def distinct(psms: pl.DataFrame) -> pl.DataFrame:
     """Each peptidoform once, so that no abundant one decides alone."""
     return psms.unique("peptidoform", keep="first", maintain_order=True)
+
+
+def credible(psms: pl.DataFrame) -> pl.DataFrame:
+    """An open search fits some peptide to any good spectrum, but mostly by a shift that no other shares."""
+    is_shared = pl.col("peptide").n_unique().over("modification") >= FEWEST_SHARING
+    return psms.filter(IS_UNSHIFTED | (is_shared & (pl.col("match_type") == "modified")))
+
+
+def is_poor(psms: pl.DataFrame) -> bool:
+    """Whether the search found too little to show that its settings fit."""
+    needed = max(FEWEST_PEPTIDES, CREDIBLE_SHARE * psms["peptide"].n_unique())
+    return credible(psms)["peptide"].n_unique() < needed
 
 
 def best_trial(usual: str, others: Iterable[str], identified: Callable[[str], set[int]]) -> Finding | None:

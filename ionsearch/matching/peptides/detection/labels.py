@@ -18,10 +18,10 @@ ISOTOPE_LABELS = (
     *("silac:K4/K8", "silac:K4,R6/K8,R10"),
     *("dimethyl", "dimethyl:0/6", "dimethyl:0/8", "dimethyl:0/4/8", "15n"),
 )
-USUAL_LABELS = (*LABELS, "silac", "dimethyl", "15n")  # tried without a sign if hardly anything is identified
+AMINE_LABELS = (*LABELS, "dimethyl")  # they leave no plain peptide, so a failed search is their sign
 # In the public label-free runs, at most 4% of the spectra have a peak at a heavy lysine's y1 ion, and
 # 33 to 98% of the tryptic HCD spectra have one at the plain lysine's.
-HEAVY_Y1_SHARE, PLAIN_Y1_SHARE = 0.08, 0.3
+HEAVY_Y1_SHARE, PLAIN_Y1_SHARE = 0.08, 0.6
 FEWEST_SHIFTED, SHIFTED_SHARE, SHIFT_WIDTH = 5, 0.03, 0.03  # peptidoforms, and daltons; guesses
 
 _PLAIN = Channel("", {})
