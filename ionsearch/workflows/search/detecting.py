@@ -12,7 +12,7 @@ from ionsearch.chemistry.labels import LABELS, parse_label
 from ionsearch.chemistry.unimod import Position, Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
-from ionsearch.matching.peptides.detection.digestion import OTHER_ENZYMES, is_specific, read_enzyme
+from ionsearch.matching.peptides.detection.digestion import OTHER_ENZYMES, is_borne_out, read_enzyme
 from ionsearch.matching.peptides.detection.evidence import (
     IS_UNSHIFTED,
     Finding,
@@ -103,9 +103,9 @@ class Detection:
             return _unless_disputed(found, by_run(signs.psms, read_enzyme))
         if trial and not signs.has_plain_lysines() and (found := self._best("enzyme", OTHER_ENZYMES, trial)):
             # Any enzyme finds some peptides of a nonspecific digest. Only an open search sees the others.
-            if is_specific(trial(self._for_trial(enzyme=found.value, closed=False))):
+            if is_borne_out(trial(self._for_trial(enzyme=found.value, closed=False))):
                 return found
-        elif is_poor(signs.psms):
+        if is_poor(signs.psms):
             count = credible(signs.psms)["peptide"].n_unique()
             return Finding(None, f"too few peptides of the sample are identified with confidence ({count})")
         return Finding(None, "many peptides lack the site of any one enzyme, as in a nonspecific digest")
