@@ -101,10 +101,10 @@ class Detection:
     def _enzyme(self, signs: Signs, trial: Trial | None) -> Finding | None:
         if found := read_enzyme(signs.psms):
             return _unless_disputed(found, by_run(signs.psms, read_enzyme))
-        if trial and not signs.has_plain_lysines() and (found := self._best("enzyme", OTHER_ENZYMES, trial)):
-            # Any enzyme finds some peptides of a nonspecific digest. Only an open search sees the others.
-            if is_borne_out(trial(self._for_trial(enzyme=found.value, closed=False))):
-                return found
+        found = None if signs.has_plain_lysines() else self._best("enzyme", OTHER_ENZYMES, trial)
+        # Any enzyme finds some peptides of a nonspecific digest. Only an open search sees the others.
+        if found and trial and is_borne_out(trial(self._for_trial(enzyme=found.value, closed=False))):
+            return found
         if is_poor(signs.psms):
             count = credible(signs.psms)["peptide"].n_unique()
             return Finding(None, f"too few peptides of the sample are identified with confidence ({count})")
