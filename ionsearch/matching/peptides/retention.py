@@ -15,7 +15,8 @@ RETENTION_WEIGHT = 1.5  # in the initial score; a guess
 def with_retention(run: pl.DataFrame, may_correct: bool, journal: Journal) -> pl.DataFrame:
     """For candidates of one run. Where no fit can be made, the features are empty and add no evidence."""
     is_timed = (run["rt"].is_finite() & run["predicted_rt"].is_finite()).to_numpy()
-    timed = run.with_columns(is_anchor=is_confident(run)).filter(is_timed)
+    needed = "rt", "predicted_rt", "peptide", "peptide_hash", "form_hash", "is_decoy", "variable_mods"
+    timed = run.select(needed).with_columns(is_anchor=is_confident(run)).filter(is_timed)
     peptide = pl.col("peptide")
     counts = [peptide.str.count_matches(residue, literal=True).alias(residue) for residue in RESIDUES]
     first_anchor = pl.col("is_anchor") & pl.struct("is_anchor", "form_hash").is_first_distinct()

@@ -27,7 +27,7 @@ from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.reporters import shown_label
 from ionsearch.workflows.search.sampling import SampledRun, sample_run
 
-PART_SIZE = 25_000  # spectra whose candidates are in memory at once, and share a fit of retention; a guess
+PART_SIZE = 8_000  # spectra whose candidates are in memory at once, and share a fit of retention; a guess
 
 
 class Study(NamedTuple):
