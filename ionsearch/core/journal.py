@@ -19,6 +19,7 @@ class Journal:
         self.notices: list[str] = []
         self.skipped: Counter[tuple[str, str]] = Counter()
         self.seconds: dict[str, float] = {}
+        self._untold: dict[str, dict[str, tuple[int, str]]] = {}  # by source and remark: count, first place
 
     def notice(self, text: str) -> None:
         """Something that the user should know about the result. A repeat is said once."""
@@ -26,10 +27,31 @@ class Journal:
             self.notices.append(text)
             log.warning(text)
 
-    def skip(self, source: str, reason: str, count: int = 1) -> None:
-        """Count input that was left out; `reason` follows a number, as in "spectra without peaks"."""
+    def skip(self, source: str, reason: str, count: int = 1, first: str = "") -> None:
+        """Count input that was left out; `reason` follows a number, as in "spectra without peaks".
+
+        With `first`, a place such as "line 12", it is also part of the notice that `tell` gives.
+        """
         if count:
             self.skipped[source, reason] += count
+            if first:
+                self.guess(source, f"{reason}, left out", count, first)
+
+    def guess(self, source: str, remark: str, count: int = 1, first: str = "") -> None:
+        """Count values that were guessed or defaulted, as in "times without a unit, read as seconds"."""
+        if count:
+            remarks = self._untold.setdefault(source, {})
+            earlier, place = remarks.get(remark, (0, first))
+            remarks[remark] = earlier + count, place
+
+    def tell(self, source: str, file: object = None) -> None:
+        """One notice of all that was guessed in a source, or skipped at a known place. It names `file`."""
+        if remarks := self._untold.pop(source, None):
+            told = (
+                f"{remark}: {count:,}" + (f" (first at {place})" if place else "")
+                for remark, (count, place) in remarks.items()
+            )
+            self.notice(f"{file or source} has {'; '.join(told)}.")
 
     @contextmanager
     def stage(self, name: str, total: int | None = None) -> Iterator[None]:
