@@ -1,7 +1,6 @@
 """How hot code is compiled, cached and spread over cores."""
 
 import contextlib
-import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +13,7 @@ import numba
 import numba.extending
 from llvmlite import ir
 
+from ionsearch.core import machine
 from ionsearch.core.compiler import cached, inlined
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -82,13 +82,9 @@ def _source_stamp(module: str) -> tuple[tuple[str, float], ...]:
     return tuple((name, Path(sys.modules[name].__file__ or "").stat().st_mtime) for name in sorted(seen))
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """`map` on `threads` cores (0 for all), in order, drawing items only as they are needed."""
-    threads = threads or available_cores()
+    threads = threads or machine.available_cores()
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[Result]] = deque()
     try:
@@ -108,7 +104,7 @@ def meanwhile(threads: int) -> Iterator[Callable[..., Future]]:
 
     def start(work: Callable[..., Any], *arguments: Any) -> Future:
         started = pool.submit(work, *arguments)
-        if (threads or available_cores()) == 1:
+        if (threads or machine.available_cores()) == 1:
             started.result()
         return started
 

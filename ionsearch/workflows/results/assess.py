@@ -23,7 +23,7 @@ from ionsearch.confidence.trees import TREES
 from ionsearch.core.errors import InputError
 from ionsearch.core.frames import move_to_front
 from ionsearch.core.journal import Journal
-from ionsearch.core.kernels import available_cores
+from ionsearch.core.machine import available_cores
 from ionsearch.formats.exports import Exportable, chosen_exports
 from ionsearch.formats.store.score_model import FILE_NAME, read_scorer
 from ionsearch.formats.unimod import declared_of, read_unimod, unimod_of

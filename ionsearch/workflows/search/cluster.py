@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal, QuietJournal
-from ionsearch.core.kernels import available_cores
+from ionsearch.core.machine import available_cores
 from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.saved_index import read_index
 from ionsearch.formats.store.work import fingerprint

@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-import psutil
-
 from ionsearch.core.journal import Journal
-from ionsearch.core.kernels import available_cores
+from ionsearch.core.machine import available_cores, memory_limit
 from ionsearch.database.digest import Digest
 from ionsearch.database.index import PeptideIndex, index_slices
 from ionsearch.database.known_forms import KnownForms
@@ -18,7 +16,7 @@ from ionsearch.matching.peptides.space import Chemistry, SearchSpace, tag_digits
 from ionsearch.settings import parse_bytes
 
 # The two shares are guesses. The bytes follow from the arrays of a row and its two tag lists.
-DEFAULT_MEMORY_SHARE = 0.75  # of the machine's
+DEFAULT_MEMORY_SHARE = 0.75  # of what the process may use
 INDEX_SHARE = 0.5  # of that; the rest is for the proteins' text, the spectra and the candidates
 BYTES_A_ROW = {"closed": 8, "open": 52}  # at the peak of building
 
@@ -41,7 +39,7 @@ def build_space(
     """The space, the proteins that it was cut from, and the folders of its indexes if they have any."""
     plain = build_proteome(known.beside(proteins), chemistry.enzyme)
     proteome = known.written_into(plain, chemistry.alphabet)
-    memory = parse_bytes(options.max_memory) if options.max_memory else _default_memory()
+    memory = parse_bytes(options.max_memory) if options.max_memory else DEFAULT_MEMORY_SHARE * memory_limit()
     built = [
         _index(proteome, one, options, memory / len(chemistry.channels), work) for one in chemistry.channels
     ]
@@ -75,10 +73,6 @@ def _index(
             folder = folder or work / _name(proteome, chemistry, options, memory)
             index = write_index(folder, digest.peptides, slices)
     return index, folder
-
-
-def _default_memory() -> float:
-    return DEFAULT_MEMORY_SHARE * psutil.virtual_memory().total
 
 
 def _name(proteome: Proteome, chemistry: Chemistry, options: IndexOptions, memory: float) -> str:

@@ -16,7 +16,7 @@ from numba.core import event
 from ionsearch.chemistry.proforma import as_peptidoforms, parse_own
 from ionsearch.core.compiler import cache_notices
 from ionsearch.core.journal import Journal, QuietJournal
-from ionsearch.core.kernels import available_cores
+from ionsearch.core.machine import available_cores
 from ionsearch.database.known_forms import known_forms
 from ionsearch.database.occurrences import find_occurrences
 from ionsearch.database.proteins import Proteins
