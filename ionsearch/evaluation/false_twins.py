@@ -27,6 +27,7 @@ NAME_COLUMNS = (
     "modification",
     "modification_alternatives",
     "second_modification",
+    "site_probabilities",
     "tied_with",
 )
 CLEARANCE = 0.015  # daltons from every real shift; 10 ppm of a usual peptide

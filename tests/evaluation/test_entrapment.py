@@ -21,6 +21,7 @@ from ionsearch.evaluation.entrapment_entries import Findings, entrapment_entries
 from ionsearch.evaluation.entrapment_sequences import Entrapment, foreign_entrapment, shuffled_entrapment
 from ionsearch.evaluation.simulation import DEMO_PLANTS, Plant, simulate
 from ionsearch.workflows import search as search_module
+from ionsearch.workflows.search import pilot
 
 PAIRED = Design(1, is_paired=True)
 TRYPSIN = ENZYMES["trypsin"]
@@ -132,16 +133,16 @@ def sample(tmp_path_factory):
 
 
 def test_an_honest_search_holds_and_never_learns_which_proteins_are_entrapment(sample, monkeypatch):
-    build, searched = search_module.build_space, []
-    monkeypatch.setattr(
-        search_module, "build_space", lambda *given: searched.append(given[0]) or build(*given)
-    )
+    build, searched = pilot.build_space, []
+    monkeypatch.setattr(pilot, "build_space", lambda *given: searched.append(given[0]) or build(*given))
     result = ionsearch.validate(*sample, ionsearch.ValidateSettings(fdr=0.1, repeats=2))
     assert [result.summary[level]["verdict"] for level in ("psm", "peptide")] == ["held", "held"]
     assert result.summary["psm"]["traps"] == result.psms["proteins"].str.starts_with("trap_").sum() > 0
-    assert searched[0].names == list(map(str, range(len(searched[0].names))))
-    assert set(searched[0].descriptions) == {""}
-    assert set(searched[0].sequences) != set(searched[1].sequences)
+    for_detection, first, second = searched
+    assert len(for_detection.names) == sample[1].read_text().count(">")
+    assert first.names == list(map(str, range(len(first.names))))
+    assert set(first.descriptions) == {""}
+    assert set(first.sequences) != set(second.sequences)
 
 
 def test_a_search_that_hides_its_decoys_fails(sample, monkeypatch):

@@ -412,7 +412,9 @@ def choices_of(group, one, weights):
     def prior_of(known):
         less_loss = (one["observed_mass"] + PROTON - known.loss) * (known.loss > 0)
         marker = max(weights.best(known.marker)[0], weights.best(less_loss)[0])
-        return known.priors[one["peptide_hash"] % FOLDS] + lattice.MARKER_SHARE * marker
+        # A decoy has its model's sites, but none of the support that the run gives it.
+        prior = known.prior if GROUPS["is_decoy"][group] else known.priors[one["peptide_hash"] % FOLDS]
+        return prior + lattice.MARKER_SHARE * marker
 
     stretch, mass, best = (int(one["start"]), int(one["length"])), shift_mass(one, group), {}
     possible = [known for _, known in entries_of(group) if sites_of(known, *stretch)]

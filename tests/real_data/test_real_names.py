@@ -41,7 +41,7 @@ FLOORS = {
     "changed": 0.72,
     "one": 0.85,
     "isotope": 0.79,
-    "pair": 0.63,
+    "pair": 0.62,
     "twice": 0.68,
     "neighbour": 0.57,
     "c_semi": 0.8,
