@@ -6,7 +6,12 @@ import subprocess
 from collections.abc import Iterable
 
 # Debian's, by program.
-PACKAGE_OF = {"comet-ms": "comet-ms", "tandem": "tandem-mass", "chromium": "chromium"}
+PACKAGE_OF = {
+    "comet-ms": "comet-ms",
+    "tandem": "tandem-mass",
+    "chromium": "chromium",
+    "idconvert": "libpwiz-tools",
+}
 
 
 def absent(programs: Iterable[str] = PACKAGE_OF) -> list[str]:

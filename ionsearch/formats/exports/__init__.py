@@ -9,6 +9,8 @@ import polars as pl
 
 from ionsearch.confidence.learner import Scorer
 from ionsearch.core.errors import InputError
+from ionsearch.database.known_forms import KnownForms
+from ionsearch.database.proteome import Proteome
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 
@@ -26,6 +28,8 @@ class Exportable(NamedTuple):
     settings: ConfidenceSettings
     tables: Mapping[str, pl.DataFrame]  # as they are written, by name
     summary: Mapping[str, Any]
+    proteome: Proteome | None = None
+    known: KnownForms = KnownForms()
 
     @property
     def runs(self) -> dict[str, Path]:

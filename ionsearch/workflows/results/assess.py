@@ -129,7 +129,18 @@ def assess(
     )
 
     candidates = partial(named_candidates, source, scorer)
-    exportable = Exportable(candidates, source.features, psms, peptides, scorer, settings, tables, summary)
+    exportable = Exportable(
+        candidates,
+        source.features,
+        psms,
+        peptides,
+        scorer,
+        settings,
+        tables,
+        summary,
+        source.proteome,
+        source.known,
+    )
     return Assessment(SearchResult(**tables, summary=summary), exportable, source.peaks)
 
 
