@@ -9,8 +9,6 @@ import polars as pl
 from ionsearch.chemistry.labels import NITROGEN_PREFIX
 from ionsearch.chemistry.unimod import LETTER_OF, Rule, Unimod
 
-UNNAMED_GAP = 0.01  # daltons between unnamed shifts that are listed apart; a guess, as 5 ppm of 2,000 Da
-
 # What `is_sure` and `is_unexpected_site` read. Older results and other engines' lack some of these.
 DOUBT_COLUMNS: dict[str, type[pl.DataType]] = {
     "modification_site": pl.Int64,

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.placed import UNNAMED_GAP
+from ionsearch.chemistry.shift_peaks import shift_peaks
 from ionsearch.core.arrays import Doubles
 from ionsearch.core.frames import with_null_columns
 from ionsearch.quant.rollup import loading_offsets
@@ -22,8 +22,8 @@ def with_shifts_pooled(psms: pl.DataFrame) -> pl.DataFrame:
     )
     for place in range(max(forms["shifts"].list.len(), default=0)):
         shift = pl.col("shifts").list.get(place, null_on_oob=True).str.strip_chars("[]{}").cast(pl.Float64)
-        is_apart = (cluster != cluster.shift()) | (shift.diff() > UNNAMED_GAP)
-        forms = forms.sort(cluster, shift, form).with_columns(cluster=is_apart.fill_null(False).cum_sum())
+        forms = forms.sort(cluster, shift, form)
+        forms = forms.with_columns(shift_peaks(forms, shift, ["cluster"]))
     forms = forms.with_columns(pooled=form.get(pl.len() // 2).over(cluster))
     return psms.with_columns(form.replace(forms["peptidoform"], forms["pooled"]))
 

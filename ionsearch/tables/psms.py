@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.placed import UNNAMED_GAP, Second, is_sure, second_of
+from ionsearch.chemistry.placed import Second, is_sure, second_of
+from ionsearch.chemistry.shift_peaks import shift_peaks
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.frames import with_looked_up, with_null_columns
 from ionsearch.database.known_forms import KnownForms
@@ -127,10 +128,10 @@ def _as_second(pairs: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
 def with_clusters(modifications: pl.DataFrame) -> pl.DataFrame:
     """Add `cluster`. With `modification` and `match_type`, it gives the row of modifications.tsv."""
     mass = pl.col("modification_mass")
-    is_apart = mass.diff().fill_null(0) > UNNAMED_GAP
-    return modifications.sort(mass, maintain_order=True).with_columns(
-        cluster=is_apart.cum_sum().over("modification", "match_type")
-    )
+    ordered = modifications.sort(mass, maintain_order=True)
+    kind, cluster = ["modification", "match_type"], pl.col("cluster")
+    clustered = ordered.with_columns(shift_peaks(ordered, mass, kind))
+    return clustered.with_columns(cluster - cluster.min().over(kind))
 
 
 def modification_table(modifications: pl.DataFrame) -> pl.DataFrame:

@@ -6,12 +6,12 @@ import polars as pl
 from ionsearch.chemistry.localisation import KIND, PLACE, UNRIVALLED, listed_sites, with_probability
 from ionsearch.chemistry.placed import (
     DOUBT_COLUMNS,
-    UNNAMED_GAP,
     Declared,
     is_sure,
     is_unexpected_site,
     placed_tags,
 )
+from ionsearch.chemistry.shift_peaks import shift_peaks
 from ionsearch.confidence.pep import pep_q_values
 from ionsearch.core.frames import SEQUENCE, with_looked_up, with_null_columns
 
@@ -102,7 +102,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
         )
         .with_columns(is_sure=is_sure(fdr))
         .sort(*site, "mass")
-        .with_columns(cluster=(pl.col("mass").diff() > UNNAMED_GAP).fill_null(False).cum_sum())
+        .pipe(lambda rows: rows.with_columns(shift_peaks(rows, pl.col("mass"), site)))
         .sort(
             sure,
             "score",
