@@ -17,10 +17,10 @@ from ionsearch.formats.spectra.binary import is_base64
 from ionsearch.formats.spectra.mzml_fast import FastReader
 from ionsearch.formats.spectra.mzml_lenient import Term
 from ionsearch.formats.spectra.mzml_parts import Part, read_parts
-from ionsearch.formats.spectra.openms import openms, silenced
+from ionsearch.formats.spectra.openms import is_profile, openms, silenced
 from ionsearch.formats.spectra.scans import as_negative, is_ion_trap
-from ionsearch.spectra.batch import Activation
 
+_ACCESSION = re.compile(r"""\baccession\s*=\s*["'](.*?)["']""")
 _BINARY = re.compile(r"<binary\b")
 _DECLARES_PEAKS = re.compile(r"<binary>\s*[^<\s]")
 _DECIMAL_COMMA = re.compile(r'value="\d+,\d+"')
@@ -79,7 +79,7 @@ def _read_strictly(part: Part, elements: list[str]) -> list[Spectrum] | None:
             openms().MzMLFile().loadBuffer(document, experiment)
         scans = list(experiment)
         if len(scans) == len(elements) and not any(map(_lost_its_peaks, scans, elements)):
-            spectra = [_spectrum_of(scan) for scan in scans]
+            spectra = list(map(_spectrum_of, scans, elements))
             return None if any(map(_is_misread, spectra, elements)) else spectra
     return None
 
@@ -91,6 +91,7 @@ def _is_misread(spectrum: Spectrum, xml: str) -> bool:
         ("<precursor" in head and Term.LEVEL not in head)
         or (Term.CHARGE in head and not spectrum.charges)
         or (('"minute"' in head or "MS:1000038" in head) and "UO:0000031" not in head)
+        or "<referenceableParamGroupRef" in _activation_in(head)
         or _DECIMAL_COMMA.search(head) is not None
     )
 
@@ -114,7 +115,7 @@ def _ion_trap_configurations(header: str) -> set[str]:
     }
 
 
-def _spectrum_of(scan: Any) -> Spectrum:
+def _spectrum_of(scan: Any, xml: str) -> Spectrum:
     precursors = scan.getPrecursors() or [openms().Precursor()]
     precursor = precursors[0]
     target = float(_meta(precursor, "isolation window target m/z") or precursor.getMZ())
@@ -132,9 +133,9 @@ def _spectrum_of(scan: Any) -> Spectrum:
         peaks=RawPeaks(*scan.get_peaks()),
         isolation_low=target - below if has_window else math.nan,
         isolation_high=target + above if has_window else math.nan,
-        activation=_activation_of(precursor),
+        activation=mzml_lenient.activation_of(set(_ACCESSION.findall(_activation_in(xml)))),
         level=scan.getMSLevel(),
-        is_profile=scan.getType(True) == openms().SpectrumSettings.SpectrumType.PROFILE,
+        is_profile=is_profile(scan),
         parents=tuple(filter(None, (_meta(each, "spectrum_ref") for each in precursors))),
         filter_line=_meta(scan, "filter string"),
     )
@@ -144,9 +145,6 @@ def _meta(owner: Any, key: str) -> str:
     return str(owner.getMetaValue(key)) if owner.metaValueExists(key) else ""
 
 
-def _activation_of(precursor: Any) -> Activation:
-    known = openms().Precursor.ActivationMethod
-    methods, electrons = set(precursor.getActivationMethods()), {known.ETD, known.ECD}
-    if not methods & {*electrons, known.EThcD, known.ETciD}:
-        return Activation.COLLISIONAL
-    return Activation.ETD if methods <= electrons else Activation.ETHCD
+def _activation_in(xml: str) -> str:
+    """Of the first precursor. The versions of pyopenms know different methods, and drop the others."""
+    return xml.partition("<activation")[2].partition("</precursor>")[0]

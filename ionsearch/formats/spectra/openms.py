@@ -1,4 +1,7 @@
-"""pyopenms, which is imported only when a file needs it."""
+"""pyopenms, which is imported only when a file needs it, and what differs between its versions.
+
+Older Linux and macOS get no version above 3.3 to 3.5.
+"""
 
 import os
 import threading
@@ -16,8 +19,25 @@ _ONE_AT_A_TIME = threading.Lock()
 def openms() -> Any:
     import pyopenms
 
-    pyopenms.LogConfigHandler.getInstance().setLogLevel("NONE")
+    if hasattr(pyopenms.LogConfigHandler, "getInstance"):  # from 3.6
+        pyopenms.LogConfigHandler.getInstance().setLogLevel("NONE")
+    else:
+        pyopenms.LogConfigHandler().setLogLevel("FATAL_ERROR")
     return pyopenms
+
+
+def is_profile(scan: Any) -> bool:
+    """As the file says, or else as the peaks look. Only from 3.6 does `getType` look at them itself."""
+    kinds, picking = (
+        openms().SpectrumSettings.SpectrumType,
+        openms().DataProcessing.ProcessingAction.PEAK_PICKING,
+    )
+    kind = scan.getType()
+    if kind == kinds.UNKNOWN and not any(
+        picking in step.getProcessingActions() for step in scan.getDataProcessing()
+    ):
+        kind = openms().PeakTypeEstimator().estimateType(scan)
+    return kind == kinds.PROFILE
 
 
 @contextmanager
