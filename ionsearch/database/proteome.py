@@ -12,12 +12,13 @@ from ionsearch.database.enzymes import Enzyme
 from ionsearch.database.proteins import Proteins
 
 DECOY_PREFIX = "rev_"
-BREAK = 255  # follows each protein
-UNKNOWN = 254  # B, J, X, Z and stops, which have no one mass
+BREAK = 255  # follows each protein, and stands for a stop inside one
+UNKNOWN = 254  # B, X and Z, which have no one mass
 ISOLEUCINE, LEUCINE, METHIONINE, PROLINE = (RESIDUES.index(letter) for letter in "ILMP")
 
 CODES = np.full(256, UNKNOWN, np.uint8)
 CODES[list(f"{RESIDUES}\n".encode())] = [*range(len(RESIDUES)), BREAK]
+CODES[list(b"J*")] = LEUCINE, BREAK  # J is I or L, which weigh the same
 
 
 class Mark(IntEnum):
@@ -49,12 +50,17 @@ class Proteome(NamedTuple):
 
 def encode(sequences: list[str]) -> Bytes:
     """Residue codes, with a BREAK after each sequence."""
-    return CODES[np.frombuffer("\n".join([*sequences, ""]).encode("ascii", "replace"), np.uint8)]
+    return CODES[np.frombuffer(_joined(sequences), np.uint8)]
+
+
+def _joined(sequences: list[str]) -> bytes:
+    return "\n".join([*sequences, ""]).encode("ascii", "replace")
 
 
 def build_proteome(proteins: Proteins, enzyme: Enzyme) -> Proteome:
-    targets = encode(proteins.sequences)
-    marks = _mark(targets, enzyme.cut_table())
+    letters = _joined(proteins.sequences)
+    targets = CODES[np.frombuffer(letters, np.uint8)]
+    marks = _mark(targets, enzyme.sites(letters))
     return Proteome(
         names=proteins.names,
         text=with_decoy(targets, marks),
@@ -80,12 +86,12 @@ def extend_hash(value: int, letter: int) -> int:
 
 
 @kernel
-def _mark(text: Bytes, cuts: Bools) -> Bytes:
+def _mark(text: Bytes, is_site: Bools) -> Bytes:
     marks = np.zeros(len(text), np.uint8)
     previous = BREAK
     for place in range(len(text)):
         residue = text[place]
-        if cuts[previous, residue] or previous == BREAK or residue == BREAK:
+        if is_site[place] or previous == BREAK or residue == BREAK:
             marks[place] |= Mark.CUT_BEFORE.value
             marks[place - 1] |= Mark.CUT_AFTER.value
         if previous == BREAK or (previous == METHIONINE and text[place - 2] == BREAK):

@@ -9,13 +9,14 @@ import tomli_w
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
+from ionsearch.database.enzymes import from_first_settings
 from ionsearch.formats.engines import fragger_params
 from ionsearch.formats.text import read_text
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.settings import SearchSettings
 from ionsearch.settings.declarations import AUTO, Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in version 1, the enzyme stricttrypsin did not cut before P
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
@@ -43,7 +44,7 @@ def read_settings(
     kind : settings class, default SearchSettings
         The settings to make, such as `QuantifySettings`.
     journal : Journal, optional
-        Receives the notice of MSFragger's parameters that are not used.
+        Receives the notices of MSFragger's parameters that are not used, and of an enzyme that is renamed.
     **overrides
         Settings that take the place of the file's.
 
@@ -57,9 +58,12 @@ def read_settings(
     >>> settings = ionsearch.read_settings("results/settings.toml", fdr=0.05)
     """
     path = Path(path)
-    values = _read_values(path, kind, journal or Journal())
-    if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    journal = journal or Journal()
+    values = _read_values(path, kind, journal)
+    if (version := values.pop("format_version", FORMAT_VERSION)) not in (1, FORMAT_VERSION):
         raise InputError(f"has format version {version!r}, not {FORMAT_VERSION}; upgrade ionsearch", path)
+    if version == 1 and "enzyme" not in overrides:
+        _migrate_enzyme(values, path, journal)
     declared = {setting.name: setting for setting in kind.declared()}
     overrides = {
         name: declared[name].clean(new) if name in declared else new for name, new in overrides.items()
@@ -71,6 +75,14 @@ def read_settings(
         return kind(**values | overrides)
     except InputError as error:
         raise InputError(str(error), path) from None
+
+
+def _migrate_enzyme(values: dict[str, Any], path: Path, journal: Journal) -> None:
+    if isinstance(old := values.get("enzyme"), str) and (new := from_first_settings(old)) != old:
+        values["enzyme"] = new
+        journal.notice(
+            f"{path.name} has format version 1, in which {old} does not cut before P; it is read as {new}."
+        )
 
 
 def _read_values(path: Path, kind: type[Settings], journal: Journal) -> dict[str, Any]:
