@@ -217,6 +217,7 @@ _NOTICES = {
     "ionsearch it did not; for that, give strict-trypsin.",
     "strict-trypsin": "The enzyme strict-trypsin does not cut before P. FragPipe's stricttrypsin does; "
     "for that, give trypsin/p.",
+    "trypsin/cnbr": "The enzyme trypsin/cnbr does not cut after M, as in FragPipe; trypsin+cnbr does.",
 }
 
 
@@ -234,8 +235,8 @@ def tell_other_meanings(text: str, journal: Journal) -> None:
     """A notice for each name that may have been copied from a program in which it means something else."""
     for name in (part.strip() for part in re.split(_JOINT, text)):
         own = {_letters(known): known for known in ENZYMES}.get(_letters(name))
-        if own == "strict-trypsin":
-            journal.notice(_NOTICES.get(name.lower(), _NOTICES[own]))
+        if notice := _NOTICES.get(name.lower(), _NOTICES.get(own or "")):
+            journal.notice(notice)
         elif (
             own
             and name != own
@@ -245,6 +246,15 @@ def tell_other_meanings(text: str, journal: Journal) -> None:
                 f"The enzyme {name} also cuts before P here, unlike in PSI-MS and FragPipe; "
                 f'for no cut there, give "[{other.cuts[0].residues}]|{{P}}".'
             )
+
+
+def tell_uncut(enzyme: Enzyme, sequences: list[str], shortest: int, longest: int, journal: Journal) -> None:
+    """Where nothing is cut, each entry is one peptide, and so must have a peptide's length."""
+    if enzyme.cuts_nothing and (count := sum(not shortest <= len(one) <= longest for one in sequences)):
+        journal.notice(
+            f"Nothing is cut, so {count:,} of {len(sequences):,} entries of the database are not searched "
+            f"whole: they do not have {shortest} to {longest} residues. For cuts anywhere, give nonspecific."
+        )
 
 
 def from_first_settings(text: str) -> str:
@@ -260,7 +270,9 @@ def _find_one(text: str) -> Enzyme:
     if cut := Cut.parse(text):
         return Enzyme((cut,))
     # Our own names come first, in any spelling. The spelling decides only where two programs disagree.
-    by_letters = {_letters(name): one for name, one in (_FRAGPIPE | _PSI_MS_NAMES | ENZYMES).items()}
+    by_letters = {
+        _letters(name): one for names in (_FRAGPIPE, _PSI_MS_NAMES, ENZYMES) for name, one in names.items()
+    }
     if text.lower() in ("stricttrypsin", "formicacid") or text == "thermolysin":
         return _FRAGPIPE[text.lower()]
     if enzyme := by_letters.get(_letters(text)):

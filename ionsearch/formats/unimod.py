@@ -1,8 +1,9 @@
 """Unimod as its own XML, and as the small table that ships with the package."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ from ionsearch.chemistry.labels import parse_label
 from ionsearch.chemistry.placed import Declared
 from ionsearch.chemistry.unimod import Modification, Position, Site, Unimod
 from ionsearch.core.errors import InputError
+from ionsearch.core.journal import Journal, QuietJournal
 from ionsearch.formats.packaged import packaged
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 
@@ -22,10 +24,10 @@ POSITIONS = {
 }
 
 
-def read_unimod(xml: Path | None = None) -> Unimod:
+def read_unimod(xml: Path | None = None, journal: Journal | None = None) -> Unimod:
     """The shipped table, or a unimod.xml of the user's."""
     if xml is not None:
-        return Unimod(_read_xml(Path(xml)))
+        return Unimod(_read_xml(Path(xml), journal or QuietJournal()))
     return _shipped()
 
 
@@ -35,9 +37,9 @@ def _shipped() -> Unimod:
     return Unimod(_from_json(json.loads(line)) for line in lines)
 
 
-def unimod_of(settings: SearchSettings) -> Unimod:
+def unimod_of(settings: SearchSettings, journal: Journal | None = None) -> Unimod:
     """With the user's own modifications."""
-    return read_unimod(settings.unimod).with_own(settings.custom_mods)
+    return read_unimod(settings.unimod, journal).with_own(settings.custom_mods)
 
 
 def declared_of(settings: ConfidenceSettings) -> Declared:
@@ -66,15 +68,25 @@ def _from_json(row: dict) -> Modification:
     return Modification(**row, sites=sites)
 
 
-def _read_xml(path: Path) -> list[Modification]:
+def _read_xml(path: Path, journal: Journal) -> list[Modification]:
     try:
-        modifications = [_from_xml(entry) for entry in ElementTree.parse(path).iterfind(".//{*}mod")]
+        entries = ElementTree.parse(path).findall(".//{*}mod")
+        modifications = list(map(_from_xml, entries))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from error
     except (ElementTree.ParseError, KeyError, ValueError) as error:
         raise InputError(f"is not a whole unimod.xml ({error}); download it again", path) from error
     if not modifications:
         raise InputError("holds no modifications; give the file that Unimod calls unimod.xml", path)
+    names = Counter[str]()
+    for entry, modification in zip(entries, modifications, strict=True):
+        guess = partial(journal.guess, path.name, first=modification.name)
+        guess("names that repeat, read as their last entry", min(names[modification.name.lower()], 1))
+        guess("modifications without a site, which an open search cannot name", int(not modification.sites))
+        unmarked = sum("hidden" not in site.attrib for site in entry.iterfind("{*}specificity"))
+        guess("sites that do not say whether they are hidden, read as rare", unmarked)
+        names[modification.name.lower()] += 1
+    journal.tell(path.name)
     return modifications
 
 

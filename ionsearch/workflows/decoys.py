@@ -7,9 +7,9 @@ import numpy as np
 
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.core.journal import Journal
-from ionsearch.database.enzymes import find_enzyme
+from ionsearch.database.enzymes import find_enzyme, tell_other_meanings
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import Proteome, build_proteome
+from ionsearch.database.proteome import BREAK, Proteome, build_proteome
 from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
 from ionsearch.settings import SearchSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
@@ -47,8 +47,9 @@ def decoys(
     --------
     >>> targets = ionsearch.decoys("human.fasta", out="human_with_decoys.fasta")
     """
-    cutter = find_enzyme(enzyme)
-    proteins = read_proteins(as_paths(fasta), journal or Journal(), decoy_prefix)
+    cutter, journal = find_enzyme(enzyme), journal or Journal()
+    tell_other_meanings(enzyme, journal)
+    proteins = read_proteins(as_paths(fasta), journal, decoy_prefix)
     write_fasta(Path(out), with_decoys(proteins, build_proteome(proteins, cutter)))
     return len(proteins.names)
 
@@ -59,7 +60,7 @@ def with_decoys(proteins: Proteins, proteome: Proteome) -> Iterator[tuple[str, s
         proteins.names, proteins.sequences, proteins.descriptions, strict=True
     ):
         yield f"{name} {description}".rstrip(), sequence
-    letters = np.frombuffer(RESIDUES.encode().ljust(256, b"X"), np.uint8)
+    letters = np.frombuffer(RESIDUES.encode().ljust(BREAK, b"X") + b"*", np.uint8)
     text, offsets = letters[proteome.text].tobytes().decode(), proteome.offsets.tolist()
     for decoy in range(len(proteins.names), 2 * len(proteins.names)):
         yield proteome.name_of(decoy), text[offsets[decoy] : offsets[decoy + 1] - 1]

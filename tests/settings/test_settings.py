@@ -71,7 +71,7 @@ def test_a_file_from_any_editor_is_read_with_paths_from_its_folder(tmp_path, enc
     [
         ("", "empty"),
         ("fragment_tol = 20ppm", "not TOML.*line 1"),
-        ("format_version = 2", "format version 2"),
+        ("format_version = 3", "format version 3"),
         ("keep-all = true", 'did you mean "keep_all"'),
         ("cls = 1", "no setting"),
         ("models = 3", "not a path"),

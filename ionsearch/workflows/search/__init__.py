@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import meanwhile
+from ionsearch.database.enzymes import find_enzyme, tell_other_meanings, tell_uncut
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import Run, find_runs, run_files
@@ -96,8 +97,11 @@ def search_proteins(
     unimod: Unimod | None = None,
 ) -> Assessment:
     """`unimod` takes the place of the table that the settings give."""
+    tell_other_meanings(settings.enzyme, journal)
+    lengths = settings.min_length, settings.max_length
+    tell_uncut(find_enzyme(settings.enzyme), proteins.sequences, *lengths, journal)
     materials = Materials(
-        proteins, unimod or unimod_of(settings), read_models(settings.models, journal), work
+        proteins, unimod or unimod_of(settings, journal), read_models(settings.models, journal), work
     )
     with compiling_ahead(settings, journal):
         source, settings, facts = _find_candidates(files, materials, settings, journal)
