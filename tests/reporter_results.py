@@ -22,3 +22,14 @@ def write_result(folder, ids, run="run", peptides=None, proteins=None):
     table = {"run": run, "spectrum_id": ids, "peptidoform": forms, "charge": 2, "proteins": proteins or "P"}
     pl.DataFrame(table).write_csv(folder / "psms.tsv", separator="\t")
     return folder
+
+
+def write_run(folder, mz, heights):
+    entries = (
+        f"BEGIN IONS\nTITLE=s{number}\nPEPMASS=500\n"
+        + "".join(f"{x} {y}\n" for x, y in zip(mz, row, strict=True))
+        + "300 1\nEND IONS\n"
+        for number, row in enumerate(heights)
+    )
+    (folder / "run.mgf").write_text("".join(entries))
+    return [f"s{number}" for number in range(len(heights))]

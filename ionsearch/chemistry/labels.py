@@ -4,7 +4,7 @@ import difflib
 import re
 from typing import NamedTuple
 
-from ionsearch.chemistry.masses import RESIDUE_FORMULAS, WATER, atoms_of, formula_mass
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUE_FORMULAS, WATER, atoms_of, formula_mass
 from ionsearch.chemistry.unimod import Modification
 from ionsearch.core.errors import InputError
 
@@ -13,34 +13,62 @@ class Label(NamedTuple):
     modification: str  # in Unimod; it sits on lysine and the N-terminus
     reporters: dict[str, float]  # m/z by channel
     whole_tag: float  # m/z of the label broken off in one piece
+    deuterated: dict[str, float]  # the further channels of TMTpro's kits of 32 and 35
+
+    @property
+    def all_reporters(self) -> dict[str, float]:
+        """With the deuterated ones, by rising m/z."""
+        return dict(sorted((self.reporters | self.deuterated).items(), key=lambda item: item[1]))
 
     @property
     def fixed_mods(self) -> tuple[str, str]:
         return f"{self.modification}@K", f"{self.modification}@N-term"
 
 
+NITROGEN_STEP = 0.9970348934  # nitrogen-15 less nitrogen-14
+DEUTERIUM_STEP = 1.0062767458  # hydrogen-2 less hydrogen-1
+
+
 def _tmt_reporters(channels: str) -> dict[str, float]:
-    """Each is the 126 ion with some carbon-13, and with one nitrogen-15 if its name ends in N."""
-    lightest, carbon, nitrogen = 126.127726, 1.003355, 0.997035
+    """Each is C8H16N+ with a nitrogen-15 if its name has N, a deuterium if it has D, and else carbon-13."""
+    lightest = formula_mass("C8H15N") + PROTON
     return {
-        name: lightest + (int(name[:3]) - 126) * carbon + name.endswith("N") * (nitrogen - carbon)
+        name: lightest
+        + (int(name[:3]) - 126) * ISOTOPE_STEP
+        + ("N" in name) * (NITROGEN_STEP - ISOTOPE_STEP)
+        + ("D" in name) * (DEUTERIUM_STEP - ISOTOPE_STEP)
         for name in channels.split()
     }
 
 
 _TMT11 = "126 127N 127C 128N 128C 129N 129C 130N 130C 131N 131C"
+_TMT18 = f"{_TMT11} 132N 132C 133N 133C 134N 134C 135N"
+_DEUTERATED = " ".join(["127D", *(f"{mass}ND {mass}CD" for mass in range(128, 136))])
 _ITRAQ4 = {"114": 114.1107, "115": 115.1077, "116": 116.1111, "117": 117.1144}
 _ITRAQ8 = {"113": 113.1073, **_ITRAQ4, "118": 118.1115, "119": 119.1148, "121": 121.1215}
 
 LABELS = {
-    "tmt": Label("TMT6plex", _tmt_reporters(_TMT11), 230.1702),
-    "tmtpro": Label("TMTpro", _tmt_reporters(f"{_TMT11} 132N 132C 133N 133C 134N 134C 135N"), 305.2144),
-    "itraq4": Label("iTRAQ4plex", _ITRAQ4, 145.1093),
-    "itraq8": Label("iTRAQ8plex", _ITRAQ8, 305.2126),
+    "tmt": Label("TMT6plex", _tmt_reporters(_TMT11), 230.1702, {}),
+    "tmtpro": Label("TMTpro", _tmt_reporters(_TMT18), 305.2144, _tmt_reporters(_DEUTERATED)),
+    "itraq4": Label("iTRAQ4plex", _ITRAQ4, 145.1093, {}),
+    "itraq8": Label("iTRAQ8plex", _ITRAQ8, 305.2126, {}),
 }
 
 
-NITROGEN_STEP = 0.9970348934  # nitrogen-15 less nitrogen-14
+def unpaired_name(mass: int) -> str:
+    """What a kit without pairs means by a bare number: TMT6plex's 127 is 127N, and its 128 is 128C."""
+    return str(mass) if mass <= 126 else f"{mass}{'N' if mass % 2 or mass == 134 else 'C'}"
+
+
+def reporter_names(written: str) -> tuple[str, ...]:
+    """The channels that the likes of 127, TMT10-127N or TMTpro-128CD may mean, the likeliest first."""
+    found = re.fullmatch(r"(?:(?:TMT|ITRAQ).*?)?(1\d\d)(?:\.0)?[ _-]?([NC]?)[ _-]?(D?)", written.upper())
+    if not found:
+        return ()
+    name = "".join(found.groups())
+    return (name, unpaired_name(int(name))) if name.isdecimal() else (name,)
+
+
 NITROGENS = {residue: atoms_of(formula)["N"] for residue, formula in RESIDUE_FORMULAS.items()}
 NITROGEN_PREFIX = "<15N>"  # of a peptidoform, in ProForma
 N_TERM = "N-term"

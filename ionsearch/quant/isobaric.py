@@ -1,28 +1,18 @@
 """From the reporter ions of PSMs to the intensity of each ion in each channel."""
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.labels import LABELS
-from ionsearch.chemistry.masses import Tolerance
 from ionsearch.core.journal import Journal
 from ionsearch.quant.ions import ION, normalised
-from ionsearch.quant.reporters import Impurities, Reporters, without_impurities
+from ionsearch.quant.reporter_channels import Reading
+from ionsearch.quant.reporters import Impurities, ReporterPeaks, spill_matrix, without_impurities
 
 PSM_COLUMNS = ("run", "spectrum_id", "scan", "peptidoform", "charge", "proteins")
-TMT_WIDTH = 0.003  # m/z; half the distance between TMT's N and C channels
-ITRAQ_WIDTH = 0.01  # m/z; a guess
 _EMPTY_RATIO = 10  # a channel this many times weaker than its unused twin is doubted; a guess
-
-
-class Channels(NamedTuple):
-    """Where reporter ions are looked for."""
-
-    mz: dict[str, float]  # by channel
-    width: float  # m/z, to either side
 
 
 def carried_label(psms: pl.DataFrame) -> str:
@@ -33,18 +23,6 @@ def carried_label(psms: pl.DataFrame) -> str:
     return ""
 
 
-def channels_of(label: str, used: list[str], kit: Collection[str], tolerance: str | None) -> Channels:
-    """`used` are the channels of the samples, and `kit` all that the design or the impurities name.
-
-    A channel that the design leaves out is measured too, because it still spills into its neighbours.
-    """
-    reporters = LABELS[label].reporters
-    ppm, da = Tolerance.parse(tolerance or f"{TMT_WIDTH if 'tmt' in label else ITRAQ_WIDTH}Da")
-    # A wide tolerance cannot part N from C, so then only the channels of the kit may claim a peak.
-    sought = {name: mz for name, mz in reporters.items() if name in kit or not tolerance}
-    return Channels(sought, da + ppm * 1e-6 * reporters[used[0]])
-
-
 def first_ranked(psms: pl.DataFrame, journal: Journal) -> pl.DataFrame:
     first = psms.filter(rank=1)
     reason = "co-eluting PSMs, whose reporters are another peptide's too"
@@ -52,13 +30,24 @@ def first_ranked(psms: pl.DataFrame, journal: Journal) -> pl.DataFrame:
     return first
 
 
-def reporter_table(psms: pl.DataFrame, found: Reporters, channels: Channels) -> pl.DataFrame:
+def reporter_table(psms: pl.DataFrame, peaks: ReporterPeaks, reading: Reading) -> pl.DataFrame:
     """A run's rows of reporters.tsv, but for `is_used`."""
-    heights = pl.DataFrame(
-        np.where(found.heights > 0, found.heights, np.nan), list(channels.mz), orient="row"
-    )
-    described = psms.select(*PSM_COLUMNS, ms_level=found.ms_level, purity=pl.Series(found.purity))
-    return described.hstack(heights).fill_nan(None)
+    heights = np.where(reading.heights > 0, reading.heights, np.nan)
+    described = psms.select(*PSM_COLUMNS, ms_level=peaks.ms_level, purity=pl.Series(peaks.purity))
+    return described.hstack(pl.DataFrame(heights, list(reading.mz), orient="row")).fill_nan(None)
+
+
+def sample_amounts(reading: Reading, used: Collection[str], lot: Impurities) -> pl.DataFrame:
+    """For each PSM, the amount of each `used` channel that could be read, with the impurities taken out."""
+    amounts, names = reading.heights.copy(), list(reading.mz)
+    for rows, sought, width in reading.parts if lot else ():
+        # A channel that the design leaves out still spills into its neighbours.
+        known = {name: reading.mz[name] for name in sought if name in lot or name in used}
+        cells = np.ix_(rows, [names.index(name) for name in known])
+        if known:
+            amounts[cells] = without_impurities(amounts[cells], spill_matrix(lot, known, width))
+    amounts[:, [name in reading.mixed for name in names]] = 0
+    return pl.DataFrame(amounts, names, orient="row")
 
 
 def with_is_used(spectra: pl.DataFrame, used: list[str], min_purity: float, journal: Journal) -> pl.DataFrame:
@@ -84,15 +73,14 @@ def doubt_channels(spectra: pl.DataFrame, used: list[str], journal: Journal) -> 
 
 
 def channel_intensities(
-    spectra: pl.DataFrame, samples: pl.DataFrame, lot: Impurities | None, normalise: bool
+    spectra: pl.DataFrame, amounts: pl.DataFrame, samples: pl.DataFrame, normalise: bool
 ) -> pl.DataFrame:
-    """The sum of each ion's spectra, in each run and channel of `samples`."""
-    names = lot.channels if lot else samples["channel"].unique(maintain_order=True).to_list()
-    heights = spectra.select(names).fill_null(0).to_numpy()
-    amounts = pl.DataFrame(without_impurities(heights, lot.shares) if lot else heights, names, orient="row")
+    """The sum of each ion's used spectra, in each run and channel of `samples`."""
+    names = [name for name in amounts.columns if name in samples["channel"]]
     ions = (
         spectra.select("run", *ION)
         .hstack(amounts)
+        .filter(spectra["is_used"])
         .unpivot(names, index=["run", *ION], variable_name="channel", value_name="intensity")
         .join(samples, on=["run", "channel"], how="semi")
         .group_by("run", *ION, "channel", maintain_order=True)

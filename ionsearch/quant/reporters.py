@@ -1,37 +1,62 @@
 """Reporter ions: their heights, their impurities, and how pure their precursor was."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
-from ionsearch.core.arrays import Doubles
+from ionsearch.core.arrays import Bools, Doubles
 from ionsearch.spectra.envelopes import SURVEY_PPM, USUAL_HALF_WINDOW
 
 
-class Reporters(NamedTuple):
-    """Of the PSMs of one run."""
+class ReporterPeaks(NamedTuple):
+    """The peaks around the reporter ions, for the PSMs of one run."""
 
-    heights: Doubles  # [PSM, channel]; 0 where there is no peak
+    psm: NDArray[np.intp]  # by peak, as are the next two
+    mz: Doubles
+    intensity: Doubles
+    in_ion_trap: Bools  # by PSM, as is the next
     purity: Doubles  # NaN where it is unknown
-    ms_level: int  # of the scans that the heights are from
+    ms_level: int  # of the scans that the peaks are from
 
 
-class Impurities(NamedTuple):
-    """Of one lot of labels."""
+class Spill(NamedTuple):
+    """Where the signal of one label is seen, its own channel included."""
 
-    channels: list[str]
-    shares: Doubles  # [label, channel]: the share of each label that is seen in each channel
+    mz: Doubles
+    share: Doubles
 
 
-def reporter_heights(mz: np.ndarray, intensity: np.ndarray, channels: Doubles, width: float) -> Doubles:
-    """The tallest peak within `width` of each channel, or 0. A peak counts for its nearest channel only."""
-    near = (mz >= channels[0] - width) & (mz <= channels[-1] + width) & (intensity > 0)
-    distance = np.abs(mz[near, None] - channels)
-    is_own = (distance <= width) & (distance == distance.min(axis=1, keepdims=True))
-    return np.where(is_own, intensity[near, None], 0.0).max(axis=0, initial=0).astype(float)
+Impurities = dict[str, Spill]  # of one lot of labels, by channel
+
+
+def tallest_peaks(peaks: ReporterPeaks, channels: Doubles, width: float) -> tuple[Doubles, Doubles]:
+    """By [PSM, channel], the height and the m/z error of the tallest peak within `width`; else 0 and NaN.
+
+    A peak counts for its nearest channel only. `channels` are sorted.
+    """
+    shape = len(peaks.purity), len(channels)
+    heights, errors = np.zeros(shape), np.full(shape, np.nan)
+    nearest = np.searchsorted((channels[1:] + channels[:-1]) / 2, peaks.mz)
+    error = peaks.mz - channels[nearest]
+    near = np.flatnonzero(np.abs(error) <= width)
+    np.maximum.at(heights, (peaks.psm[near], nearest[near]), peaks.intensity[near])
+    tallest = near[peaks.intensity[near] == heights[peaks.psm[near], nearest[near]]]
+    errors[peaks.psm[tallest], nearest[tallest]] = error[tallest]
+    return heights, errors
+
+
+def spill_matrix(lot: Impurities, channels: Mapping[str, float], width: float) -> Doubles:
+    """By [label, channel], the share that is seen within `width`. A label that the lot lacks is pure."""
+    mz, shares = np.array(list(channels.values())), np.eye(len(channels))
+    for row, name in enumerate(channels):
+        if name in lot:
+            shares[row] = lot[name].share @ (np.abs(lot[name].mz[:, None] - mz) < width)
+    return shares
 
 
 def isolation_window(low: float, high: float, precursor_mz: float) -> tuple[float, float]:

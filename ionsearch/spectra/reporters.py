@@ -11,7 +11,7 @@ LABELLED_SHARE = 0.3  # of spectra with several reporters; a guess
 
 
 def without_reporters(peaks: PeakLists, label: Label, width: float) -> PeakLists:
-    tags = [*label.reporters.values(), label.whole_tag]
+    tags = [*label.all_reporters.values(), label.whole_tag]
     return peaks.filter(~_near(peaks.mz, tags, max(width, REPORTER_WIDTH)))
 
 

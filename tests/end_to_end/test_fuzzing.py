@@ -105,7 +105,10 @@ SAMPLES = {
         "run,channel,condition\na,126,x\na,127N,y\n",
         lambda path, journal: read_design(path, ["a"], list(TMT), journal),
     ),
-    "lot.csv": ("tag,-1,+15N,127C\n126,1,2,3\n", lambda path, _: read_impurities(path, TMT, ["126"])),
+    "lot.csv": (
+        "tag,-1,+15N,127C\n126,1,2,3\n",
+        lambda path, journal: read_impurities(path, TMT, ["126"], journal),
+    ),
     "a.csv": (
         "seq,modifications,rt\nPEMK,3|Oxidation,1.5\nPEPTIDEK,,7\n",
         lambda path, journal: read_retention(path, unimod(), journal),

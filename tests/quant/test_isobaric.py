@@ -1,28 +1,18 @@
 import numpy as np
 import polars as pl
 import pytest
-from reporter_results import TMT6, peptide, write_result
+from reporter_results import TMT6, peptide, write_result, write_run
 
 import ionsearch
 from ionsearch import InputError, QuantifySettings
 from ionsearch.chemistry.labels import LABELS
 from ionsearch.cli import main
+from ionsearch.core.journal import Journal
 from ionsearch.formats.quant.impurities import read_impurities
-from ionsearch.quant.reporters import precursor_purity
+from ionsearch.quant.reporters import precursor_purity, spill_matrix
 
 ITRAQ = [114.1107, 115.1077, 116.1111, 117.1144]
 DESIGN = "channel,condition\n" + "".join(f"TMT{name[:3]},{'AB'[at // 3]}\n" for at, name in enumerate(TMT6))
-
-
-def write_run(folder, mz, heights):
-    entries = (
-        f"BEGIN IONS\nTITLE=s{number}\nPEPMASS=500\n"
-        + "".join(f"{x} {y}\n" for x, y in zip(mz, row, strict=True))
-        + "300 1\nEND IONS\n"
-        for number, row in enumerate(heights)
-    )
-    (folder / "run.mgf").write_text("".join(entries))
-    return [f"s{number}" for number in range(len(heights))]
 
 
 def test_purity_counts_the_precursors_isotopes_in_the_window():
@@ -47,10 +37,13 @@ def test_a_step_of_carbon_and_one_of_nitrogen_reach_other_channels(tmp_path):
     (tmp_path / "lot.tsv").write_text(
         "tag\t-13C\t-15N\tmonoisotopic\t+13C\n126\t\t\t100\t25\n127N\t\t25\t100\n127C\t25\t\t100\n"
     )
-    _, shares = read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["126", "127N", "127C"])
+    mz = {name: LABELS["tmt"].reporters[name] for name in ("126", "127N", "127C")}
+    shares = spill_matrix(
+        read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, mz, Journal()), mz, 0.001
+    )
     assert shares.tolist() == [[0.8, 0, 0.2], [0.2, 0.8, 0], [0.2, 0, 0.8]]
     with pytest.raises(InputError, match="no row for 128N"):
-        read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["128N"])
+        read_impurities(tmp_path / "lot.tsv", LABELS["tmt"].reporters, ["128N"], Journal())
 
 
 def test_a_labelled_study_finds_its_changes_despite_uneven_loading(tmp_path):

@@ -37,7 +37,7 @@ class Channels(NamedTuple):
 
 def channel_names(labelling: Labelling) -> list[str]:
     """Those that a design may name: as 127N, heavy, or heavy_127N under both kinds of label."""
-    reporters = list(LABELS[labelling.isobaric].reporters) if labelling.isobaric else []
+    reporters = list(LABELS[labelling.isobaric].all_reporters) if labelling.isobaric else []
     names = [channel.name for channel in labelling.channels]
     return [f"{name}_{reporter}" for name in names for reporter in reporters] or names or reporters
 
@@ -106,7 +106,10 @@ def reporters_by_channel(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """As `measure_reporters`, for a design whose channels are those of both labels."""
     reporter = pl.col("channel").str.split("_").list.last()
-    kit = design.group_by("run", reporter, maintain_order=True).agg(pl.col("is_used").any())
+    conditions = pl.col("condition").drop_nulls()
+    kit = design.group_by("run", reporter, maintain_order=True).agg(
+        pl.col("is_used").any(), pl.when(conditions.len() > 0).then(conditions.str.join())
+    )
     # While reporters are summed, a peptidoform carries its isotope channel, which keeps the forms apart.
     marked = psms.with_columns(peptidoform=pl.format("{} {}", "channel", "peptidoform"))
     parts = pl.col("peptidoform").str.splitn(" ", 2).struct.rename_fields(["isotope", "peptidoform"])
