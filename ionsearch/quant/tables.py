@@ -10,6 +10,7 @@ from ionsearch.quant.differential import compare_conditions, counting_variance
 from ionsearch.quant.features import Level, Levels
 from ionsearch.quant.ions import COUNT, ION, log_matrix, numbered, place_in
 from ionsearch.quant.rollup import Combine, max_lfq, roll_up, total
+from ionsearch.quant.samples import UNIT, layout_of, with_whole_batches
 
 
 class Values(NamedTuple):
@@ -53,13 +54,13 @@ def differential_table(
     ions: pl.DataFrame, design: pl.DataFrame, levels: Levels, values: Values, quantity: str
 ) -> pl.DataFrame:
     """Tests on biological replicates: repeated measurements are averaged, and fractions are summed."""
-    unit = ["mixture", "condition", "replicate"]
-    units = design.select(unit).unique(maintain_order=True).with_row_index("column")
+    design = with_whole_batches(design)
+    units = design.select(*UNIT, "subject").unique(UNIT, maintain_order=True).with_row_index("column")
     # Reporters compare only within a run, so each run's ion stays a row of its own for the roll-up.
     ion = ION if design["channel"].has_nulls() else [*ION, "run"]
     if units.height < design.height or "run" in ion:
         cells = (
-            ions.join(design.join(units, on=unit), on="sample")
+            ions.join(design.join(units, on=UNIT), on="sample")
             .group_by(*ion, "column", "fraction")
             .agg(pl.col("intensity").sort().mean())
             .group_by(*ion, "column")
@@ -67,12 +68,12 @@ def differential_table(
         )
         values = _values(cells, units["mixture"].to_numpy(), levels, quantity, ion)
     names = units["condition"].unique(maintain_order=True)
-    conditions = units.select(place_in("condition", names)).to_series().to_numpy()
+    layout = layout_of(units)
     tables = []
     for name, logs in values._asdict().items():
         features = getattr(levels, level := name.removesuffix("_vs_protein")).features
         least = counting_variance(getattr(values, level)) if quantity == COUNT else 0
-        tests = compare_conditions(logs, conditions, units["mixture"].to_numpy() - 1, least)
+        tests = compare_conditions(logs, layout, least)
         tests = tests.sort("reference", "condition", "p_value", "feature", nulls_last=True)
         tables.append(
             features[tests["feature"]]

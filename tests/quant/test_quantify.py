@@ -17,7 +17,7 @@ from ionsearch.cli import main
 from ionsearch.core.journal import Journal
 from ionsearch.formats.quant.design import read_design
 from ionsearch.formats.tables import read_table
-from ionsearch.quant.differential import benjamini_hochberg, compare_conditions, moderate
+from ionsearch.quant.differential import Layout, benjamini_hochberg, compare_conditions, moderate
 from ionsearch.quant.features import levels_of
 from ionsearch.quant.ions import with_name_q_values, with_shifts_pooled
 from ionsearch.quant.rollup import max_lfq
@@ -89,7 +89,8 @@ def test_benjamini_hochberg_agrees_with_scipy(p):
 def test_one_feature_gets_students_test_and_many_recover_their_prior():
     rng = np.random.default_rng(0)
     logs = rng.normal(size=(1, 7))
-    found = compare_conditions(logs, np.array([0, 0, 0, 1, 1, 1, 1]), np.zeros(7, int))
+    own, same = np.arange(7), np.zeros(7, int)
+    found = compare_conditions(logs, Layout(np.array([0, 0, 0, 1, 1, 1, 1]), own, own, same, same))
     assert found["t", "p_value"].row(0) == pytest.approx(stats.ttest_ind(logs[0, 3:], logs[0, :3])[:2])
     observed = 0.04 * 6 / rng.chisquare(6, 20_000) * rng.chisquare(4, 20_000) / 4
     variance, freedom = moderate(observed, np.full(20_000, 4.0), np.zeros(20_000))

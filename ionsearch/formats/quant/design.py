@@ -2,79 +2,58 @@
 
 import difflib
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.psms import run_name
-from ionsearch.formats.spreadsheet import read_rows
-from ionsearch.formats.text import encoding_doubt, excerpt
+from ionsearch.formats.quant.design_rows import LEFT_OUT, Row, design_rows, is_stated, notice_rows, plain_name
+from ionsearch.formats.quant.replicates import with_replicates
+from ionsearch.formats.text import excerpt
 
 COLUMNS = ("run", "channel", "condition", "replicate", "fraction")
+OPTIONAL_COLUMNS = ("technical_replicate", "subject", "batch")
 
-# Headings without case, spaces or punctuation; the first that a table has is used.
-_HEADINGS = {
-    "run": ("run", "commentdatafile", "runname", "rawfile", "file", "filename"),
-    "channel": ("channel", "commentlabel", "label"),
-    "condition": ("condition", "group"),
-    # SDRF's biological replicate is often 1 for every patient, but its source name tells samples apart.
-    "replicate": ("replicate", "bioreplicate", "biologicalreplicate", "biorep", "rep", "sourcename"),
-    "fraction": ("fraction", "frac", "commentfractionidentifier"),
-}
-_FACTOR = "factorvalue"
-_LEFT_OUT = ("empty", "not available")
-_UNSTATED = (*_LEFT_OUT, "not applicable")
-_NO_CHANNEL = ("", "label free sample", "label free", "label-free")
+_NO_CHANNEL = ("", "label free sample", "label free", "label-free", "1")  # OpenMS writes 1
 _ISOTOPE_CHANNELS = {"L": "light", "M": "medium", "H": "heavy"}
-
-
-class _Row(NamedTuple):
-    line: int
-    run: str | None  # None if the table has no such column
-    channel: str
-    condition: str
-    replicate: str | None
-    fraction: str | None
+_DEFAULTS = {
+    "fraction": ("1", "it is taken as fraction 1"),
+    "technical_replicate": (None, "it is told by the other columns"),
+    "subject": (None, "the sample is paired with no other"),
+    "batch": (None, "all such rows are taken as one batch"),
+}
 
 
 def read_design(path: Path, runs: Sequence[str], channels: Sequence[str], journal: Journal) -> pl.DataFrame:
-    """COLUMNS, with runs and channels spelled as they are given here. A sample left out has no condition."""
-    samples, rows = [], list(_rows(path, journal))
-    lines: dict[tuple[str, str | None], int] = {}
-    spellings: dict[str, str] = {}
-    numbers = Counter[str | None]()
-    has_fractions = len({row.fraction for row in rows}) > 1
-    for row in rows:
-        is_left_out = row.condition.lower() in _LEFT_OUT
-        try:
-            run, channel = run_of(row.run, runs), channel_of(row.channel, channels)
-            if (earlier := lines.setdefault((run, channel), row.line)) != row.line:
-                raise InputError(f"names the same {'channel' if channel else 'run'} as line {earlier}")
-            if not row.condition:
-                raise InputError('has no condition; write "empty" to leave the sample out')
-            if not (row.replicate or is_left_out) and (row.replicate == "" or has_fractions):
-                raise InputError("has no replicate")
-        except InputError as error:
-            raise InputError(str(error), path, row.line) from None
-        condition = None if is_left_out else spellings.setdefault(row.condition.casefold(), row.condition)
-        journal.skip(path.name, f'samples whose condition is "{row.condition.lower()}"', is_left_out)
-        numbers[condition] += 1
-        samples.append(
-            (run, channel, condition, row.replicate or str(numbers[condition]), row.fraction or "1")
-        )
-    named = {run for run, _ in lines}
-    if absent := [run for run in runs if run not in named]:
-        more = f" or {len(absent) - 1} more" if len(absent) > 1 else ""
-        cure = 'add one, with the condition "empty" to leave it out'
-        raise InputError(f"has no row for the run {excerpt(absent[0])}{more}; {cure}", path)
-    if not spellings:
+    """COLUMNS, and the OPTIONAL_COLUMNS that are filled in. A sample left out has no condition.
+
+    Runs and channels are spelled as they are given here.
+    """
+    rows = _placed(design_rows(path, journal), runs, channels, path, journal)
+    for word in LEFT_OUT:
+        lines = [row.line for row in rows if row.condition.lower() == word]
+        journal.skip(path.name, f'samples whose condition is "{word}"', len(lines))
+        if word != "empty":
+            what = f'the condition is "{word}", so the sample is left out; to use it, name its condition'
+            notice_rows(journal, path, lines, what)
+    if not (used := [row for row in rows if is_stated(row.condition)]):
         raise InputError("leaves every sample out", path)
-    return pl.DataFrame(samples, dict.fromkeys(COLUMNS, pl.String), orient="row")
+    for column in ("condition", "subject", "batch"):
+        used = _spelled_alike(used, column, path, journal)
+    for column, (default, meaning) in _DEFAULTS.items():
+        blank = {row.line for row in used if not is_stated(getattr(row, column))}
+        if getattr(used[0], column) is not None:
+            notice_rows(journal, path, list(blank), f"no {column.replace('_', ' ')} is stated, so {meaning}")
+        used = [row._replace(**{column: default}) if row.line in blank else row for row in used]  # type: ignore[arg-type]
+    samples = {row.line: row._asdict() for row in with_replicates(used, path, journal)}
+    design = pl.DataFrame(
+        [samples.get(row.line, {"run": row.run, "channel": row.channel}) for row in rows],
+        dict.fromkeys((*COLUMNS, *OPTIONAL_COLUMNS), pl.String),
+    )
+    return design.drop(column for column in OPTIONAL_COLUMNS if not design[column].count())
 
 
 def blank_design(runs: Sequence[str], channels: Sequence[str | None]) -> pl.DataFrame:
@@ -83,37 +62,45 @@ def blank_design(runs: Sequence[str], channels: Sequence[str | None]) -> pl.Data
     return pl.DataFrame(rows, dict.fromkeys(COLUMNS, pl.String), orient="row")
 
 
-def _rows(path: Path, journal: Journal) -> Iterator[_Row]:
-    names, records = read_rows(path)
-    headings = [re.sub(r"[^a-z]", "", name.lower()) for name in names]
-    places = {
-        column: next((headings.index(name) for name in wanted if name in headings), None)
-        for column, wanted in _HEADINGS.items()
-    }
-    factors = [place for place, heading in enumerate(headings) if heading.startswith(_FACTOR)]
-    if places["condition"] is not None:
-        factors = [places["condition"]]
-    if not factors or (places["run"] is None and places["channel"] is None):
-        wanted = "run, condition and replicate, or SDRF's comment[data file] and factor value[...]"
-        raise InputError(f"needs the columns {wanted}, but starts {excerpt(', '.join(names))}", path)
-    unused = [name for place, name in enumerate(names) if place not in (*places.values(), *factors)]
-    if unused and places["replicate"] is None:
-        journal.notice(
-            f"{path.name} has no column replicate, so each row is one. Not used: {', '.join(unused)}."
-        )
-    if doubt := encoding_doubt(path):
-        journal.notice(doubt)
-    for line, cells in records:
-        run, channel, _, replicate, fraction = (None if at is None else cells[at] for at in places.values())
-        levels = [_term(cells[at]) for at in factors]
-        stated = [level for level in levels if level.lower() not in _UNSTATED] or levels[:1]
-        yield _Row(line, run, _term(channel or ""), ", ".join(filter(None, stated)), replicate, fraction)
+def _placed(
+    rows: Sequence[Row], runs: Sequence[str], channels: Sequence[str], path: Path, journal: Journal
+) -> list[Row]:
+    """One row for each run and channel that the design names."""
+    placed: dict[tuple[str | None, str | None], Row] = {}
+    repeated = []
+    for written in rows:
+        try:
+            row = written._replace(run=run_of(written.run, runs), channel=channel_of(written.channel or "", channels))
+            earlier = placed.setdefault((row.run, row.channel), row)
+            if earlier._replace(line=row.line, source=row.source) != row or (
+                earlier.source != row.source and row.replicate is None
+            ):
+                raise InputError(f"names the same {'channel' if row.channel else 'run'} as line {earlier.line}")
+            if not row.condition:
+                raise InputError('has no condition; write "empty" to leave the sample out')
+        except InputError as error:
+            raise InputError(str(error), path, written.line) from None
+        if earlier is not row:
+            repeated.append(row.line)
+    notice_rows(journal, path, repeated, "an earlier row says the same of this sample, so this one is skipped")
+    named = {run for run, _ in placed}
+    if absent := [run for run in runs if run not in named]:
+        more = f" or {len(absent) - 1} more" if len(absent) > 1 else ""
+        cure = 'add one, with the condition "empty" to leave it out'
+        raise InputError(f"has no row for the run {excerpt(absent[0])}{more}; {cure}", path)
+    return list(placed.values())
 
 
-def _term(cell: str) -> str:
-    """SDRF may write a value as NT=name;AC=accession."""
-    named = re.search(r"(?:^|;)\s*NT=([^;]*)", cell)
-    return named[1].strip() if named else cell
+def _spelled_alike(rows: list[Row], column: str, path: Path, journal: Journal) -> list[Row]:
+    spellings: dict[str, str] = {}
+    alike = [
+        row._replace(**{column: name and spellings.setdefault(name.casefold(), name)})  # type: ignore[arg-type]
+        for row in rows
+        for name in [getattr(row, column)]
+    ]
+    changed = [row.line for row, written in zip(alike, rows, strict=True) if row != written]
+    notice_rows(journal, path, changed, f"the {column} differs from an earlier one only in case, and is taken as it")
+    return alike
 
 
 def run_of(written: str | None, runs: Sequence[str]) -> str:
@@ -121,11 +108,13 @@ def run_of(written: str | None, runs: Sequence[str]) -> str:
         if len(runs) > 1:
             raise InputError(f"does not say which of the {len(runs)} runs it is in; add the column run")
         return runs[0]
-    name = re.sub(r"(?i)\.wiff2?$", "", run_name(written))
+    name = re.sub(r"(?i)\.wiff2?$", "", run_name(written.strip("\u200b\u2060\ufeff")))
+    plain = plain_name(written).casefold(), plain_name(name).casefold()
     for fits in (
         [run for run in runs if run == written],
         [run for run in runs if run == name],
         [run for run in runs if run.casefold() == name.casefold()],
+        [run for run in runs if plain_name(run).casefold() in plain],
         [run for run in runs if name.isdecimal() and run.lstrip("0") == name],  # spreadsheets drop the zeros
     ):
         if len(fits) == 1:

@@ -19,7 +19,7 @@ from ionsearch.formats.unimod import declared_of, unimod_of
 from ionsearch.quant.channels import ratio_table
 from ionsearch.quant.features import levels_of, with_proteins
 from ionsearch.quant.ions import COUNT, with_name_q_values
-from ionsearch.quant.samples import can_compare, replicate_counts
+from ionsearch.quant.samples import can_compare, describe, replicate_counts
 from ionsearch.quant.tables import change_counts, differential_table, sample_values, wide_tables
 from ionsearch.report.quantities import with_quantities
 from ionsearch.settings import QuantifySettings, SearchSettings
@@ -61,7 +61,8 @@ class QuantResult:
     reporters : polars.DataFrame or None
         The reporter ions of each first-ranked PSM, as measured; None without an isobaric label.
     design : polars.DataFrame
-        The `run`, `channel`, `condition`, `replicate`, `fraction` and `mixture` of each `sample`.
+        The `run`, `channel`, `condition`, `replicate`, `fraction`, `mixture`, `technical_replicate`,
+        `subject` and `batch` of each `sample`.
         The samples name the columns of values in the first four tables.
     summary : dict
         The contents of quant_summary.json.
@@ -106,8 +107,8 @@ def quantify(
     settings : QuantifySettings, optional
         By default, those of the command line.
     design : path, optional
-        A table of run (and channel), condition and replicate, or an SDRF file. Without one, every run or
-        channel is measured and nothing is tested.
+        A table of run (and channel), condition and replicate, or an SDRF file; see docs/designs.md.
+        Without one, every run or channel is measured and nothing is tested.
     spectra : path or list of paths, optional
         The runs, if they have moved since the search or if the results are FragPipe's.
     out : path, optional
@@ -160,6 +161,9 @@ def _quantify(
     psms, groups, search, design, ions, reporters, quantity, channels = measure(
         paths, design_file, spectra, settings, journal
     )
+    understood = describe(design) if design_file else None
+    if understood:
+        journal.tell(f"Design: {understood}.")
     with journal.stage("Rolling up and testing"):
         levels = levels_of(psms, groups, _declared(search), settings.min_site_probability, search.fdr)
         values = sample_values(ions, design, levels, quantity)
@@ -178,6 +182,7 @@ def _quantify(
     facts = {
         "inputs": [str(path.absolute()) for path in paths],
         "design": design_file and str(design_file.absolute()),
+        "design_as_understood": understood,
         "label": search.label or None,
         "channels": channels and channels.summary,
         "quantity": quantity,
