@@ -79,6 +79,9 @@ class ConsoleJournal(Journal):
         super().notice(text)
         self.say_once(f"notice: {text}", "yellow")
 
+    def inform(self, text: str) -> None:
+        self.say_once(text)
+
     @contextmanager
     def stage(self, name: str, total: int | None = None) -> Iterator[None]:
         title = printable(name[:1].upper() + name[1:])

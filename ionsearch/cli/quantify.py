@@ -17,7 +17,7 @@ from ionsearch.settings import QuantifySettings
     "--design",
     type=Path,
     metavar="FILE",
-    help="A table of run (and channel), condition and replicate, with any fraction, subject and batch; or SDRF.",
+    help="A table of run (and channel), condition, replicate and any fraction, subject or batch; or SDRF.",
 )
 @spectra_option
 @click.option("--out", type=Path, metavar="DIR", help="The folder for the tables, if not that of the input.")

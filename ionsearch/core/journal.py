@@ -27,6 +27,10 @@ class Journal:
             self.notices.append(text)
             log.warning(text)
 
+    def inform(self, text: str) -> None:
+        """How the input was understood, which is no cause for doubt."""
+        log.info(text)
+
     def skip(self, source: str, reason: str, count: int = 1, first: str = "") -> None:
         """Count input that was left out; `reason` follows a number, as in "spectra without peaks".
 

@@ -101,7 +101,9 @@ def plan_comparisons(layout: Layout) -> dict[tuple[int, int], Plan]:
         ]
         for plan in choices:
             if plan not in decided:
-                decided[plan] = ~np.isnan(_fit(np.zeros((1, len(layout.batch))), layout, plan, pairs).change[0])
+                decided[plan] = ~np.isnan(
+                    _fit(np.zeros((1, len(layout.batch))), layout, plan, pairs).change[0]
+                )
         plans[pair] = next((plan for plan in choices if decided[plan][place]), choices[0])
     return plans
 

@@ -42,7 +42,7 @@ def replicate_counts(design: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_whole_batches(design: pl.DataFrame) -> pl.DataFrame:
-    """A sample's fractions, and a mixture's runs, are combined. They get one batch, named for all of theirs."""
+    """A sample's fractions, and a mixture's runs, are combined, so they get one batch between them."""
     sample, batch = ["mixture", *_REPLICATE], pl.col("batch")
     design = design.with_columns(batch.fill_null(""))
     fractions = pl.col("fraction").n_unique()
@@ -73,7 +73,10 @@ def describe(design: pl.DataFrame) -> str:
     """As "2 conditions, 3 biological replicates each, 15 fractions"."""
     sizes = replicate_counts(design)
     each = " each" * (sizes.height > 1)
-    parts = [_counted([sizes.height], "condition"), _counted(sizes["replicate"].to_list(), "biological replicate") + each]
+    parts = [
+        _counted([sizes.height], "condition"),
+        _counted(sizes["replicate"].to_list(), "biological replicate") + each,
+    ]
     repeats = design.group_by(*_REPLICATE, "fraction").len().group_by(_REPLICATE).agg(pl.col("len").max())
     fractions = design.group_by(_REPLICATE).agg(pl.col("fraction").n_unique())
     for counts, noun in (
@@ -103,7 +106,9 @@ def can_compare(design: pl.DataFrame, journal: Journal) -> bool:
             "The replicates do not all have the same fractions, so their sums differ for that alone."
         )
     if few := [condition for condition, size in sizes.iter_rows() if size < MIN_REPLICATES]:
-        journal.notice(f"With one biological replicate, changes have ratios and no p-values: {', '.join(few)}.")
+        journal.notice(
+            f"With one biological replicate, changes have ratios and no p-values: {', '.join(few)}."
+        )
     if (
         design["mixture"].n_unique() > 1
         and design.select(pl.col("condition").n_unique().over("mixture").max()).item() == 1
@@ -115,7 +120,10 @@ def can_compare(design: pl.DataFrame, journal: Journal) -> bool:
 
 def _doubt_blocks(design: pl.DataFrame, names: list[str], journal: Journal) -> None:
     plans = plan_comparisons(layout_of(with_whole_batches(design)))
-    named = {f"{names[condition]} against {names[reference]}": plan for (reference, condition), plan in plans.items()}
+    named = {
+        f"{names[condition]} against {names[reference]}": plan
+        for (reference, condition), plan in plans.items()
+    }
     if confounded := [name for name, plan in named.items() if plan.is_confounded]:
         journal.notice(
             "These changes cannot be told from a difference between batches, so they have ratios and no "

@@ -70,19 +70,25 @@ def _placed(
     repeated = []
     for written in rows:
         try:
-            row = written._replace(run=run_of(written.run, runs), channel=channel_of(written.channel or "", channels))
+            row = written._replace(
+                run=run_of(written.run, runs), channel=channel_of(written.channel or "", channels)
+            )
             earlier = placed.setdefault((row.run, row.channel), row)
             if earlier._replace(line=row.line, source=row.source) != row or (
                 earlier.source != row.source and row.replicate is None
             ):
-                raise InputError(f"names the same {'channel' if row.channel else 'run'} as line {earlier.line}")
+                raise InputError(
+                    f"names the same {'channel' if row.channel else 'run'} as line {earlier.line}"
+                )
             if not row.condition:
                 raise InputError('has no condition; write "empty" to leave the sample out')
         except InputError as error:
             raise InputError(str(error), path, written.line) from None
         if earlier is not row:
             repeated.append(row.line)
-    notice_rows(journal, path, repeated, "an earlier row says the same of this sample, so this one is skipped")
+    notice_rows(
+        journal, path, repeated, "an earlier row says the same of this sample, so this one is skipped"
+    )
     named = {run for run, _ in placed}
     if absent := [run for run in runs if run not in named]:
         more = f" or {len(absent) - 1} more" if len(absent) > 1 else ""
@@ -99,7 +105,9 @@ def _spelled_alike(rows: list[Row], column: str, path: Path, journal: Journal) -
         for name in [getattr(row, column)]
     ]
     changed = [row.line for row, written in zip(alike, rows, strict=True) if row != written]
-    notice_rows(journal, path, changed, f"the {column} differs from an earlier one only in case, and is taken as it")
+    notice_rows(
+        journal, path, changed, f"the {column} differs from an earlier one only in case, and is taken as it"
+    )
     return alike
 
 

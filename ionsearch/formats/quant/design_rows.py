@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -21,14 +22,24 @@ _HEADINGS = {
     "replicate": "replicate bioreplicate biologicalreplicate biorep rep "
     "characteristicsbiologicalreplicate commentbiologicalreplicate msstatsbioreplicate",
     "fraction": "fraction frac commentfractionidentifier",
-    "technical_replicate": "technicalreplicate techreplicate techrep techrepmixture injection "
+    "technical_replicate": "technicalreplicate techreplicate techrep techrepmixture "
     "commenttechnicalreplicate characteristicstechnicalreplicate",
     "subject": "subject subjectid patient patientid donor donorid individual pair characteristicsindividual",
     "batch": "batch batchid block commentbatch characteristicsbatch "
     "commentsamplepreparationbatch characteristicssamplepreparationbatch",
     "source": "sourcename",
 }
-_USUAL_FACTORS = ("genotype", "strain", "cellline", "tissue", "disease", "treatment", "dose", "time", "timepoint")
+_USUAL_FACTORS = (
+    "genotype",
+    "strain",
+    "cellline",
+    "tissue",
+    "disease",
+    "treatment",
+    "dose",
+    "time",
+    "timepoint",
+)
 
 
 class Row(NamedTuple):
@@ -53,13 +64,18 @@ def design_rows(path: Path, journal: Journal) -> list[Row]:
         column: next((headings.index(name) for name in wanted.split() if name in headings), None)
         for column, wanted in _HEADINGS.items()
     }
+    replicates = "" if places["replicate"] is None else headings[places["replicate"]]
+    if replicates and not replicates.startswith(("characteristics", "comment")):
+        places["source"] = None  # this is no SDRF, and its own column decides
     factors = _factors(headings, places["condition"])
     if not factors or (places["run"] is None and places["channel"] is None):
         wanted = "run, condition and replicate, or SDRF's comment[data file] and factor value[...]"
         raise InputError(f"needs the columns {wanted}, but starts {excerpt(', '.join(names))}", path)
     if len(factors) > 1 or headings[factors[0]] in _USUAL_FACTORS:
         journal.notice(f"{path.name}: the condition is made of {' and '.join(names[at] for at in factors)}.")
-    if unused := [name or "(no heading)" for at, name in enumerate(names) if at not in (*places.values(), *factors)]:
+    if unused := [
+        name or "(no heading)" for at, name in enumerate(names) if at not in (*places.values(), *factors)
+    ]:
         journal.notice(f"{path.name}: these columns are not used: {', '.join(dict.fromkeys(unused))}.")
     if doubt := encoding_doubt(path):
         journal.notice(doubt)
@@ -70,9 +86,13 @@ def design_rows(path: Path, journal: Journal) -> list[Row]:
         if 0 < len(stated) < len(levels):
             partial.append(line)
         row = {column: None if at is None else _term(cells[at]) for column, at in places.items()}
-        row["run"] = None if places["run"] is None else cells[places["run"]]  # a file's name may hold anything
+        row["run"] = (
+            None if places["run"] is None else cells[places["run"]]
+        )  # a file's name may hold anything
         rows.append(Row(line, **row | {"condition": ", ".join(stated) or max(levels)}))  # type: ignore[arg-type]
     notice_rows(journal, path, partial, "a factor is not stated, so the others make the condition")
+    if places["subject"] is None and places["source"] is None:
+        _doubt_pairs(rows, replicates, path, journal)
     return rows
 
 
@@ -87,8 +107,23 @@ def is_stated(cell: str | None) -> bool:
 
 
 def plain_name(name: str) -> str:
-    """Without the differences that cannot be seen: kinds of space, outer blanks, and how accents are coded."""
+    """Without what cannot be seen: kinds of space, outer blanks, and how accents are coded."""
     return " ".join(re.sub("[\u200b\u2060\ufeff]", "", unicodedata.normalize("NFC", name)).split())
+
+
+def _doubt_pairs(rows: Sequence[Row], heading: str, path: Path, journal: Journal) -> None:
+    """Numbers restart in each condition. A name suggests a pair, as does MSstats' BioReplicate."""
+    samples = {(row.replicate, row.condition.casefold()) for row in rows if is_stated(row.condition)}
+    conditions = Counter(name for name, _ in samples)
+    lines = [
+        row.line
+        for row in rows
+        if row.replicate
+        and conditions[row.replicate] > 1
+        and (heading.endswith("bioreplicate") or not row.replicate.isdecimal())
+    ]
+    what = "the replicate is in several conditions, which pairs nothing; for pairs, add the column subject"
+    notice_rows(journal, path, lines, what)
 
 
 def _factors(headings: Sequence[str], condition: int | None) -> list[int]:

@@ -10,7 +10,9 @@ def msstats_table(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
     is_labelled = design["channel"].null_count() == 0
     together = "run" if is_labelled else "fraction"
     if is_labelled:
-        design = design.with_columns(repeat=pl.col("run").replace_strict(_repeats(design), return_dtype=pl.UInt32))
+        design = design.with_columns(
+            repeat=pl.col("run").replace_strict(_repeats(design), return_dtype=pl.UInt32)
+        )
     expected = ions.join(design, on="sample").select(*_ION, together).unique().join(design, on=together)
     rows = expected.join(ions.select(*_ION, "sample", "intensity"), on=[*_ION, "sample"], how="left")
     if is_labelled and design["fraction"].n_unique() > 1:
@@ -52,7 +54,9 @@ def _repeats(design: pl.DataFrame) -> dict[str, int]:
     found: dict[int, list[dict[tuple, object]]] = {}
     numbers = {}
     for run in design.sort("technical_replicate", "run").partition_by("run"):
-        name, mixture, fraction, stated = run.select("run", "mixture", "fraction", "technical_replicate").row(0)
+        name, mixture, fraction, stated = run.select("run", "mixture", "fraction", "technical_replicate").row(
+            0
+        )
         # The runs of one measurement agree on every channel, and no two are the same fraction.
         facts: dict[tuple, object] = {("fraction", fraction): name, ("stated",): stated}
         for channel, *sample in run.select("channel", "condition", "replicate").iter_rows():

@@ -43,7 +43,9 @@ def _with_subjects(rows: list[Row], path: Path, journal: Journal) -> list[Row]:
         for row in rows
         if row.subject and firsts.setdefault((row.condition, row.subject), row.replicate) != row.replicate
     ]
-    notice_rows(journal, path, merged, "a subject's replicates in one condition are averaged, and count as one")
+    notice_rows(
+        journal, path, merged, "a subject's replicates in one condition are averaged, and count as one"
+    )
     return rows
 
 
@@ -58,11 +60,6 @@ def _from_table(rows: Sequence[Row], path: Path, journal: Journal) -> list[str]:
         names.append(row.replicate or str(numbers[row.condition]))
     if rows and rows[0].replicate is None:
         notice_rows(journal, path, [row.line for row in rows], "no replicate is named, so each row is one")
-    # Numbers usually start again in each condition, but a name that comes back suggests a pair.
-    conditions = Counter(name for name, _ in {(row.replicate, row.condition) for row in rows})
-    shared = [row.line for row in rows if row.replicate and not row.replicate.isdecimal() and conditions[row.replicate] > 1]
-    what = "a replicate's name is in several conditions, which pairs nothing; for pairs, add the column subject"
-    notice_rows(journal, path, shared, what)
     return names
 
 
@@ -84,9 +81,13 @@ def _from_sdrf(rows: Sequence[Row], path: Path, journal: Journal) -> list[str]:
             guessed += [row.line for row in own]
         elif is_unstated:
             joined += [row.line for row in own]
-    what = "no column of replicates tells the samples apart, so each source name is taken as a biological replicate"
-    notice_rows(journal, path, guessed, f"{what}; if they are technical ones, number comment[technical replicate]")
-    notice_rows(journal, path, joined, "no biological replicate is stated, so each condition is taken to have one")
+    what = "only source name tells the samples apart, so each is taken as a biological replicate"
+    notice_rows(
+        journal, path, guessed, f"{what}; if they are technical ones, number comment[technical replicate]"
+    )
+    notice_rows(
+        journal, path, joined, "no biological replicate is stated, so each condition is taken to have one"
+    )
     return [names[row.line] for row in rows]
 
 

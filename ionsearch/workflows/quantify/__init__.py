@@ -7,22 +7,21 @@ from typing import Any
 import polars as pl
 
 from ionsearch import __version__
-from ionsearch.chemistry.labels import parse_label
-from ionsearch.chemistry.placed import Declared, is_sure
+from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.journal import Journal
 from ionsearch.formats.quant.msstats import msstats_table
 from ionsearch.formats.store.identified import PSMS
 from ionsearch.formats.store.results import REPORT, OutputFolder
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.formats.text import read_text
-from ionsearch.formats.unimod import declared_of, unimod_of
+from ionsearch.formats.unimod import declared_of
 from ionsearch.quant.channels import ratio_table
 from ionsearch.quant.features import levels_of, with_proteins
 from ionsearch.quant.ions import COUNT, with_name_q_values
 from ionsearch.quant.samples import can_compare, describe, replicate_counts
 from ionsearch.quant.tables import change_counts, differential_table, sample_values, wide_tables
 from ionsearch.report.quantities import with_quantities
-from ionsearch.settings import QuantifySettings, SearchSettings
+from ionsearch.settings import QuantifySettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.quantify.ions import measure, result_folder
 
@@ -163,9 +162,9 @@ def _quantify(
     )
     understood = describe(design) if design_file else None
     if understood:
-        journal.tell(f"Design: {understood}.")
+        journal.inform(f"Design: {understood}.")
     with journal.stage("Rolling up and testing"):
-        levels = levels_of(psms, groups, _declared(search), settings.min_site_probability, search.fdr)
+        levels = levels_of(psms, groups, declared_of(search), settings.min_site_probability, search.fdr)
         values = sample_values(ions, design, levels, quantity)
         is_compared = design_file is not None and can_compare(design, journal)
         has_msstats = design_file is not None and quantity != COUNT
@@ -192,13 +191,6 @@ def _quantify(
         "unlocalised_sites": levels.unlocalised_sites,
     }
     return replace(result, summary=_summary(result, facts, settings, journal))
-
-
-def _declared(search: SearchSettings) -> Declared:
-    """Peptidoforms are spelled as in the light channel, whose dimethyls are no sites."""
-    declared, channels = declared_of(search), parse_label(search.label).channels
-    light = unimod_of(search).rules(channels[0].fixed_mods) if channels else []
-    return declared._replace(fixed=[*declared.fixed, *light])
 
 
 def _summary(
