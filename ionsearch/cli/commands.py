@@ -14,6 +14,7 @@ from ionsearch.cli.plot import plot
 from ionsearch.cli.quantify import check_ratios, quantify
 from ionsearch.cli.rescore import rescore
 from ionsearch.cli.validate import validate
+from ionsearch.core.machine import limit_library_threads
 from ionsearch.settings import SearchSettings, TrainSettings
 
 
@@ -26,6 +27,7 @@ from ionsearch.settings import SearchSettings, TrainSettings
 @click.pass_context
 def ionsearch(context: click.Context) -> None:
     """An open-modification search engine for proteomics. To see it work, run `ionsearch demo`."""
+    limit_library_threads()
     if context.invoked_subcommand is None:
         click.echo(context.get_help())
 

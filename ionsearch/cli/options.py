@@ -2,9 +2,9 @@
 
 import atexit
 import gc
-import os
+import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ import click
 from click.core import ParameterSource
 
 from ionsearch.core.journal import Journal, QuietJournal
+from ionsearch.core.machine import limit_library_threads
 from ionsearch.settings.declarations import NONE, Setting, Settings
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
@@ -50,14 +51,13 @@ def started(
     """The flags that were typed, over the file, over the defaults; and a journal that draws progress."""
     source_of, noticed = click.get_current_context().get_parameter_source, QuietJournal()
     typed = {name: value for name, value in flags.items() if source_of(name) is ParameterSource.COMMANDLINE}
+    limit_library_threads(typed.get("threads", _threads_in(config)))  # before they are imported
     if config is None:
         settings = kind(**typed)
     else:
         from ionsearch.formats.store.settings import read_settings
 
         settings = read_settings(config, kind, journal=noticed, **typed)
-    if threads := getattr(settings, "threads", 0):
-        os.environ.setdefault("POLARS_MAX_THREADS", str(threads))  # read when polars is imported
     gc.set_threshold(100_000)  # imports and readers make many objects, and hardly any garbage
     atexit.register(gc.freeze)  # which spares the interpreter a last search for garbage
     from ionsearch.cli.progress import ConsoleJournal
@@ -65,6 +65,15 @@ def started(
     with ConsoleJournal() as journal:
         journal.absorb(noticed.notices, ())
         yield settings, journal
+
+
+def _threads_in(config: Path | None) -> int:
+    """A glance ahead, since the reader of settings imports polars. That reader reports any fault."""
+    with suppress(OSError, ValueError):
+        if config and config.is_file():  # a pipe can be read only once
+            threads = tomllib.loads(config.read_text("utf-8-sig")).get("threads")
+            return threads if isinstance(threads, int) else 0
+    return 0
 
 
 def _option(setting: Setting) -> click.Option:

@@ -5,6 +5,7 @@ XGBoost grows both boosted trees and forests, so that one format saves either.
 """
 
 import json
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,6 +13,29 @@ import numpy as np
 
 from ionsearch.confidence.models import LinearModel
 from ionsearch.core.arrays import Bools, Doubles, Floats
+from ionsearch.core.errors import InputError
+
+_OPENMP_CURES = {
+    "darwin": "install OpenMP with `brew install libomp`",
+    "win32": "install Microsoft's Visual C++ Redistributable",
+}
+
+
+class XGBoostError(InputError):
+    """The fault is in the installation, not in a file."""
+
+
+def load_xgboost() -> Any:
+    """It installs without the OpenMP that it needs, so a workflow calls this before it starts to work."""
+    try:
+        import xgboost
+    except (ImportError, OSError, ValueError) as error:  # its own error is a ValueError
+        package = "xgboost" if sys.platform == "darwin" else "xgboost-cpu"
+        cure = f"install it again with `pip install --force-reinstall {package}`"
+        if not isinstance(error, ImportError):
+            cure = _OPENMP_CURES.get(sys.platform, cure)
+        raise XGBoostError(f"XGBoost is needed for tree models, and cannot be loaded; {cure}") from error
+    return xgboost
 
 
 class TreeModel(NamedTuple):
@@ -42,8 +66,7 @@ class Trees(NamedTuple):
     def fit(
         self, linear: LinearModel, features: Floats, is_right: Bools, weight: Doubles, seed: int
     ) -> TreeModel:
-        import xgboost
-
+        xgboost = load_xgboost()
         common = {
             "nthread": 1,  # the folds run side by side, and the trees must not depend on the machine
             "seed": seed,
@@ -73,9 +96,7 @@ def booster_as_json(booster: Any) -> dict[str, Any]:
 
 
 def booster_from_json(trees: dict[str, Any]) -> Any:
-    from xgboost import Booster
-
-    return Booster(model_file=bytearray(json.dumps(trees).encode()))
+    return load_xgboost().Booster(model_file=bytearray(json.dumps(trees).encode()))
 
 
 def _beside(features: Floats, linear: Doubles) -> Floats:

@@ -17,7 +17,7 @@ _MEBIBYTE = 1 << 20  # SLURM's unit
 def available_cores() -> int:
     """The fewest that CPU affinity, cgroups and SLURM allow."""
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allotted = _slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE") or affinity
+    allotted = _variable("SLURM_CPUS_PER_TASK") or _variable("SLURM_CPUS_ON_NODE") or affinity
     return min(affinity, allotted, *_core_quotas())
 
 
@@ -26,7 +26,8 @@ def memory_limit() -> int:
     import psutil
 
     host = psutil.virtual_memory().total
-    allotted = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * (_slurm("CPUS_ON_NODE") or available_cores())
+    cores = _variable("SLURM_CPUS_ON_NODE") or available_cores()
+    allotted = _variable("SLURM_MEM_PER_NODE") or _variable("SLURM_MEM_PER_CPU") * cores
     # Past memory.high a process is not killed, but nearly stopped.
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
     limits = [limit for group in _groups("memory") for name in names for limit in _numbers(group / name)]
@@ -40,9 +41,19 @@ def free_memory() -> int:
     return max(0, min(psutil.virtual_memory().available, memory_limit() - psutil.Process().memory_info().rss))
 
 
-def _slurm(name: str) -> int:
+def limit_library_threads(threads: int = 0) -> None:
+    """To `threads`, or for 0 to the cores that we may use. Each library reads its variable as it starts."""
+    cores = min(threads, available_cores()) if threads > 0 else available_cores()
+    # Our matrices are small and are multiplied side by side, and a sum must not depend on the machine.
+    limits = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], 1)
+    limits |= dict.fromkeys(["POLARS_MAX_THREADS", "OMP_NUM_THREADS"], cores)  # OpenMP: XGBoost, OpenMS
+    for name, limit in limits.items():
+        os.environ[name] = str(min(limit, _variable(name) or limit))
+
+
+def _variable(name: str) -> int:
     """0 if it is not set, which is also how SLURM writes "all of it"."""
-    value = os.environ.get(f"SLURM_{name}", "")
+    value = os.environ.get(name, "")
     return int(value) if value.isdecimal() else 0
 
 

@@ -6,7 +6,6 @@ import math
 import os
 import shutil
 import signal
-import tempfile
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -16,6 +15,7 @@ from typing import Any, Self
 import polars as pl
 
 from ionsearch.core.errors import InputError
+from ionsearch.formats.store.staging import unused_path
 from ionsearch.formats.tables import write_table
 
 MANIFEST = ".ionsearch.json"
@@ -53,9 +53,9 @@ class OutputFolder:
             self._made = [folder for folder in (self.root, *self.root.parents) if not folder.exists()]
             self.root.mkdir(parents=True, exist_ok=True)
             self._remove_abandoned_staging()
-            self._staging = Path(tempfile.mkdtemp(prefix=_STAGING_PREFIX, dir=self.root))
+            self._staging = unused_path(self.root, _STAGING_PREFIX)
             self._new, self._old = self._staging / "new", self._staging / "old"
-            self._new.mkdir()
+            self._new.mkdir(parents=True)
             self._old.mkdir()
         return self
 
@@ -152,7 +152,7 @@ class OutputFolder:
 
 def write_file(path: Path, data: bytes) -> None:
     """Whole, or not at all."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial = unused_path(path.parent, ".partial-")
     try:
         partial.write_bytes(data)
         partial.replace(path)

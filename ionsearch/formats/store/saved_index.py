@@ -3,7 +3,6 @@
 import itertools
 import json
 import shutil
-import tempfile
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from ionsearch.core.errors import InputError
 from ionsearch.database.digest import Peptides
 from ionsearch.database.index import IndexSlice, PeptideIndex, TagList
+from ionsearch.formats.store.staging import staging_folder
 
 FORMAT_VERSION = 1
 MANIFEST = "index.json"
@@ -37,8 +37,7 @@ def write_index(folder: Path, peptides: Peptides, slices: Iterable[IndexSlice]) 
     """The folder appears whole or not at all, so searches that start together may both write it."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".building-", dir=folder.parent) as building:
-            (draft := Path(building) / "index").mkdir()
+        with staging_folder(folder.parent, ".building-") as draft:
             manifest = {
                 "format_version": FORMAT_VERSION,
                 "peptides": _save(draft, "peptides", peptides._asdict()),

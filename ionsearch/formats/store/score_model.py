@@ -10,7 +10,7 @@ import numpy as np
 
 from ionsearch.confidence.learner import Fold, FoldModel, Scale, Scorer, Start
 from ionsearch.confidence.models import LinearModel, Model
-from ionsearch.confidence.trees import TreeModel, booster_as_json, booster_from_json
+from ionsearch.confidence.trees import TreeModel, XGBoostError, booster_as_json, booster_from_json
 from ionsearch.core.errors import InputError
 from ionsearch.formats.text import read_text
 
@@ -46,6 +46,8 @@ def read_scorer(path: Path, features: Sequence[str]) -> Scorer:
         stored = json.loads(text)
         version = stored["format_version"]
         scorer = _scorer(stored) if version == FORMAT_VERSION else None
+    except XGBoostError:
+        raise
     except (ValueError, LookupError, TypeError):
         raise InputError("is not a whole score model; write one with --export model", path) from None
     if scorer is None:

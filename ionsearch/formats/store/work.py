@@ -17,6 +17,7 @@ import polars as pl
 from ionsearch.core.arrays import offsets_of
 from ionsearch.core.errors import InputError
 from ionsearch.formats.spectra.runs import run_files
+from ionsearch.formats.store.staging import unused_path
 from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
 FOLDER_NAME = ".ionsearch-work"
@@ -68,9 +69,9 @@ class RunFolder(NamedTuple):
         """A worker that was given up for dead may still be writing the same file."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self.path, suffix=".partial", delete=False) as file:
+            with (partial := unused_path(self.path, ".partial-")).open("xb") as file:
                 yield file
-            Path(file.name).replace(self.path / name)
+            partial.replace(self.path / name)
         except (OSError, pl.exceptions.ComputeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"cannot keep the candidates of a run ({cause})", self.path.parent) from error

@@ -16,6 +16,7 @@ from ionsearch.chemistry.labels import parse_label
 from ionsearch.chemistry.unimod import Position, Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal, QuietJournal
+from ionsearch.core.machine import available_cores
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteome import build_proteome
 from ionsearch.evaluation.benchmark_figures import compare_entrants, with_correlations
@@ -204,7 +205,7 @@ def _job(
     values = {declared.name: getattr(settings, declared.name) for declared in SearchSettings.declared()}
     common = dataclasses.replace(
         SearchSettings(**values),
-        threads=settings.threads or os.cpu_count() or 1,
+        threads=settings.threads or available_cores(),
         precursor_tol=settings.precursor_tol or USUAL_TOLERANCE,
         fragment_tol=settings.fragment_tol or fragment_tol,
     )
@@ -273,7 +274,7 @@ def _heading(job: Job, listed: pl.DataFrame, warm_up: bool) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "ionsearch_version": __version__,
-        "machine": {"system": platform.system(), "processor": platform.machine(), "cores": os.cpu_count()},
+        "machine": {"system": platform.system(), "processor": platform.machine(), "cores": available_cores()},
         "fdr": job.settings.fdr,
         "settings": dataclasses.asdict(job.settings) | {"warm_up": warm_up},
         "runs": listed.group_by("run", maintain_order=True).len("spectra").to_dicts(),

@@ -19,7 +19,7 @@ from ionsearch.confidence.levels import (
 from ionsearch.confidence.models import as_classifier
 from ionsearch.confidence.names import with_claim_q_values
 from ionsearch.confidence.ties import with_ties
-from ionsearch.confidence.trees import TREES
+from ionsearch.confidence.trees import TREES, load_xgboost
 from ionsearch.core.errors import InputError
 from ionsearch.core.frames import move_to_front
 from ionsearch.core.journal import Journal
@@ -153,8 +153,14 @@ def check_settings(
             f'group_by (--group-by): there is no column "{settings.group_by}"; '
             f"choose {', '.join(GROUPINGS)} or a feature, such as {features[-1]}"
         )
+    check_learner(settings)
     if settings.saved_model:
         read_scorer(settings.saved_model, features)
+
+
+def check_learner(settings: ConfidenceSettings) -> None:
+    if settings.model in TREES and not settings.saved_model:
+        load_xgboost()
 
 
 def _learn(source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any) -> Scorer:

@@ -14,7 +14,7 @@ from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report.search import search_report
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.paths import FilePath
-from ionsearch.workflows.results.assess import Assessment, SearchResult
+from ionsearch.workflows.results.assess import Assessment, SearchResult, check_learner
 from ionsearch.workflows.results.exhibits import annotated
 
 
@@ -27,6 +27,7 @@ def deliver(
 ) -> SearchResult:
     """Do the work and, with `out`, write its result. A folder that cannot take it is refused first."""
     exports = chosen_exports(settings.export, isinstance(settings, SearchSettings))
+    check_learner(settings)
     if out is None:
         return work().result
     exported = {name.format(run=run) for export in exports for name in export.files for run in runs or [""]}

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ionsearch import __version__
+from ionsearch.confidence.trees import load_xgboost
 from ionsearch.core.journal import Journal
+from ionsearch.core.machine import available_cores
 from ionsearch.evaluation.model_figures import comment_on, describe_data, measure
 from ionsearch.formats.store.models import read_models, write_models
 from ionsearch.formats.store.results import OutputFolder
@@ -151,7 +153,8 @@ def _train_tags(
 ) -> tuple[TrainedEnd, TrainedEnd] | None:
     if not _suffices("tag", count_spectra(libraries), MIN_TAG_SPECTRA, "whole spectra", journal):
         return None
-    options = TagTraining(threads=settings.threads, seed=settings.seed)
+    load_xgboost()
+    options = TagTraining(threads=settings.threads or available_cores(), seed=settings.seed)
     with journal.stage("Training the tag models", STEPS):
         try:
             return train_tags([(one.spectra, one.tolerance) for one in libraries], options, journal.advance)

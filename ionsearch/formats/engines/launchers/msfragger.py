@@ -3,11 +3,10 @@
 import shutil
 from pathlib import Path, PurePosixPath
 
-import psutil
-
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Position
 from ionsearch.core.errors import InputError
+from ionsearch.core.machine import free_memory
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines.fragger_params import MARKS, added_mass
 from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
@@ -41,7 +40,7 @@ def find_program(jar: Path) -> list[str]:
         raise InputError("no such file; give --msfragger the path of MSFragger's jar", jar)
     if not (java := shutil.which("java")):
         raise InputError("needs Java, and there is no `java` on the PATH", jar)
-    heap = int(_HEAP_SHARE * psutil.virtual_memory().available) >> 20
+    heap = int(_HEAP_SHARE * free_memory()) >> 20
     return [str(Path(java).absolute()), f"-Xmx{heap}m", "-jar", str(jar.absolute())]
 
 
