@@ -48,6 +48,7 @@ def read_channels(
     conditions: Mapping[str, str],
     kit: Collection[str],
     tolerance: str | None,
+    source: str,
     journal: Journal,
 ) -> Reading:
     """`conditions` are those of the design's channels, if there is one. `kit` are others known to exist."""
@@ -78,7 +79,7 @@ def read_channels(
     present = [[name for name in group if name in (conditions or shown or kit)] for group in groups]
     if shown and any(len(names) > 1 for names in present):
         journal.notice(
-            f"{coarse:,} PSMs of a run have reporters from an ion trap, which cannot part the channels "
+            f"{coarse:,} PSMs of {source} have reporters from an ion trap, which cannot part the channels "
             "that its other scans do. They are left out."
         )
         return Reading(mz, heights, parts, [])

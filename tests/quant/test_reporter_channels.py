@@ -120,6 +120,12 @@ def test_what_an_ion_trap_cannot_part_is_never_tested_as_one_condition(tmp_path)
     assert "127N+127C. Each such sum mixes" in told(result) and result.reporters["127N"][0] == 2000
 
 
+def test_an_ion_traps_sums_do_not_join_channels_that_other_scans_part(tmp_path):
+    write_scans(tmp_path, [*blurred(), *[(2, ORBITRAP, list(TMT11.values()), [7] * 11)] * 5])
+    result = quantify(tmp_path, "tmt")
+    assert values(result) == dict.fromkeys(TMT11, 7) and "30 PSMs of run.mzML" in told(result)
+
+
 def test_ms3_of_tmtpro_in_an_orbitrap_after_ms2_in_an_ion_trap(tmp_path):
     true = {name: 100 + place for place, name in enumerate(PRO.reporters)}
     ms3 = 3, ORBITRAP, list(PRO.reporters.values()), list(true.values())

@@ -22,7 +22,7 @@ _SAME_MZ = 0.001  # a third of the distance between the closest channels
 _ATOMS = {"13C": ISOTOPE_STEP, "15N": NITROGEN_STEP, "2H": DEUTERIUM_STEP, "D": DEUTERIUM_STEP}
 _STEP = r"([+-])(?:([12])X?)?(13C|15N|2H|D)"
 _OWN = ("0", "+0", "M", "M+", "M0", "M+0", "MONOISOTOPIC", "MONO")
-_DESCRIPTION = re.compile("REPORTER|MASS|M/Z|LOT|LABEL|TMTLIKE|PRODUCT|CATALOG")
+_DESCRIPTION = re.compile("REPORTER|MASS|M/Z|LOT|LABEL|TMTLIKE|PRODUCT|CATALOG|REMARK|NOTE|COMMENT")
 _NAMING_CELL = re.compile(r"(.*?)\s*\(([^()]*)\)")  # as 9.09% (127C)
 
 

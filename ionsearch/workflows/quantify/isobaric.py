@@ -42,7 +42,7 @@ def measure_reporters(
         own, quiet, path = first.filter(run=run), QuietJournal(), runs[run]
         conditions = dict(stated.filter(run=run).select("channel", "condition").iter_rows())
         peaks = read_reporters(own, path, kit, quiet)
-        reading = read_channels(peaks, kit, conditions, lot, settings.reporter_tol, quiet)
+        reading = read_channels(peaks, kit, conditions, lot, settings.reporter_tol, path.name, quiet)
         quiet.tell(path.name)
         amounts = sample_amounts(reading, conditions or reporters, lot)
         return reporter_table(own, peaks, reading), amounts, quiet.notices
