@@ -13,6 +13,7 @@ from ionsearch.confidence.joining import Search, by_engine, on_shared_spectra, s
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.engines.candidates import with_hashes
+from ionsearch.formats.engines.psms import count_gaps, undecoded
 from ionsearch.formats.engines.tables import OURS
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.matching.schema import Searched, Source
@@ -71,7 +72,7 @@ def combine(
 def _combine(paths: list[Path], settings: CombineSettings, journal: Journal, classifier: Any) -> Assessment:
     unimod = read_unimod(settings.unimod)
     with journal.stage("Reading results"):
-        searches = by_engine([_read(path, unimod, settings.decoy_prefix, journal) for path in paths])
+        searches = by_engine(_read(paths, unimod, settings.decoy_prefix, journal))
     with journal.stage("Joining results"):
         psms = on_shared_spectra(searches, journal)
         opinions = {
@@ -93,9 +94,17 @@ def _combine(paths: list[Path], settings: CombineSettings, journal: Journal, cla
     return assessment.noting(engines=engines, shared_decoys=sharing)
 
 
-def _read(path: Path, unimod: Unimod, decoy_prefix: str, journal: Journal) -> Search:
-    engine, psms, features = read_engine_result(path, unimod, journal, decoy_prefix)
-    return search_of(path, engine, psms, features, is_ours=engine == OURS)
+def _read(paths: list[Path], unimod: Unimod, decoy_prefix: str, journal: Journal) -> list[Search]:
+    results = [read_engine_result(path, unimod, journal, decoy_prefix) for path in paths]
+    runs = [set(result.psms["run"].unique()) for result in results]
+    searches = []
+    for place, (path, (engine, psms, features)) in enumerate(zip(paths, results, strict=True)):
+        elsewhere = set().union(*runs[:place], *runs[place + 1 :])
+        psms = psms.with_columns(pl.col("run").replace(undecoded(elsewhere)))
+        count_gaps(psms, psms.select(features), "not used", path, journal)
+        journal.tell(path.name)
+        searches.append(search_of(path, engine, psms, features, is_ours=engine == OURS))
+    return searches
 
 
 def _naming_engines(assessment: Assessment) -> Assessment:

@@ -26,7 +26,9 @@ def read_engine_result(
     start = read_text(file, _START_SIZE)
     for reader in _READERS:
         if reader.looks_like(start):
-            return in_one_spelling(reader.read(file, journal), file, unimod, journal, decoy_prefix)
+            result = in_one_spelling(reader.read(file, journal), file, unimod, journal, decoy_prefix)
+            journal.tell(file.name)
+            return result
     raise InputError(
         "is not a search result: give pepXML, X!Tandem's XML, PIN, results.sage.tsv, FragPipe's psm.tsv "
         "or our psms.tsv",

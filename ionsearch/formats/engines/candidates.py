@@ -1,7 +1,6 @@
 """Another engine's PSMs as candidates to rescore, from a PIN file or any result that we can read."""
 
 import hashlib
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,10 +13,8 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.engines.pin import read_pin
-from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.text import read_text
 
-CHARGE_FLAG = re.compile(r"(?:charge_?|z=)(\d+)", re.I)
 _START_SIZE = 4096
 _BRACKETS = r"[nc]?(\[([^\[\]]|\[[^\]]*\])*\]|\(([^()]|\([^)]*\))*\))|\{[^}]*\}"
 
@@ -66,36 +63,15 @@ def with_peptidoforms(rows: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
 
 def _from_pin(path: Path, journal: Journal) -> Candidates:
     rows, extras = read_pin(path, journal)
-    runs = {file: run_name(file or path.name) or path.name for file in rows["file"].unique().to_list()}
-    if len(set(runs.values())) < len(runs):  # the same name in two folders
-        runs = {file: file or path.name for file in runs}
-    # Some engines put the charge after the last residue.
-    spelling = (
-        pl.col("spelling")
-        .str.replace(r"^[A-Z*_-]\.(.+)\.[A-Z*_-]$", "${1}")
-        .str.replace(r"([A-Z\]])\d$", "${1}")
-    )
-    rows = rows.with_columns(spelling, run=pl.col("file").replace_strict(runs), charge=_charge(extras))
     distinct = rows["spelling"].unique()
     bare = distinct.str.replace_all(_BRACKETS, "").str.to_uppercase().str.replace_all("[^A-Z]", "")
     rows = rows.with_columns(
         peptide=pl.col("spelling").replace_strict(distinct, bare),
-        spectrum_key=pl.struct("scan", "observed_mass").rank("dense"),
+        spectrum_key=pl.struct("scan", "native_id", "observed_mass").rank("dense"),
     )
-    return Candidates(rows.drop("file"), extras)
-
-
-def _charge(extras: pl.DataFrame) -> pl.Series | pl.Expr:
-    """From one flag for each charge, if every row has just one set; or from a column of that name."""
-    numeric = [name for name, kind in extras.schema.items() if kind.is_float()]
-    flags = {name: int(found[1]) for name in numeric if (found := CHARGE_FLAG.fullmatch(name))}
-    if flags and (extras.select(list(flags)).sum_horizontal() == 1).all():
-        charge = pl.sum_horizontal(pl.col(name) * value for name, value in flags.items())
-    elif named := [name for name in numeric if name.lower() == "charge"]:
-        charge = pl.col(named[0])
-    else:
-        return pl.lit(None, pl.Int64)
-    return extras.select(charge.cast(pl.Int64, strict=False)).to_series()
+    if rows["spectrum_id"].str.contains(r"^\d+$").all():  # Sage's SpecId only counts the rows
+        rows = rows.with_columns(spectrum_id=pl.coalesce("native_id", "spectrum_id"))
+    return Candidates(rows.drop("native_id", "named_run"), extras)
 
 
 def _from_xml(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:

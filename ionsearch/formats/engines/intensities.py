@@ -9,7 +9,7 @@ from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import tables
-from ionsearch.formats.engines.psms import COLUMNS, in_one_spelling
+from ionsearch.formats.engines.psms import COLUMNS, first_place, in_one_spelling
 from ionsearch.formats.text import excerpt, read_text
 
 _NEEDED = {"Spectrum", "Peptide", "Assigned Modifications"}
@@ -53,5 +53,7 @@ def _read(file: Path, unimod: Unimod, journal: Journal) -> pl.DataFrame:
     found = found.filter(~pl.col("is_decoy")).select(_KEPT)
     found = found.with_columns(pl.when(intensity.is_finite() & (intensity > 0)).then(intensity))
     if found["intensity"].count():
-        journal.skip(file.name, "PSMs without an intensity", found["intensity"].null_count())
+        blank = found.filter(intensity.is_null())
+        journal.skip(file.name, "PSMs without an intensity", blank.height, first_place(blank))
+    journal.tell(file.name)
     return found

@@ -1,6 +1,5 @@
 """pepXML, as Comet and MSFragger write it."""
 
-import contextlib
 import re
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,13 @@ from typing import Any
 import polars as pl
 
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
+from ionsearch.confidence.joining import SAME_MZ
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.psms import (
     COLUMNS,
     EngineResult,
+    first_place,
     first_word,
     mz_of,
     run_name,
@@ -33,8 +34,8 @@ def looks_like(start: str) -> bool:
     return "<msms_pipeline_analysis" in start
 
 
-def read(path: Path, _: Journal) -> EngineResult:
-    hits = _Hits()
+def read(path: Path, journal: Journal) -> EngineResult:
+    hits = _Hits(path.name, journal)
     read_elements(path, hits.handlers())
     found = hits.frame()
     if found.is_empty():
@@ -50,15 +51,48 @@ def read(path: Path, _: Journal) -> EngineResult:
     else:
         raise InputError(f"has none of the scores {', '.join(_EXPECT_NAMES + _SCORE_NAMES)}", path)
     found = found.with_columns(precursor_mz=mz_of(pl.col("mass"), pl.col("charge"))).drop("mass")
+    found = _on_distinct_spectra(found, path, journal)
     if "num_matched_peptides" in found.columns:
         found = found.with_columns(pl.col("num_matched_peptides").log1p())
     return EngineResult(hits.engine, found, [name for name in found.columns if name not in COLUMNS])
 
 
+def _on_distinct_spectra(found: pl.DataFrame, path: Path, journal: Journal) -> pl.DataFrame:
+    """A run's name and a scan number do not always tell two spectra apart."""
+    mz, scan = pl.col("precursor_mz"), ("run", "scan")
+    shared = found.filter(pl.col("source").n_unique().over(scan) > 1)
+    spreads = shared.group_by(scan).agg(spread=mz.max() - mz.min())
+    for run in (
+        spreads.group_by("run")
+        .agg(pl.col("spread").median())
+        .filter(pl.col("spread") > SAME_MZ)["run"]
+        .sort()
+    ):
+        # Files of one name from several folders, where two searches of one file would agree.
+        number = pl.col("source").rank("dense").over("run")
+        is_later = (pl.col("run") == run) & (number > 1)
+        later = found.filter(is_later)
+        journal.guess(
+            path.name, "PSMs of a second run of one name, kept apart", later.height, first_place(later)
+        )
+        found = found.with_columns(
+            run=pl.when(is_later).then(pl.format("{}_{}", "run", number)).otherwise("run")
+        )
+    # Spectra from MGF without scan numbers may all have the number 0.
+    is_unnumbered = (pl.col("scan") == 0) & (pl.col("title").n_unique().over(scan) > 1)
+    return found.with_columns(
+        scan=pl.when(~is_unnumbered).then("scan"),
+        spectrum_id=pl.coalesce("spectrum_id", pl.when(is_unnumbered).then("title")),
+    ).drop("source", "title")
+
+
 class _Hits:
     """Gathers rows, and packs them into frames as it goes."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str, journal: Journal) -> None:
+        self._name, self._journal = name, journal
+        self._sources: dict[str, int] = {}
+        self._source = 0
         self.engine, self._run = "pepXML", ""
         self._query: dict[str, Any] = {}
         self._rows: list[dict[str, Any]] = []
@@ -88,6 +122,7 @@ class _Hits:
 
     def _on_run(self, run: Attributes) -> None:
         self._run = run_name(run["base_name"])
+        self._source = self._sources.setdefault(run["base_name"], len(self._sources))
 
     def _on_search(self, search: Attributes) -> None:
         # MSFragger passes itself off as X!Tandem, for the sake of older tools.
@@ -100,6 +135,8 @@ class _Hits:
         named = _SPECTRUM_NAME.fullmatch(query.get("spectrum", ""))  # base_name may be that of the output
         self._query = {
             "run": run_name(named[1]) if named else self._run,
+            "source": self._source,
+            "title": named[0].rpartition(".")[0] if named else query.get("spectrum", ""),
             "scan": int(query["start_scan"]),
             "spectrum_id": query.get("spectrumNativeID") or query.get("native_id"),
             "charge": int(query["assumed_charge"]),
@@ -146,5 +183,8 @@ class _Hits:
 
     def _on_score(self, score: Attributes) -> None:
         if score["name"] not in COLUMNS:
-            with contextlib.suppress(ValueError):  # some engines keep words here
+            try:
                 self._rows[-1][score["name"]] = float(score["value"])
+            except ValueError:  # some engines keep words here
+                remark = f"values of {score['name']} that are no numbers, not used"
+                self._journal.guess(self._name, remark, first=f"scan {self._query['scan']}")

@@ -16,8 +16,6 @@ _MAIN_SCORES = {
     "ln(hyperscore)": ("Sage", 1),
     "lnEValue": ("MS-GF+", 1),
 }
-# MSFragger's run.821.821.3_1 and Comet's run_821_3_1
-_SPEC_ID = r"^(?<run>.+?)(?:\.\d+\.\d+\.|_\d+_)(?<charge>\d+)_\d+$"
 
 
 def looks_like(start: str) -> bool:
@@ -36,18 +34,20 @@ def read(path: Path, journal: Journal) -> EngineResult:
     else:
         engine, (column, sign) = "PIN", _most_telling(numbers, rows["is_decoy"])
         journal.notice(f"{path.name}: the column {column} serves as its main score.")
-    named = rows["spectrum_id"].str.extract_groups(_SPEC_ID).struct.unnest()
-    is_named = pl.lit(named["run"].is_not_null().all() and engine != "PIN")
-    files = rows.select(pl.coalesce(pl.col("file").replace("", None), pl.when(is_named).then(named["run"])))
+    # One run in SpecId says more than the file's name, if the engine is known to write it there.
+    is_named = (
+        engine != "PIN" and rows["named_run"].n_unique() == 1 and (rows["run"] == run_name(path.name)).all()
+    )
     found = rows.select(
         "scan",
+        "charge",
         "is_decoy",
         "proteins",
-        run=runs_of(files.to_series()).fill_null(run_name(path.name)),
-        charge=pl.when(is_named).then(named["charge"].cast(pl.Int64)),
+        spectrum_id="native_id",
+        run=runs_of(rows["named_run"]).fill_null(rows["run"]) if is_named else "run",
         peptidoform="spelling",
         score=sign * numbers[column],
-    ).with_columns(rank=pl.col("score").rank("min", descending=True).over("run", "scan"))
+    ).with_columns(rank=pl.col("score").rank("min", descending=True).over("run", "scan", "spectrum_id"))
     features = [
         name for name in numbers.columns if name not in (column, *COLUMNS, "q_value", "posterior_error")
     ]

@@ -10,6 +10,9 @@ import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
+from ionsearch.formats.engines.joined_proteins import split_proteins
+from ionsearch.formats.engines.pin_spectra import are_runs, parts_of_ids, repeats_scans, stated_charges
+from ionsearch.formats.engines.psms import decoded_runs, run_name, scans_in
 from ionsearch.formats.text import encoding_doubt, excerpt, read_blocks
 
 # Columns that are no features, by their names in lower case.
@@ -22,10 +25,15 @@ _REQUIRED = {"label": "Label", "scan": "ScanNr", "spelling": "Peptide", "protein
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none"]
 _PADDING = ' "\u00a0\ufeff'
 _LINE = "\tline"  # no header can hold a tab
+_NUMBER = r"(?i)^[-+\u2212]?([\d.,' ]+(e[-+]?\d+)?%?|inf|infinity|nan)$"
+_DIRECTIONS = r'(?i)^[ "]*DefaultDirection'
 
 
 class Pin(NamedTuple):
-    """`rows` has spectrum_id, is_decoy, scan, observed_mass, file, spelling and proteins."""
+    """`rows` has run, spectrum_id, is_decoy, scan, charge, observed_mass, spelling and proteins.
+
+    It also has `native_id`, which is a ScanNr that is text, and `named_run`, the run in SpecId.
+    """
 
     rows: pl.DataFrame
     extras: pl.DataFrame  # every other column, in the same order: numbers are features, and text is not
@@ -42,13 +50,18 @@ class _Header(NamedTuple):
 
 
 def read_pin(path: Path, journal: Journal) -> Pin:
-    blocks = _numbered_lines(path)
+    """What is guessed is counted under the file's name, for the caller to tell."""
+    blocks = _numbered_lines(path, journal)
     if (first := next(blocks, None)) is None:
         raise InputError("is empty", path)
     header = _header(first["text"][0], path)
     parts: list[Pin] = []
     text_columns: list[str] = []
+    header_lines = []
     for lines in chain([first], blocks):
+        header_lines.append(lines.filter(text=header.text)[_LINE])
+        directions = lines.filter(pl.col("text").str.contains(_DIRECTIONS))
+        _count(directions, "DefaultDirection rows, not used", path, journal)
         if (cells := _cells(lines, header, path)).height:
             text_columns = text_columns if parts else [n for n in header.extras if _is_text(cells[n])]
             parts.append(_parse(cells, header, text_columns, path))
@@ -56,17 +69,69 @@ def read_pin(path: Path, journal: Journal) -> Pin:
         raise InputError("has a header but no PSMs", path)
     if doubt := encoding_doubt(path):
         journal.notice(doubt)
-    if text_columns:
-        journal.notice(f"{path.name}: columns of text are not used as features: {', '.join(text_columns)}.")
-    return Pin(pl.concat(part.rows for part in parts), pl.concat(part.extras for part in parts))
+    journal.guess(
+        path.name, f"columns of text ({', '.join(text_columns)}), not used as features", len(text_columns)
+    )
+    rows, extras = pl.concat(part.rows for part in parts), pl.concat(part.extras for part in parts)
+    named = parts_of_ids(rows)
+    rows = rows.with_columns(named_run=named["run"], charge=stated_charges(extras).fill_null(named["charge"]))
+    rows = _with_runs(rows, pl.concat(header_lines).search_sorted(rows[_LINE]), path, journal)
+    rows = _with_proteins(rows, path, journal)
+    if rows["observed_mass"].count():
+        _count(rows.filter(pl.col("observed_mass").is_null()), "PSMs without an ExpMass", path, journal)
+    return Pin(rows.drop(_LINE, "file"), extras)
 
 
-def _numbered_lines(path: Path) -> Iterator[pl.DataFrame]:
+def _count(rows: pl.DataFrame, remark: str, path: Path, journal: Journal) -> None:
+    if rows.height:
+        journal.guess(path.name, remark, rows.height, f"line {rows[_LINE][0]}")
+
+
+def _with_runs(rows: pl.DataFrame, headers_before: pl.Series, path: Path, journal: Journal) -> pl.DataFrame:
+    """Scan numbers repeat between runs. FileName tells those apart, or SpecId, or a repeated header."""
+    own, files, named = run_name(path.name) or path.name, rows["file"], rows["named_run"]
+    if (files != "").any():
+        _count(rows.filter(files == ""), f'PSMs without a FileName, put in the run "{own}"', path, journal)
+        return rows.with_columns(run=decoded_runs(_short_names(files, own), path, journal))
+    runs = pl.repeat(own, rows.height, eager=True)
+    if named.n_unique() > 1 and are_runs(named, rows["is_decoy"]):
+        # Crux gives only the number of the file.
+        runs = _short_names(named, own) if named.str.contains(r"\D").any() else own + "_" + named
+        _count(rows, f"PSMs of {runs.n_unique()} runs, told apart by SpecId", path, journal)
+    elif repeats_scans(headers_before, rows) and are_runs(headers_before, rows["is_decoy"]):
+        runs = own + "_" + headers_before.cast(pl.String)
+        _count(rows, f"PSMs of {runs.n_unique()} runs, told apart by the repeated header", path, journal)
+    elif named.n_unique() > 1 or (named.has_nulls() and not rows["observed_mass"].count()):
+        repeats = rows.filter(~pl.struct("scan", "native_id", "observed_mass").is_first_distinct())
+        _count(repeats, "PSMs that repeat a ScanNr and have no FileName, taken as one run's", path, journal)
+    return rows.with_columns(run=runs)
+
+
+def _short_names(files: pl.Series, otherwise: str) -> pl.Series:
+    runs = {file: run_name(file) or otherwise for file in files.unique().to_list()}
+    if len(set(runs.values())) < len(runs):  # the same name in two folders
+        runs = {file: file or otherwise for file in runs}
+    return files.replace_strict(runs)
+
+
+def _with_proteins(rows: pl.DataFrame, path: Path, journal: Journal) -> pl.DataFrame:
+    proteins, delimiter = split_proteins(rows["proteins"])
+    if delimiter:
+        joined = rows.filter(proteins.str.contains(";"))
+        _count(joined, f'lists of proteins, split at "{delimiter}"', path, journal)
+    _count(rows.filter(proteins.str.contains(",")), "protein names with a comma, kept whole", path, journal)
+    _count(rows.filter(proteins == ""), "PSMs without a protein", path, journal)
+    return rows.with_columns(proteins=proteins)
+
+
+def _numbered_lines(path: Path, journal: Journal) -> Iterator[pl.DataFrame]:
     """Without empty lines and comments."""
     first = 1
     for block in read_blocks(path):
         lines = pl.DataFrame({"text": block.split("\n")[:-1]}).with_row_index(_LINE, first)
         first += lines.height
+        like_rows = lines.filter(pl.col("text").str.contains(r"^#.*\t\S"))
+        _count(like_rows, "rows that start with #, left out as comments", path, journal)
         if (filled := lines.filter(~pl.col("text").str.contains(r"^(\s*$|#)"))).height:
             yield filled
 
@@ -97,7 +162,7 @@ def _header(text: str, path: Path) -> _Header:
 def _cells(lines: pl.DataFrame, header: _Header, path: Path) -> pl.DataFrame:
     """The last cell keeps its tabs, over which the proteins spill."""
     text = pl.col("text")
-    psms = lines.filter(text != header.text, ~text.str.contains(r'(?i)^[ "]*DefaultDirection'))
+    psms = lines.filter(text != header.text, ~text.str.contains(_DIRECTIONS))
     cells = (
         psms["text"].str.splitn("\t", len(header.names)).struct.rename_fields(header.names).struct.unnest()
     )
@@ -110,10 +175,7 @@ def _cells(lines: pl.DataFrame, header: _Header, path: Path) -> pl.DataFrame:
 
 def _is_text(cells: pl.Series) -> bool:
     known = cells.filter(~cells.str.to_lowercase().is_in(_MISSING))
-    return (
-        not known.is_empty()
-        and not known.str.contains(r"(?i)^[-+\u2212]?([\d.,' ]+(e[-+]?\d+)?%?|inf|infinity|nan)$").any()
-    )
+    return not known.is_empty() and not known.str.contains(_NUMBER).any()
 
 
 def _parse(cells: pl.DataFrame, header: _Header, text_columns: list[str], path: Path) -> Pin:
@@ -130,25 +192,33 @@ def _parse(cells: pl.DataFrame, header: _Header, text_columns: list[str], path: 
         return values
 
     column_of = header.column_of
-    label, scan, spelling = (
+    label, written, spelling = (
         numbers(column_of["label"]),
-        numbers(column_of["scan"]),
+        cells[column_of["scan"]],
         cells[column_of["spelling"]],
     )
+    # Sage writes the whole id of a spectrum whose id has no scan number.
+    is_id = ~written.str.contains(_NUMBER) & ~written.str.to_lowercase().is_in(_MISSING)
+    scan = written.cast(pl.Float64, strict=False)
     refuse(
         label.name, ~label.is_in([1.0, 0.0, -1.0]).fill_null(False), "1 for a target, or -1 or 0 for a decoy"
     )
-    refuse(scan.name, ~((scan == scan.round()) & (scan.abs() < 2.0**53)).fill_null(False), "a whole number")
+    is_whole = ((scan == scan.round()) & (scan.abs() < 2.0**53)).fill_null(False)
+    refuse(scan.name, ~is_id & ~is_whole, "a whole number or a spectrum's id")
+    native_id = written.set(~is_id, None)
     refuse(spelling.name, ~spelling.str.contains("[A-Z].*[A-Z]"), "a peptide")
     rows = pl.DataFrame(
         {
             "spectrum_id": cells[column_of.get("spectrum_id", scan.name)],
             "is_decoy": label < 1,
-            "scan": scan.cast(pl.Int64),
-            "spelling": spelling,
-            "proteins": cells[column_of["proteins"]]
-            .str.strip_chars('\t "')
-            .str.replace_all(r'[ "]*\t[\t "]*', ";"),
+            "scan": scan.cast(pl.Int64).fill_null(scans_in(native_id)),
+            "native_id": native_id,
+            # Some engines put the charge after the last residue.
+            "spelling": spelling.str.replace(r"^[A-Z*_-]\.(.+)\.[A-Z*_-]$", "${1}").str.replace(
+                r"([A-Z\]])\d$", "${1}"
+            ),
+            "proteins": cells[column_of["proteins"]],
+            _LINE: cells[_LINE],
         }
     ).with_columns(
         observed_mass=numbers(column_of["observed_mass"])

@@ -9,7 +9,9 @@ import polars as pl
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.candidates import CHARGE_FLAG, Candidates, read_candidates, with_hashes
+from ionsearch.formats.engines.candidates import Candidates, read_candidates, with_hashes
+from ionsearch.formats.engines.pin_spectra import CHARGE_FLAG
+from ionsearch.formats.engines.psms import count_gaps
 from ionsearch.matching.schema import Searched
 
 
@@ -31,6 +33,11 @@ def read_pooled(
     extras = _joint_extras(found)
     taken = {*rows.columns, *reserved}
     extras = extras.rename({name: f"engine:{name}" for name in extras.columns if name in taken})
+    start = 0
+    for path, (own, _) in found.items():
+        count_gaps(own, extras.slice(start, own.height), "read as the feature's mean", path, journal)
+        journal.tell(path.name)
+        start += own.height
     features = _usable_features(extras, journal)
     if not features:
         raise InputError("has no feature that differs between PSMs", paths[0])
@@ -74,8 +81,6 @@ def _usable_features(extras: pl.DataFrame, journal: Journal) -> list[str]:
     """Constant ones stay, with no weight, because a saved model may ask for them."""
     values = {column.name: column.cast(pl.Float32) for column in extras if column.dtype.is_float()}
     known = {name: column.filter(column.is_finite()) for name, column in values.items()}
-    if gapped := [name for name in known if 0 < len(known[name]) < extras.height]:
-        journal.notice(f"Missing or infinite values count as the feature's mean in: {', '.join(gapped)}.")
     if constant := [name for name in known if known[name].min() == known[name].max()]:
         journal.notice(f"These features are constant or empty, and tell nothing: {', '.join(constant)}.")
     return list(known) if len(constant) < len(known) else []

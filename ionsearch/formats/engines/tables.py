@@ -8,7 +8,7 @@ import polars as pl
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.engines.psms import EngineResult, mz_of, runs_of, surprise
+from ionsearch.formats.engines.psms import EngineResult, decoded_runs, mz_of, runs_of, surprise
 from ionsearch.formats.tables import undo_escapes
 from ionsearch.formats.text import excerpt, read_text
 
@@ -33,7 +33,7 @@ def looks_like(start: str) -> bool:
     return _dialect_of(start) is not None
 
 
-def read(path: Path, _: Journal, numbers: Mapping[str, str] | None = None) -> EngineResult:
+def read(path: Path, journal: Journal, numbers: Mapping[str, str] | None = None) -> EngineResult:
     """`numbers` are more columns to keep, each with its new name; one that is absent is null."""
     text = read_text(path)
     dialect = _dialect_of(text)
@@ -44,6 +44,9 @@ def read(path: Path, _: Journal, numbers: Mapping[str, str] | None = None) -> En
         table = pl.read_csv(text.encode(), separator="\t", infer_schema=False, quote_char=quote)
         table = table.filter(pl.any_horizontal(pl.all().str.strip_chars() != ""))
         result = dialect(table)
+        if dialect is _sage:
+            runs = decoded_runs(result.psms["run"], path, journal)
+            result = result._replace(psms=result.psms.with_columns(runs))
         more = {
             new: table[name].cast(pl.Float64) if name in table else pl.lit(None, pl.Float64)
             for name, new in (numbers or {}).items()

@@ -22,7 +22,7 @@ def looks_like(start: str) -> bool:
     return "<bioml" in start
 
 
-def read(path: Path, _: Journal) -> EngineResult:
+def read(path: Path, journal: Journal) -> EngineResult:
     models = _Models(run_name(path.name))
     handlers = {
         "bioml": models.on_file,
@@ -40,6 +40,10 @@ def read(path: Path, _: Journal) -> EngineResult:
         raise InputError("holds no PSMs; give X!Tandem's output, not its input", path)
     if not all(spectrum["spectrum_id"].strip() for spectrum in models.spectra):
         raise InputError('does not name its spectra; run X!Tandem with "output, spectra" set to yes', path)
+    odd = models.odd_times
+    journal.guess(
+        path.name, "retention times that cannot be read", len(odd), f"group {odd[0]}" if odd else ""
+    )
     found = (
         pl.DataFrame(models.domains, infer_schema_length=None)
         .group_by("model", pl.col("peptidoform").list.join(""), maintain_order=True)
@@ -65,6 +69,7 @@ class _Models:
         self.run = run
         self.spectra: list[dict[str, Any]] = []
         self.domains: list[dict[str, Any]] = []
+        self.odd_times: list[str] = []  # the ids of their groups
         self._protein, self._start, self._note = "", 0, ""
 
     def on_file(self, file: Attributes) -> None:
@@ -75,6 +80,8 @@ class _Models:
         self._note = ""
         if group.get("type") == "model":
             time = _TIME.fullmatch(group.get("rt", ""))
+            if not time and group.get("rt", "").strip():
+                self.odd_times.append(group.get("id", "?"))
             self.spectra.append(
                 {
                     "model": len(self.spectra),

@@ -62,29 +62,33 @@ def sample_library(
     """At most `size` of the usable spectra, each as likely as any other; no more are ever in memory."""
     kept: list[Identified] = []
     usable, peptides, draw = 0, set(), random.Random(seed)
-    for entry in reader_of(path)(path, journal):
+    untimed, first_untimed = 0, ""
+    for number, entry in enumerate(reader_of(path)(path, journal), 1):
         journal.advance(1)
+        where = f"entry {number}"
         if isinstance(entry, str):
-            journal.skip(path.name, entry)
+            journal.skip(path.name, entry, first=where)
             continue
         try:
             form = parse_peptide(entry.peptide, unimod)
             peptides.add(form.peptide)
             form = with_labels(form, entry.labels, unimod)
         except SpellingError as error:
-            journal.skip(path.name, f"spectra with {error}")
+            journal.skip(path.name, f"spectra with {error}", first=where)
             continue
         if "C" in form.peptide and not _agrees(entry, form, tolerance):
             form = alkylated(form, unimod)
             if _agrees(entry, form, tolerance):
-                journal.notice(
-                    f"{path.name} omits carbamidomethyl C; it was added where the precursor shows it."
-                )
+                remark = "peptides without the carbamidomethyl C that their precursor shows, which was added"
+                journal.guess(path.name, remark, first=where)
         good = np.flatnonzero(_is_positive(entry.peaks.mz) & _is_positive(entry.peaks.intensity))
         if fault := _fault(entry, form, tolerance) or (not len(good) and "spectra without peaks"):
-            journal.skip(path.name, fault)
+            journal.skip(path.name, fault, first=where)
             continue
         usable += 1
+        _count_lost_peaks(entry, len(good), path.name, where, journal)
+        if math.isnan(entry.rt):
+            untimed, first_untimed = untimed + 1, first_untimed or where
         if len(kept) < size:
             kept.append(_identified(entry, form, good))
         elif (place := draw.randrange(usable)) < size:
@@ -96,7 +100,17 @@ def sample_library(
         raise UnusableLibraryError(
             f"holds no usable annotated spectrum ({'; '.join(counts[:3]) or 'it has none'})", path
         )
+    if untimed < usable:
+        journal.guess(path.name, "spectra without a readable retention time", untimed, first_untimed)
+    journal.tell(path.name)
     return Sample(kept, usable, peptides)
+
+
+def _count_lost_peaks(entry: Entry, good: int, source: str, where: str, journal: Journal) -> None:
+    journal.guess(
+        source, "peaks that are zero, negative or not a number, left out", len(entry.peaks.mz) - good, where
+    )
+    journal.guess(source, f"spectra cut to their {MAX_PEAKS:,} highest peaks", int(good > MAX_PEAKS), where)
 
 
 def reader_of(path: Path) -> Callable[[Path, Journal], Entries]:

@@ -7,6 +7,7 @@ import polars as pl
 from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
+from ionsearch.formats.engines.psms import first_place
 from ionsearch.formats.libraries.entries import Entries, Entry
 from ionsearch.formats.spectra.batching import RawPeaks
 from ionsearch.formats.spectra.runs import find_runs, read_spectra
@@ -22,10 +23,14 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
     first = search.psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= search.settings.fdr, rank=1)
     named = first.filter(is_sure(search.settings.fdr))
     sure = named.filter(pl.col("site_probability").fill_null(1) >= MIN_SITE_PROBABILITY)
-    sure = sure.select("run", "spectrum_id", "peptidoform", "charge")
     journal.skip(folder.name, "PSMs that are not accepted first ranks", len(search.psms) - len(first))
-    journal.skip(folder.name, "PSMs with an unsure modification", len(first) - len(named))
-    journal.skip(folder.name, "PSMs with a modification of uncertain site", len(named) - len(sure))
+    for reason, before, after in (
+        ("an unsure modification", first, named),
+        ("a modification of uncertain site", named, sure),
+    ):
+        lost = before.join(after, on=["run", "spectrum_id"], how="anti", maintain_order="left")
+        journal.skip(folder.name, f"PSMs with {reason}", len(before) - len(after), first_place(lost))
+    sure = sure.select("run", "spectrum_id", "peptidoform", "charge")
     for run, path in search.locate(sure["run"].unique(maintain_order=True), ()).items():
         wanted = {name: (form, charge) for _, name, form, charge in sure.filter(run=run).iter_rows()}
         # The search has already said what the run lacks.
@@ -38,4 +43,6 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
                     yield Entry(
                         form or "", charge, batch.precursor_mz[place], peaks, (), batch.rt[place], run
                     )
-        journal.skip(folder.name, f"PSMs whose spectrum is not in {path.name}", len(wanted))
+        journal.skip(
+            folder.name, f"PSMs whose spectrum is not in {path.name}", len(wanted), next(iter(wanted), "")
+        )

@@ -33,23 +33,28 @@ _TIME = ("irt", "normalizedretentiontime", "indexedretentiontime", "tr", "rt", "
 def read_retention(path: Path, unimod: Unimod, journal: Journal) -> RetentionTable:
     """Each peptidoform once, at its median time. Unusable rows are counted in the journal."""
     times: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
-    for peptide, modifications, time in _rows(path):
+    first_line: dict[tuple[str, str], int] = {}
+    for line, peptide, modifications, time in _rows(path):
         if math.isfinite(number := _number(time)):
             times[peptide, modifications].append(number)
+            first_line.setdefault((peptide, modifications), line)
         else:
-            journal.skip(path.name, "rows without a retention time")
+            journal.skip(path.name, "rows without a retention time", first=f"line {line}")
     measured = []
     for (peptide, modifications), repeats in times.items():
         try:
             measured.append((_peptidoform(peptide, modifications, unimod), repeats))
         except SpellingError as error:
-            journal.skip(path.name, f"rows with {error}", len(repeats))
+            journal.skip(
+                path.name, f"rows with {error}", len(repeats), f"line {first_line[peptide, modifications]}"
+            )
     if not measured:
         raise InputError("has no row with a readable peptide and retention time", path)
     forms = [form for form, _ in measured]
     if _leaves_cysteine_bare(forms):
         journal.notice(f"{path.name} modifies no cysteine, so all are taken to be carbamidomethylated.")
         measured = [(alkylated(form, unimod), repeats) for form, repeats in measured]
+    journal.tell(path.name)
     return pooled(measured)
 
 
@@ -64,8 +69,8 @@ def pooled(measured: Iterable[tuple[ModifiedPeptide, list[float]]]) -> Retention
     return RetentionTable([form.peptide for form in forms], as_peptidoforms(forms), medians)
 
 
-def _rows(path: Path) -> Iterator[tuple[str, str, str]]:
-    """The peptide, its list of modifications if there is one, and the time."""
+def _rows(path: Path) -> Iterator[tuple[int, str, str, str]]:
+    """The line, the peptide, its list of modifications if there is one, and the time."""
     names, rows = read_rows(path)
     headings = [re.sub(r"\(.*\)|[^a-z]", "", name.lower()) for name in names]
     modified, plain, listed, time = (
@@ -75,8 +80,8 @@ def _rows(path: Path) -> Iterator[tuple[str, str, str]]:
     peptide, listed = (plain, listed) if modified is None else (modified, None)
     if peptide is None or time is None:
         raise InputError(f"needs the columns peptidoform and rt, but starts {excerpt(','.join(names))}", path)
-    for _, row in rows:
-        yield row[peptide], "" if listed is None else row[listed], row[time]
+    for line, row in rows:
+        yield line, row[peptide], "" if listed is None else row[listed], row[time]
 
 
 def _number(text: str) -> float:

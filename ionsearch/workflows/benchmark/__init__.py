@@ -30,6 +30,7 @@ from ionsearch.formats.engines.launchers.job import (
     FASTA,
     Job,
     Launch,
+    check_formats,
     scratch_folder,
     stage_spectra,
     staged_name,
@@ -141,6 +142,10 @@ def benchmark(
         for run in runs:
             if (sage or msfragger) and is_vendor_run(run.path):
                 raise not_read(run.path, "is a vendor's file, which other engines would not read as we do")
+        if sage:
+            check_formats(runs, "Sage", sage_launcher.FORMATS)
+        if msfragger:
+            check_formats(runs, "MSFragger", msfragger_launcher.FORMATS)
         real = read_proteins(as_paths(fasta), journal, settings.decoy_prefix)
         listed = list_spectra(runs, journal)
         finished = [

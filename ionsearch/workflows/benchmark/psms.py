@@ -12,7 +12,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.evaluation.entrants import Entrant
 from ionsearch.evaluation.placing import on_spectra
 from ionsearch.formats.engines import read_engine_result, tables
-from ionsearch.formats.engines.psms import run_name
+from ionsearch.formats.engines.psms import first_place, run_name, undecoded
 from ionsearch.formats.spectra.runs import Run, read_spectra
 from ionsearch.formats.text import read_text
 
@@ -51,6 +51,7 @@ def read_entrant(
     psms = on_spectra(found, spectra, path, journal).select(
         *_COLUMNS, "run", own_q_value=own_q, sequence=SEQUENCE
     )
+    journal.tell(path.name)
     if psms["is_decoy"].all():
         raise InputError("holds only decoys; check --decoy-prefix", path)
     return Entrant(result.engine, psms, [path], is_ours)
@@ -70,6 +71,7 @@ def read_finished(
 def _in_given_runs(found: pl.DataFrame, given: list[str], path: Path, journal: Journal) -> pl.DataFrame:
     """The PSMs of the runs that were given, under those runs' names."""
     names = {run_name(name): name for name in given} | {name: name for name in given}
+    names = {plain: names[run] for plain, run in undecoded(names).items()} | names
     stated = found["run"].unique().sort().to_list()
     if len(given) == 1 and stated == [run_name(path.name)] and stated[0] not in names:
         journal.notice(f'{path.name} is taken to be of the run "{given[0]}", as it names no other.')
@@ -81,5 +83,6 @@ def _in_given_runs(found: pl.DataFrame, given: list[str], path: Path, journal: J
             f"from, under their names{f', such as {stated[0]!r}' if stated else ''}",
             path,
         )
-    journal.skip(path.name, "PSMs of runs that were not given", found.height - known.height)
+    others = found.filter(~pl.col("run").is_in(list(names)))
+    journal.skip(path.name, "PSMs of runs that were not given", others.height, first_place(others))
     return known

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Rule
+from ionsearch.core.errors import InputError
 from ionsearch.formats.spectra.runs import Run, run_files
 from ionsearch.settings import SearchSettings
 
@@ -43,6 +44,13 @@ class Launch(NamedTuple):
     settings_text: str
     results: list[str]
     environment: dict[str, str]
+
+
+def check_formats(runs: Sequence[Run], engine: str, formats: Sequence[str]) -> None:
+    for run in runs:
+        if run.format not in formats:
+            cure = "convert it to mzML with ProteoWizard's msconvert"
+            raise InputError(f"is {run.format}, which {engine} does not read; {cure}", run.path)
 
 
 def staged_name(run: Run) -> str:

@@ -3,13 +3,16 @@
 import shutil
 from pathlib import Path, PurePosixPath
 
+import psutil
+
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Position
 from ionsearch.core.errors import InputError
-from ionsearch.core.machine import free_memory
-from ionsearch.database.enzymes import find_enzyme
-from ionsearch.formats.engines.fragger_params import MARKS, added_mass
+from ionsearch.database.enzymes import Enzyme, find_enzyme
+from ionsearch.formats.engines.fragger_params import MARKS, NAMED_CUTS, added_mass
 from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
+
+FORMATS = ("mzML", "mzXML", "MGF")
 
 _SETTINGS = "fragger.params"
 # Of the free memory; Java's own limit, a quarter of all, is too low for an open search (a guess).
@@ -40,7 +43,7 @@ def find_program(jar: Path) -> list[str]:
         raise InputError("no such file; give --msfragger the path of MSFragger's jar", jar)
     if not (java := shutil.which("java")):
         raise InputError("needs Java, and there is no `java` on the PATH", jar)
-    heap = int(_HEAP_SHARE * free_memory()) >> 20
+    heap = int(_HEAP_SHARE * psutil.virtual_memory().available) >> 20
     return [str(Path(java).absolute()), f"-Xmx{heap}m", "-jar", str(jar.absolute())]
 
 
@@ -70,8 +73,8 @@ def parameters(job: Job) -> str:
         "precursor_mass_mode": "selected" if is_closed else "corrected",
         "localize_delta_mass": int(not is_closed),
         "use_topN_peaks": 150 if is_closed else 100,
-        "search_enzyme_name_1": _enzyme_name(settings.enzyme),
-        "search_enzyme_cut_1": cut.residues or "-",
+        "search_enzyme_name_1": _enzyme_name(enzyme),
+        "search_enzyme_cut_1": cut.residues or ("@" if enzyme.cuts else "-"),
         "search_enzyme_nocut_1": cut.blockers,
         "search_enzyme_sense_1": "C" if cut.is_after else "N",
         "num_enzyme_termini": enzyme.specific_ends(settings.semi_specific),
@@ -91,10 +94,16 @@ def _width(tolerance: Tolerance) -> tuple[float, int]:
     return (tolerance.ppm, 1) if tolerance.ppm else (tolerance.da, 0)
 
 
-def _enzyme_name(name: str) -> str:
-    """Its strict trypsin is the one that cuts before proline, which is ours without the word."""
-    plain = name.lower().replace("-", "")
-    return {"trypsin": "stricttrypsin", "stricttrypsin": "trypsin"}.get(plain, plain)
+def _enzyme_name(enzyme: Enzyme) -> str:
+    """FragPipe's name for the same rule, which may be our name for another."""
+    if not (cut := enzyme.only_cut()).residues:
+        return "nocleavage" if enzyme.cuts else "nonspecific"
+    alike = (
+        name
+        for name, known in NAMED_CUTS.items()
+        if (Enzyme((known,)).cut_table() == Enzyme((cut,)).cut_table()).all()
+    )
+    return next(alike, "custom")
 
 
 def _variable_mods(job: Job) -> dict[str, str]:

@@ -10,6 +10,7 @@ from ionsearch.core.errors import InputError
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
 
+FORMATS = ("mzML", "MGF")
 NO_TELEMETRY = "--disable-telemetry-i-dont-want-to-improve-sage"
 
 _SETTINGS = "sage.json"
@@ -37,7 +38,8 @@ def launch(program: list[str], job: Job) -> Launch:
 
 
 def configuration(job: Job) -> str:
-    settings, cut = job.settings, find_enzyme(job.settings.enzyme).only_cut()
+    settings, enzyme = job.settings, find_enzyme(job.settings.enzyme)
+    cut = enzyme.only_cut()
     variable: dict[str, list[float]] = {}
     for modification, site in job.variable:
         variable.setdefault(_MARKS[site.position] + site.residue, []).append(modification.mass)
@@ -49,7 +51,7 @@ def configuration(job: Job) -> str:
             "decoy_tag": DECOY_PREFIX,
             "generate_decoys": False,
             "enzyme": {
-                "cleave_at": cut.residues,
+                "cleave_at": cut.residues or ("$" if enzyme.cuts else ""),  # nowhere, or everywhere
                 "restrict": cut.blockers or None,
                 "c_terminal": cut.is_after,
                 **({"semi_enzymatic": True} if settings.semi_specific else {}),
