@@ -117,6 +117,7 @@ def _key_of(run: pl.DataFrame, searches: Mapping[str, Search]) -> str:
         if ids_are_unique.all() and _least_shared(run, "spectrum_id")[1] >= FEWEST_SHARED:
             return "spectrum_id"
     if has_scans:
+        _check_scans(run, searches)
         return "scan"
     without_id, without_scan = (
         run.filter(pl.col(key).is_null())["engine"][0] for key in ("spectrum_id", "scan")
@@ -126,6 +127,19 @@ def _key_of(run: pl.DataFrame, searches: Mapping[str, Search]) -> str:
         "scan numbers in its titles",
         searches[without_id].paths[run["run"][0]],
     )
+
+
+def _check_scans(run: pl.DataFrame, searches: Mapping[str, Search]) -> None:
+    """A Waters file counts the scans of each function from 1, and only its native ids tell them apart."""
+    native = run.filter(pl.col("spectrum_id").str.contains(r"^(\w+=\d+ ?)+$"))
+    repeats = native.filter(pl.col("spectrum_id").n_unique().over("engine", "scan") > 1)
+    if repeats.height:
+        engine, name, scan = repeats.select("engine", "run", "scan").row(0)
+        raise InputError(
+            f'has several spectra of "{name}" with the scan number {scan}, and the other results do not '
+            "give the same ids; search a file whose scans are numbered once",
+            searches[engine].paths[name],
+        )
 
 
 def _least_shared(run: pl.DataFrame, key: str) -> tuple[str, float]:

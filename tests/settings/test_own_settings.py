@@ -122,7 +122,8 @@ def test_fragger_params_change_only_what_they_state(tmp_path):
     assert read_settings(path) == SearchSettings(fragment_tol="9ppm", semi_specific=True)
     path.write_text("fragment_mass_tolerance = 9\nadd_K_lysine = 229.16293\nvariable_mod_01 = 229.16293 n^ 1")
     assert (read_settings(path).label, set(read_settings(path).all_fixed_mods)) == ("tmt", {"TMT6plex@K"})
-    for text in "search_enzyme_number = 1\nnum_threads = 2", "search_enzyme_cut_1 = @":
-        path.write_text(text)
-        with pytest.raises(InputError, match=r"none of MSFragger's|no cleavage"):
-            read_settings(path)
+    path.write_text("search_enzyme_cut_1 = @")
+    assert read_settings(path).enzyme == "none"
+    path.write_text("search_enzyme_number = 1\nnum_threads = 2")
+    with pytest.raises(InputError, match="none of MSFragger's"):
+        read_settings(path)

@@ -22,19 +22,8 @@ MARKS = {
     Position.PROTEIN_N_TERM: "[",
     Position.PROTEIN_C_TERM: "]",
 }
-# FragPipe's names. Its strict trypsin is the one that cuts before proline.
-NAMED_CUTS = {
-    "stricttrypsin": Cut("KR"),
-    "trypsin": Cut("KR", "P"),
-    "trypsin_gluc": Cut("DEKR", "P"),
-    "lysc": Cut("K", "P"),
-    "lysc-p": Cut("K"),
-    "lysn": Cut("K", is_after=False),
-    "argc": Cut("R", "P"),
-    "gluc": Cut("DE", "P"),
-    "aspn": Cut("D", is_after=False),
-    "chymotrypsin": Cut("FLWY", "P"),
-}
+# In FragPipe these do not cut before proline, whereas ours of the same names do.
+_STOPPED_BY_PROLINE = {"trypsin": "KR", "lysc": "K", "argc": "R", "gluc": "DE"}
 _PLACE = rf"([nc\[\]]?)([{RESIDUES}*^])"
 _OWN_KEY = re.compile(
     r"^\s*(precursor_mass_lower|fragment_mass_tolerance|search_enzyme_(?:name|cut)\w*)\s*=", re.M
@@ -236,10 +225,16 @@ def _enzyme(given: _Parameters, *keys: str) -> str:
         cut = Cut(residues, re.sub(f"[^{RESIDUES}]", "", blockers), side != "N")
     elif not name or name_key.endswith("_2"):
         return ""
-    elif given.text(name_key).lower() in NAMED_CUTS:
-        cut = NAMED_CUTS[name]
+    elif given.text(name_key).lower() in _STOPPED_BY_PROLINE:
+        cut = Cut(_STOPPED_BY_PROLINE[name], "P")
     else:
-        raise given.fault(name_key, f"is no enzyme that we know; give its residues as {rule_keys[0]}")
+        try:
+            find_enzyme(name)
+        except InputError:
+            raise given.fault(
+                name_key, f"is no enzyme that we know; give its residues as {rule_keys[0]}"
+            ) from None
+        return name
     sides = [f"[{cut.residues}]", f"{{{cut.blockers}}}" if cut.blockers else "[X]"]
     rule = "|".join(sides if cut.is_after else sides[::-1])
     return next((ours for ours, enzyme in ENZYMES.items() if enzyme == find_enzyme(rule)), rule)

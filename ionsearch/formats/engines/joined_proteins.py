@@ -20,10 +20,11 @@ def split_proteins(cells: pl.Series) -> tuple[pl.Series, str]:
     cells = cells.str.strip_chars('\t ";')
     has_tabs = cells.str.contains("\t", literal=True).any()
     cells = cells.str.replace_all(r'[ "]*[\t;][\t; "]*', ";")
-    if has_tabs or cells.str.contains(";", literal=True).mean() > 1 - _FEWEST_ALIKE:  # type: ignore[operator]
+    if has_tabs:
         return cells, ""
     lists = cells.unique().sort().to_list()
-    if not (delimiter := _between_uniprot_names(lists) or _between_like_names(lists)):
+    names = sorted({name for text in lists for name in text.split(";")})
+    if not (delimiter := _between_uniprot_names(names) or _between_like_names(names)):
         return cells, ""
     return cells.replace({text: ";".join(_names(text, delimiter)) for text in lists}), delimiter
 
@@ -35,7 +36,7 @@ def _names(text: str, delimiter: str) -> list[str]:
 
 def _between_uniprot_names(lists: Collection[str]) -> str:
     """These have a known end, so even the bar that they hold themselves can be told as a delimiter."""
-    found = Counter(mark for text in lists for mark in _BETWEEN_UNIPROT.findall(text) if mark != ";")
+    found = Counter(mark for text in lists for mark in _BETWEEN_UNIPROT.findall(text))
     return min(found, key=lambda mark: (-found[mark], len(mark)), default="")
 
 
@@ -47,7 +48,7 @@ def _between_like_names(lists: Collection[str]) -> str:
         alone = {_shape(names[0]) for names in split if len(names) == 1}
         joined = [names for names in split if len(names) > 1]
         sides = [names[0] for names in joined], [name for names in joined for name in names[1:]]
-        if joined and mark != ";" and all(_share_among(side, alone) >= _FEWEST_ALIKE for side in sides):
+        if joined and all(_share_among(side, alone) >= _FEWEST_ALIKE for side in sides):
             return mark
     return ""
 

@@ -36,8 +36,13 @@ COLUMNS = {
 _EXTENSIONS = re.compile(r"(\.(mzml|mzxml|mgf|ms2|raw|d|pep|pepxml|t|xml|pin|tsv|gz))+$", re.I)
 _SMALLEST_EXPECT = 1e-99
 _ENCODED = re.compile(r"(?:[!-$&-~]|%[0-9A-Fa-f]{2})+")
-_STATED = {"charge": "a charge", "rt": "a retention time", "precursor_mz": "a precursor", "proteins": "a protein",
-           "rank": "a rank, taken as first"}  # fmt: skip
+_STATED = {
+    "charge": "a charge",
+    "rt": "a retention time",
+    "precursor_mz": "a precursor",
+    "proteins": "a protein",
+    "rank": "a rank, taken as first",
+}
 
 
 class EngineResult(NamedTuple):

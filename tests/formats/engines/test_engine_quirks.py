@@ -8,7 +8,7 @@ from engine_jobs import job, values_of
 from readers import UNIMOD, read_engine
 from test_engines import PEPXML, SAGE, TANDEM
 
-from ionsearch import InputError, RescoreSettings, benchmark, read_settings, rescore
+from ionsearch import InputError, RescoreSettings, benchmark, combine, read_settings, rescore
 from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines import read_engine_result
@@ -140,6 +140,17 @@ def test_pepxml_keeps_runs_of_one_name_and_unnumbered_spectra_apart(tmp_path):
     )
     text = text.replace('start_scan="7"', 'start_scan="0"').replace("odd_x", "rev_x")
     assert pooled(written(tmp_path, text))["spectrum"].n_unique() == 2
+
+
+def test_scans_that_repeat_between_functions_are_not_joined(tmp_path):
+    first = SAGE.replace("controllerNumber=1", "function=2 process=0")
+    second = first.splitlines()[1].replace("function=2", "function=3").replace("\ty\t", "\trev_y\t")
+    results = (
+        written(tmp_path, first + second, "sage.tsv"),
+        written(tmp_path, PEPXML.replace("odd_", "rev_"), "a.xml"),
+    )
+    with pytest.raises(InputError, match='several spectra of "a" with the scan number 7'):
+        combine(results)
 
 
 def test_pepxml_may_start_with_a_spectrum_without_hits(tmp_path):

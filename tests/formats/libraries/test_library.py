@@ -87,6 +87,8 @@ def test_unusable_spectra_are_counted_by_reason(tmp_path):
     path.write_text(entry() + "".join(faults))
     assert_is_the_spectrum(read_library(path, journal))
     assert list(journal.skipped.values()) == [1] * len(faults)
+    (notice,) = journal.notices
+    assert notice.startswith("a.mgf has") and "without peaks, left out: 1 (first at entry 5)" in notice
 
 
 def test_decoys_are_left_out(tmp_path):

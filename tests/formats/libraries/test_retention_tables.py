@@ -34,6 +34,7 @@ def test_bad_rows_are_counted(tmp_path):
     )
     assert table.peptides == ["AK"]
     assert list(journal.skipped.values()) == [1, 1, 1, 1]
+    assert "without a retention time, left out: 1 (first at line 3)" in journal.notices[0]
 
 
 @pytest.mark.parametrize("text", ["", "a,b\n1,2\n", "seq,tr\n", "seq,tr\nAK,1,5\n", 'seq,tr\n"AK,1\n'])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.core.errors import InputError
+from ionsearch.database.enzymes import Cut, Enzyme
 from ionsearch.formats.spectra.runs import Run, run_files
 from ionsearch.settings import SearchSettings
 
@@ -44,6 +45,11 @@ class Launch(NamedTuple):
     settings_text: str
     results: list[str]
     environment: dict[str, str]
+
+
+def cut_of(enzyme: Enzyme) -> Cut:
+    """One rule. It has no residues if all bonds or none are cut, which each engine marks in its own way."""
+    return Cut("") if enzyme.cuts_nothing else enzyme.only_cut()
 
 
 def check_formats(runs: Sequence[Run], engine: str, formats: Sequence[str]) -> None:

@@ -3,14 +3,13 @@
 import shutil
 from pathlib import Path, PurePosixPath
 
-import psutil
-
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Position
 from ionsearch.core.errors import InputError
-from ionsearch.database.enzymes import Enzyme, find_enzyme
-from ionsearch.formats.engines.fragger_params import MARKS, NAMED_CUTS, added_mass
-from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
+from ionsearch.core.machine import free_memory
+from ionsearch.database.enzymes import find_enzyme
+from ionsearch.formats.engines.fragger_params import MARKS, added_mass
+from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch, cut_of
 
 FORMATS = ("mzML", "mzXML", "MGF")
 
@@ -43,7 +42,7 @@ def find_program(jar: Path) -> list[str]:
         raise InputError("no such file; give --msfragger the path of MSFragger's jar", jar)
     if not (java := shutil.which("java")):
         raise InputError("needs Java, and there is no `java` on the PATH", jar)
-    heap = int(_HEAP_SHARE * psutil.virtual_memory().available) >> 20
+    heap = int(_HEAP_SHARE * free_memory()) >> 20
     return [str(Path(java).absolute()), f"-Xmx{heap}m", "-jar", str(jar.absolute())]
 
 
@@ -54,7 +53,7 @@ def launch(program: list[str], job: Job) -> Launch:
 
 def parameters(job: Job) -> str:
     settings, enzyme = job.settings, find_enzyme(job.settings.enzyme)
-    cut = enzyme.only_cut()
+    cut = cut_of(enzyme)
     (precursor, precursor_unit), (fragment, fragment_unit) = _width(job.precursor), _width(job.fragment)
     is_closed = settings.closed
     values = {
@@ -73,7 +72,7 @@ def parameters(job: Job) -> str:
         "precursor_mass_mode": "selected" if is_closed else "corrected",
         "localize_delta_mass": int(not is_closed),
         "use_topN_peaks": 150 if is_closed else 100,
-        "search_enzyme_name_1": _enzyme_name(enzyme),
+        "search_enzyme_name_1": enzyme.fragpipe_name or "custom",
         "search_enzyme_cut_1": cut.residues or ("@" if enzyme.cuts else "-"),
         "search_enzyme_nocut_1": cut.blockers,
         "search_enzyme_sense_1": "C" if cut.is_after else "N",
@@ -92,18 +91,6 @@ def parameters(job: Job) -> str:
 
 def _width(tolerance: Tolerance) -> tuple[float, int]:
     return (tolerance.ppm, 1) if tolerance.ppm else (tolerance.da, 0)
-
-
-def _enzyme_name(enzyme: Enzyme) -> str:
-    """FragPipe's name for the same rule, which may be our name for another."""
-    if not (cut := enzyme.only_cut()).residues:
-        return "nocleavage" if enzyme.cuts else "nonspecific"
-    alike = (
-        name
-        for name, known in NAMED_CUTS.items()
-        if (Enzyme((known,)).cut_table() == Enzyme((cut,)).cut_table()).all()
-    )
-    return next(alike, "custom")
 
 
 def _variable_mods(job: Job) -> dict[str, str]:

@@ -8,7 +8,7 @@ from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Position
 from ionsearch.core.errors import InputError
 from ionsearch.database.enzymes import find_enzyme
-from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch
+from ionsearch.formats.engines.launchers.job import DECOY_PREFIX, FASTA, ISOTOPE_ERRORS, Job, Launch, cut_of
 
 FORMATS = ("mzML", "MGF")
 NO_TELEMETRY = "--disable-telemetry-i-dont-want-to-improve-sage"
@@ -39,7 +39,7 @@ def launch(program: list[str], job: Job) -> Launch:
 
 def configuration(job: Job) -> str:
     settings, enzyme = job.settings, find_enzyme(job.settings.enzyme)
-    cut = enzyme.only_cut()
+    cut = cut_of(enzyme)
     variable: dict[str, list[float]] = {}
     for modification, site in job.variable:
         variable.setdefault(_MARKS[site.position] + site.residue, []).append(modification.mass)
