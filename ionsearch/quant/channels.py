@@ -13,10 +13,11 @@ from ionsearch.confidence.qvalues import best_of_each
 from ionsearch.core.arrays import Doubles
 from ionsearch.quant.channel_areas import STEPS, envelopes_of, form_areas, median_ratio, step_heights
 from ionsearch.quant.channel_forms import Form, forms_of, lacks_a_label
-from ionsearch.quant.chromatograms import QUERY, Spreads, Surveys, find_peaks
+from ionsearch.quant.chromatograms import QUERY
 from ionsearch.quant.features import Levels
 from ionsearch.quant.ions import ION, place_in
 from ionsearch.quant.label_free import precursor_offset
+from ionsearch.quant.survey_kinds import RunSurveys
 
 # These are guesses.
 USUAL_ENRICHMENT = 0.99  # of 15N, until the run tells its own
@@ -35,9 +36,19 @@ class LabelledRun:
     """The identified ions of one run, each with its peak and its form in every channel."""
 
     def __init__(
-        self, psms: pl.DataFrame, surveys: Surveys, labelling: Labelling, unimod: Unimod, tolerance: Tolerance
+        self,
+        psms: pl.DataFrame,
+        surveys: RunSurveys,
+        labelling: Labelling,
+        unimod: Unimod,
+        tolerance: Tolerance,
     ) -> None:
-        self.surveys, self.labelling, self.unimod, self.tolerance = surveys, labelling, unimod, tolerance
+        self.surveys, self.labelling, self.unimod, self.tolerance = (
+            surveys.scans,
+            labelling,
+            unimod,
+            tolerance,
+        )
         self.names = pl.Series([channel.name for channel in labelling.channels])
         forms = {form: forms_of(form, labelling.channels, unimod) for form in psms["peptidoform"].unique()}
         channel = psms.select(place_in("channel", self.names)).to_series().to_numpy()
@@ -47,13 +58,16 @@ class LabelledRun:
         mz = np.array(masses) / queries["charge"] + PROTON
         self.offset = precursor_offset(psms["precursor_mz"].to_numpy(), mz, queries["charge"])
         queries["mz"] = mz * (1 + 1e-6 * self.offset)
-        peaks = find_peaks(surveys, queries, tolerance, Spreads())
+        all_masses = np.array([[one.mass for one in forms[form]] for form in psms["peptidoform"]])
+        all_mz = all_masses.reshape(-1, len(self.names)).T / queries["charge"] + PROTON
+        found = surveys.sightings(psms, queries, tolerance, (all_mz.min(axis=0), all_mz.max(axis=0)))
+        psm, peaks = found.psm[found.is_own], found.peak[found.is_own]
         # Of the PSMs of an ion, in whichever channel, that with the largest peak sets where all are measured.
         ion = psms.select(pl.struct(ION).rank("dense")).to_series().to_numpy().astype(np.int64)
-        best = best_of_each(ion, peaks["area"], peaks["apex"])
-        kept = best[peaks["area"][best] > 0]
-        self.unmeasured = len(best) - len(kept)
-        self.ions, self.peaks, self.identified = psms[kept], peaks[kept], channel[kept]
+        best = best_of_each(ion[psm], peaks["area"], peaks["apex"])
+        kept = psm[best]
+        self.unmeasured = len(np.unique(ion)) - len(kept)
+        self.ions, self.peaks, self.identified = psms[kept], peaks[best], channel[kept]
         self.charge = queries["charge"][kept]
         self.forms = [forms[form] for form in self.ions["peptidoform"]]
         self.enrichment = Estimate()

@@ -22,7 +22,8 @@ LIGHTEST_MEASURED = 250.0  # lighter ions are measured no better than one of thi
 
 # Electrons give c and z ions. Each is read as the b or y ion of its cleavage, so that one search serves all.
 C_AS_B, Z_AS_Y, Z_PLUS_H_AS_Y = -AMMONIA, formula_mass("NH2"), formula_mass("NH")
-READINGS = {
+Readings = dict[Activation, list[tuple[float, float]]]  # the mass to add, and the cost in log odds
+READINGS: Readings = {  # to start from; a run with confident PSMs learns its own
     Activation.COLLISIONAL: [(0.0, 0.0)],
     Activation.ETD: [(C_AS_B, 0.8), (Z_AS_Y, 0.8), (Z_PLUS_H_AS_Y, 1.8)],
     Activation.ETHCD: [(0.0, 0.8), (C_AS_B, 1.2), (Z_AS_Y, 1.2)],
@@ -72,13 +73,15 @@ def clean_peaks(peaks: PeakLists, precursors: Precursors, tolerance: Tolerance) 
     return CleanPeaks(peaks, *_deisotope(peaks, top_charge, tolerance), top_charge, precursor_mz)
 
 
-def ions_of(peaks: CleanPeaks, tolerance: Tolerance, activation: Bytes | None = None) -> Ions:
+def ions_of(
+    peaks: CleanPeaks, tolerance: Tolerance, activation: Bytes | None = None, readings: Readings = READINGS
+) -> Ions:
     """Reduce to charge 1 and weigh."""
     ions = _weigh(*peaks, tolerance)
     spectrum = np.repeat(np.arange(len(peaks.top_charge)), np.diff(ions.offsets))
     mass, weight, source = ions.mass[: len(spectrum)], ions.weight[: len(spectrum)], np.arange(len(spectrum))
     if activation is not None and activation.any():
-        source, shift, cost = _readings(activation[spectrum])
+        source, shift, cost = _readings(activation[spectrum], readings)
         mass, weight, spectrum = mass[source] + shift, weight[source] - cost, spectrum[source]
         usable = (weight >= MIN_WEIGHT) & (mass > 0) & (mass < MAX_ION_MASS)
         mass, weight, spectrum, source = mass[usable], weight[usable], spectrum[usable], source[usable]
@@ -89,11 +92,11 @@ def ions_of(peaks: CleanPeaks, tolerance: Tolerance, activation: Bytes | None = 
     )
 
 
-def _readings(activation: Bytes) -> tuple[Int64s, Doubles, Floats]:
+def _readings(activation: Bytes, by_activation: Readings) -> tuple[Int64s, Doubles, Floats]:
     """Each way to read each ion: its place, the mass that makes it a b or y ion, and what that costs."""
     readings = [
         (np.flatnonzero(activation == kind), *reading)
-        for kind, listed in READINGS.items()
+        for kind, listed in by_activation.items()
         for reading in listed
     ]
     places, shifts, costs = zip(*readings, strict=True)

@@ -11,10 +11,14 @@ import numpy as np
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
+from ionsearch.formats.text import excerpt
 from ionsearch.spectra.batch import BATCH_SIZE, MAX_CHARGE, MAX_MZ, Activation, PeakLists, SpectrumBatch
 
 MAX_PEAKS = 50_000  # weighing takes time by the square of their density (a guess)
 _LONGEST_RUN = 1e7  # seconds (a guess)
+UNREADABLE_TIME = "retention times that cannot be read, left empty"
+FIRST_PRECURSOR = "spectra with several precursors, searched with the first"
+WINDOW_AS_PRECURSOR = "spectra without a selected m/z, searched with the middle of their isolation window"
 _SCAN_IN_ID = re.compile(
     r"\b(?:scan|scanId|^spectrum)[=:] ?(\d{1,18})\b|\.(\d{1,18})\.\d+\.\d{0,2}(?:\.dta)?(?: |$)", re.I
 )
@@ -45,6 +49,14 @@ class Spectrum(NamedTuple):
     filter_line: str = ""  # Thermo's description of the scan
     faims_voltage: float = math.nan  # the compensation voltage, in V
     ion_mobility: float = math.nan  # of the precursor, as 1/K0 in V s/cm2
+    scan_ranges: tuple[tuple[float, float], ...] = ()  # of an MS1 scan, in m/z
+    is_calibration: bool = False
+    guesses: tuple[str, ...] = ()  # what its reader had to assume, worded for Journal.guess
+    line: int = 0  # where it begins in a text file
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}" if self.line else excerpt(self.spectrum_id)
 
 
 def scan_in(spectrum_id: str) -> int:
@@ -61,12 +73,16 @@ def in_batches(
     while group := list(islice(usable, BATCH_SIZE)):
         batch = _pack(group)
         filled = np.diff(batch.peaks.offsets) > 0
-        lost_peaks = sum(len(spectrum.peaks.mz) for spectrum in group) - len(batch.peaks.mz)
-        journal.skip(name, "peaks that are zero, negative or not a number", lost_peaks)
-        journal.skip(name, "spectra without peaks", batch.size - int(filled.sum()))
+        lost = np.array([len(spectrum.peaks.mz) for spectrum in group]) - np.diff(batch.peaks.offsets)
+        for reason, counts in (
+            ("peaks that are zero, negative or not a number", lost),
+            ("spectra without peaks", ~filled),
+        ):
+            journal.skip(name, reason, int(counts.sum()), group[np.argmax(counts > 0)].place)
         searched += filled.sum()
         if filled.any():
             yield batch if filled.all() else batch.take(filled)
+    journal.tell(name, path.name)
     if not searched:
         journal.notice(f"{name} has no MS2 spectra that can be searched.")
 
@@ -78,21 +94,35 @@ def searchable(spectra: Iterable[Spectrum], name: str, path: Path, journal: Jour
     for index, spectrum in enumerate(spectra):
         if spectrum.charges and max(spectrum.charges) < 0:
             negative += 1
+            journal.skip(name, "spectra of negative ions", first=spectrum.place)
         elif not 0 < spectrum.precursor_mz < MAX_MZ:
-            journal.skip(name, "spectra without a precursor m/z")
+            journal.skip(name, "spectra without a precursor m/z", first=spectrum.place)
         elif spectrum.charges and min(spectrum.charges) > MAX_CHARGE:
-            journal.skip(name, f"spectra with a charge above {MAX_CHARGE}")
+            journal.skip(name, f"spectra with a charge above {MAX_CHARGE}", first=spectrum.place)
         elif len(spectrum.peaks.mz) > MAX_PEAKS:
-            journal.skip(name, f"spectra with over {MAX_PEAKS:,} peaks")
+            journal.skip(name, f"spectra with over {MAX_PEAKS:,} peaks", first=spectrum.place)
         else:
             unique = spectrum.spectrum_id or f"index={index}"
             while unique in taken:
                 unique += f" (index={index})"
             taken.add(unique)
+            for remark in _guesses(spectrum, unique != spectrum.spectrum_id):
+                journal.guess(name, remark, first=spectrum.place)
             yield spectrum if unique == spectrum.spectrum_id else spectrum._replace(spectrum_id=unique)
     if negative and not taken:
         raise InputError("was measured in negative mode; only positive ions can be searched", path)
-    journal.skip(name, "spectra of negative ions", negative)
+
+
+def _guesses(spectrum: Spectrum, is_renamed: bool) -> Iterator[str]:
+    yield from spectrum.guesses
+    if not spectrum.charges:
+        yield "spectra without a charge, tried as 2+ to 4+"
+    elif min(spectrum.charges) < 0 or max(spectrum.charges) > MAX_CHARGE:
+        yield f"spectra of which only the charges from 1 to {MAX_CHARGE} are tried"
+    if abs(spectrum.rt) >= _LONGEST_RUN:
+        yield UNREADABLE_TIME
+    if is_renamed:
+        yield "missing or repeated titles or ids, completed with index=N"
 
 
 def _pack(spectra: list[Spectrum]) -> SpectrumBatch:

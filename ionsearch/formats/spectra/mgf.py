@@ -9,12 +9,24 @@ from typing import NamedTuple
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.spectra.batching import RawPeaks, Spectrum, scan_in
+from ionsearch.formats.spectra.batching import UNREADABLE_TIME, RawPeaks, Spectrum, scan_in
 from ionsearch.formats.spectra.peak_lines import NO_VALUE, joined_peaks, lines_and_peaks, odd_peak
 from ionsearch.formats.text import excerpt
 
 _COMMENT_MARKS = "#;!/"
-_FIRST_OF_RANGE = re.compile(r"(\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)(?:$|\s*[-,\s])")
+_READ_ONCE = {"TITLE", "CHARGE", "SCANS", "RTINSECONDS", "RTINMINUTES"}
+# A number, perhaps with a unit or a stray sign, and perhaps the first of a range or list.
+_NUMBER = re.compile(
+    r"(?:PT|\+)?(?>(\d+(?:[.,]\d*)?|\.\d+)(e[+-]?\d+)?)"
+    r"\s*+[(\[]?+([a-z/]*+)\.?(?:[^\w.:]*$|[-,;\s]|(?<=\s))",
+    re.I,
+)
+_SECONDS_PER_UNIT = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
+}
+_TIME_KEYS = {"RTINSECONDS": 1.0, "RTINSECONDS[0]": 1.0, "RTINMINUTES": 60.0}
+_MZ_WITH_STRAY_TEXT = re.compile(r"(?<=\d)(?:m/z|Th|Da|[+;,])$", re.I)
 _CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0+)?([+-]?)")
 
 
@@ -68,7 +80,15 @@ def read_entries(path: Path, name: str, journal: Journal) -> Iterator[Entry]:
                 file_charge = value
         elif equals:
             if key == "PEPMASS" and key in fields:
-                journal.skip(name, "further precursors of a spectrum with several PEPMASS lines")
+                journal.skip(
+                    name,
+                    "further precursors of a spectrum with several PEPMASS lines",
+                    first=f"line {number}",
+                )
+            elif key in _READ_ONCE and key in fields and fields[key] != value.lstrip():
+                journal.guess(
+                    name, f"repeated {key} lines, of which the first is used", first=f"line {number}"
+                )
             fields.setdefault(key, value.lstrip())
         elif key == "BEGIN IONS":
             if begun:
@@ -90,7 +110,11 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
     title = fields.get("TITLE", "")
     mass, _intensity, charge = [*fields.get("PEPMASS", "").split(maxsplit=2), "", "", ""][:3]
     try:
-        precursor_mz = math.nan if mass.upper() in NO_VALUE else float(mass.replace(",", "."))
+        precursor_mz = (
+            math.nan
+            if mass.upper() in NO_VALUE
+            else float(_MZ_WITH_STRAY_TEXT.sub("", mass).replace(",", "."))
+        )
     except ValueError:
         raise InputError(
             f"this spectrum's PEPMASS, {excerpt(mass)}, is no number", path, entry.line
@@ -98,18 +122,31 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
     stated = f"{fields.get('CHARGE', '')} {charge}".strip() or entry.file_charge
     if (charges := _charges(stated)) is None:
         raise InputError(f"this spectrum's charge, {excerpt(stated)}, should read like 2+", path, entry.line)
-    scan = _first_number(fields.get("SCANS") or fields.get("SCANS[0]", ""))
-    rt = _first_number(fields.get("RTINSECONDS") or fields.get("RTINSECONDS[0]", ""))
-    if math.isnan(rt):
-        rt = 60 * _first_number(fields.get("RTINMINUTES", ""))
-    return Spectrum(
-        title, int(scan) if scan < 2**53 else scan_in(title), rt, precursor_mz, charges, entry.peaks
-    )
+    scans = fields.get("SCANS") or fields.get("SCANS[0]", "")
+    scan, (rt, guesses) = _first_number(scans, {"": 1.0}), _seconds(fields)
+    if not scan < 2**53 and scans.upper() not in NO_VALUE:
+        guesses += ("SCANS that cannot be read, taken from the title if it has one",)
+    number = int(scan) if scan < 2**53 else scan_in(title)
+    return Spectrum(title, number, rt, precursor_mz, charges, entry.peaks, guesses=guesses, line=entry.line)
 
 
-def _first_number(text: str) -> float:
-    found = _FIRST_OF_RANGE.match(text)
-    return float(found[1].replace(",", ".")) if found else math.nan
+def _seconds(fields: dict[str, str]) -> tuple[float, tuple[str, ...]]:
+    """The retention time, and what is to be said of it. A unit after the number overrules the key's."""
+    guesses: tuple[str, ...] = ()
+    for key, unit in _TIME_KEYS.items():
+        if (text := fields.get(key, "")).upper() not in NO_VALUE:
+            if not math.isnan(seconds := _first_number(text, _SECONDS_PER_UNIT | {"": unit})):
+                return seconds, ()
+            guesses = (UNREADABLE_TIME,)
+    return math.nan, guesses
+
+
+def _first_number(text: str, units: dict[str, float]) -> float:
+    """Times its unit, which may also follow the end of a range. NaN if it is no plain number."""
+    if not (found := _NUMBER.match(text)):
+        return math.nan
+    unit = found[3] or "".join(re.findall(r"[\d\s]([a-z]+)$", text, re.I))
+    return float(found[1].replace(",", ".") + (found[2] or "")) * units.get(unit.lower(), math.nan)
 
 
 @lru_cache(maxsize=256)

@@ -74,7 +74,8 @@ def _spectrum_of(lines: list[Line], peaks: RawPeaks, path: Path, name: str, jour
     charges = [
         charge for (charge, _), other in zip(stated, mz_of, strict=True) if abs(other - mz) <= _SAME_ION
     ]
-    journal.skip(name, "further precursors of a spectrum with several masses", len(stated) - len(charges))
+    further = len(stated) - len(charges)
+    journal.skip(name, "further precursors of a spectrum with several masses", further, f"line {lines[0][0]}")
     scan, minutes = min(int(abs(value(lines[0], 1))), 2**53), facts.get("rettime") or facts.get("rtime")
     return Spectrum(
         spectrum_id=f"scan={scan}",
@@ -85,6 +86,7 @@ def _spectrum_of(lines: list[Line], peaks: RawPeaks, path: Path, name: str, jour
         peaks=peaks,
         low_resolution=is_ion_trap(said.get("instrumenttype") or said.get("filter", ""), False),
         activation=activation_named(said.get("activationtype", "")),
+        line=lines[0][0],
     )
 
 

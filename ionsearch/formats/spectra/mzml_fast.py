@@ -16,7 +16,7 @@ from ionsearch.formats.spectra.binary import MAX_BYTES
 from ionsearch.formats.spectra.mzml_layout import SLOT_MARK, ArrayLayout, Layout, layout_of
 from ionsearch.formats.spectra.mzml_parts import Part
 from ionsearch.formats.spectra.mzml_slots import Slots, find_slots
-from ionsearch.formats.spectra.scans import as_negative, is_ion_trap
+from ionsearch.formats.spectra.scans import as_negative, is_ion_trap, precursor_guesses
 
 _MOST_LAYOUTS = 4096  # bounds memory where every spectrum has its own
 
@@ -140,4 +140,10 @@ def _spectrum_of(values: _Values, layout: Layout, in_ion_trap: bool) -> Spectrum
         is_profile=layout.is_profile,
         parents=tuple(filter(None, map(values.text, layout.parents))),
         filter_line=filter_line,
+        faims_voltage=float(values.text(layout.faims_voltage[0])) if layout.faims_voltage else math.nan,
+        scan_ranges=tuple((values.number(low), values.number(high)) for low, high in layout.scan_ranges)
+        if level == 1
+        else (),
+        is_calibration=layout.is_calibration,
+        guesses=precursor_guesses(len(layout.parents), not selected and target > 0),
     )

@@ -15,16 +15,12 @@ Slot = int | str  # its number, or the text itself where all spectra share it
 
 _FLOATS: dict[str, np.dtype] = {"MS:1000521": np.dtype("<f4"), "MS:1000523": np.dtype("<f8")}
 _SECONDS_PER_UNIT = {"UO:0000010": 1, "UO:0000031": 60}
-# Light spectra, other sources of the time, names that pyopenms takes for terms, and XML that hides text.
+# Charge arrays, light spectra, other sources of the time, names that pyopenms takes for terms, and XML that
+# hides text.
 _UNUSUAL = re.compile(
-    r"MS:1000(?:617|804|805|806|826|038)|<[!?]|xmlns"
+    r"MS:1000(?:516|617|804|805|806|826|038)|<[!?]|xmlns"
     r"|<userParam[^>]*(?:elution time|filter string|isolation window target|spectrum_ref)"
 )
-_ELECTRONS = {"MS:1000598", "MS:1000250", "MS:1002631"}  # ETD, ECD, EThcD
-_SUPPLEMENTAL = {"MS:1002678", "MS:1002679"}
-_NEWER_METHODS = {"MS:1003181", "MS:1003182"}  # on which the versions of pyopenms differ
-# CID, HCD, and three terms for the energy.
-_BESIDE_ELECTRONS = {"MS:1000133", "MS:1000422", "MS:1000045", "MS:1000138", "MS:1002680"}
 _SCAN, _WINDOW, _ION = "scanList/scan/", "isolationWindow/", "selectedIonList/selectedIon/"
 
 
@@ -52,6 +48,9 @@ class Layout(NamedTuple):
     is_profile: bool
     mz: ArrayLayout
     intensity: ArrayLayout
+    faims_voltage: list[Slot]
+    scan_ranges: list[tuple[Slot, Slot]]
+    is_calibration: bool
 
 
 def layout_of(xml: str, header: str) -> Layout:
@@ -84,11 +83,16 @@ def layout_of(xml: str, header: str) -> Layout:
         above=_value(first, _WINDOW, Term.ABOVE),
         charges=possible if charge is None else [charge, *possible],
         parents=[_slot(precursor.get("spectrumRef", "")) for precursor in precursors],
-        activation=_activation(first),
+        activation=activation_of(_accessions(first, ".//")),
         is_negative=is_negative,
         is_profile=is_profile,
         mz=_array(spectrum, Term.MZ_ARRAY),
         intensity=_array(spectrum, Term.INTENSITY_ARRAY),
+        faims_voltage=_anywhere(spectrum, Term.FAIMS_VOLTAGE),
+        scan_ranges=list(
+            zip(_anywhere(spectrum, Term.RANGE_START), _anywhere(spectrum, Term.RANGE_END), strict=True)
+        ),
+        is_calibration=bool(_anywhere(spectrum, Term.CALIBRATION)),
     )
 
 
@@ -132,19 +136,16 @@ def _value(owner: Element, path: str, accession: str) -> Slot | None:
     return _slot(found[0].get("value", "")) if found else None
 
 
+def _anywhere(owner: Element, accession: str) -> list[Slot]:
+    return [_slot(term.get("value", "")) for term in _terms(owner, ".//", accession)]
+
+
 def _slot(text: str) -> Slot:
     return int(text[1:]) if text.startswith(SLOT_MARK) else text
 
 
 def _accessions(owner: Element, path: str) -> set[str]:
     return {term.get("accession", "") for term in owner.iterfind(f"{path}cvParam")}
-
-
-def _activation(precursor: Element) -> Activation:
-    methods, anywhere = _accessions(precursor, "activation/"), _accessions(precursor, ".//")
-    if anywhere & (_ELECTRONS | _SUPPLEMENTAL | _NEWER_METHODS):
-        _require(methods & _ELECTRONS and methods <= _ELECTRONS | _SUPPLEMENTAL | _BESIDE_ELECTRONS)
-    return activation_of(methods)
 
 
 def _array(spectrum: Element, name: Term) -> ArrayLayout:

@@ -8,13 +8,14 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.core.arrays import Doubles
 from ionsearch.formats.spectra.batching import RawPeaks, Spectrum, scan_in
 from ionsearch.formats.spectra.binary import as_numbers, unpacked
 from ionsearch.formats.spectra.mzml_parts import Part
 from ionsearch.formats.spectra.openms import openms, silenced
 from ionsearch.formats.spectra.scans import as_negative
-from ionsearch.spectra.batch import Activation
+from ionsearch.spectra.batch import MAX_CHARGE, Activation
 
 
 class Term(StrEnum):
@@ -32,6 +33,11 @@ class Term(StrEnum):
     TARGET = "MS:1000827"
     BELOW = "MS:1000828"
     ABOVE = "MS:1000829"
+    FAIMS_VOLTAGE = "MS:1001581"
+    RANGE_START = "MS:1000501"
+    RANGE_END = "MS:1000500"
+    CALIBRATION = "MS:1000928"
+    CHARGE_ARRAY = "MS:1000516"
     MZ_ARRAY = "MS:1000514"
     INTENSITY_ARRAY = "MS:1000515"
     WAVELENGTH_ARRAY = "MS:1000617"
@@ -42,10 +48,13 @@ class Term(StrEnum):
 _NUMBER_KINDS = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _NUMPRESS = {"MS:1002312": "linear", "MS:1002313": "pic", "MS:1002314": "slof"}
 _NUMPRESS_THEN_ZLIB = {"MS:1002746": "linear", "MS:1002747": "pic", "MS:1002748": "slof"}
-_ELECTRONS = {"MS:1000598", "MS:1000250"}
-_COLLISIONS = {"MS:1000133", "MS:1000422", "MS:1002481", "MS:1002678", "MS:1002679"}
-_BOTH = {"MS:1002631", "MS:1003181", "MS:1003182"}
+_ELECTRONS = {"MS:1000598", "MS:1000250", "MS:1003294", "MS:1003182"}  # ETD, ECD, EAD, ETciD
+# Supplemental CID in a trap only parts the c and z ions; a beam also breaks the peptide into b and y ions.
+_BEAMS = {"MS:1000422", "MS:1002481", "MS:1002678"}
+_BOTH = {"MS:1002631", "MS:1003181"}  # EThcD, and any combined method
 _MINUTES = {"UO:0000031", "MS:1000038", "minute"}
+_ISOTOPE_REACH = 0.01  # m/z (a guess)
+_SHARE_WITH_ISOTOPE = 0.4  # in whole envelopes, at least every second peak is followed by another
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 GROUPS = re.compile(r"<referenceableParamGroupList\b.*</referenceableParamGroupList>", re.S)
@@ -104,10 +113,9 @@ def _spectrum_of(element: Element, groups: Groups) -> Spectrum:
         rt=_seconds(terms),
         precursor_mz=first.number(Term.SELECTED_MZ, 0) or target,
         charges=as_negative(charges) if Term.NEGATIVE in terms else charges,
-        peaks=_peaks(element, groups),
+        peaks=_peaks(element, groups, level),
         isolation_low=target - below if below + above > 0 else math.nan,
         isolation_high=target + above if below + above > 0 else math.nan,
-        activation=activation_of(set(first.by_accession)),
         level=int(level) if 0 < level < 100 else 0,
         is_profile=Term.PROFILE in terms,
         parents=tuple(filter(None, (precursor.get("spectrumRef") for precursor in precursors))),
@@ -121,12 +129,12 @@ def _seconds(terms: _Terms) -> float:
 
 
 def activation_of(terms: set[str]) -> Activation:
-    if terms & _BOTH or (terms & _ELECTRONS and terms & _COLLISIONS):
+    if terms & _BOTH or (terms & _ELECTRONS and terms & _BEAMS):
         return Activation.ETHCD
     return Activation.ETD if terms & _ELECTRONS else Activation.COLLISIONAL
 
 
-def _peaks(spectrum: Element, groups: Groups) -> RawPeaks:
+def _peaks(spectrum: Element, groups: Groups, level: float) -> RawPeaks:
     arrays = [
         (_Terms(array, groups), array.findtext("binary", "")) for array in spectrum.iter("binaryDataArray")
     ]
@@ -140,7 +148,26 @@ def _peaks(spectrum: Element, groups: Groups) -> RawPeaks:
     )
     if mz is None or intensity is None or len(mz) != len(intensity):
         raise ValueError(f"the spectrum {spectrum.get('id', '')[:80]!r} lacks an intensity for each m/z")
+    for terms, text in arrays:
+        if level > 1 and Term.CHARGE_ARRAY in terms and len(charge := _decoded(text, terms)) == len(mz):
+            return _singly_charged(RawPeaks(mz, intensity), charge)
     return RawPeaks(mz, intensity)
+
+
+def _singly_charged(peaks: RawPeaks, charge: Doubles) -> RawPeaks:
+    """A deisotoped peak stays at its own m/z, where only the charge array tells its mass.
+
+    Thermo's converter also writes that array beside whole envelopes, which the search reads for itself.
+    """
+    if not (is_multiple := (charge > 1) & (charge <= MAX_CHARGE)).any():
+        return peaks
+    ordered, isotope = np.sort(peaks.mz), peaks.mz[is_multiple] + ISOTOPE_STEP / charge[is_multiple]
+    low, high = ordered.searchsorted([isotope - _ISOTOPE_REACH, isotope + _ISOTOPE_REACH])
+    if np.mean(high > low) >= _SHARE_WITH_ISOTOPE:
+        return peaks
+    mz = (peaks.mz - PROTON) * np.where(is_multiple, charge, 1) + PROTON
+    order = np.argsort(mz, kind="stable")
+    return RawPeaks(mz[order], peaks.intensity[order])
 
 
 def _decoded(text: str, terms: _Terms) -> Doubles:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ionsearch.core.journal import Journal
 from ionsearch.formats.spectra.batching import RawPeaks, Spectrum
 from ionsearch.formats.spectra.binary import as_numbers, unpacked
-from ionsearch.formats.spectra.scans import activation_named, as_negative, is_ion_trap
+from ionsearch.formats.spectra.scans import activation_named, as_negative, is_ion_trap, precursor_guesses
 from ionsearch.formats.xml import Attributes, stream_elements
 
 _DURATION = re.compile(r"P(?:0D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
@@ -98,6 +98,11 @@ class _Reader:
             is_profile=scan.get("centroided", self._centroided) not in ("1", "true"),
             parents=tuple(f"scan={number}" for number in parents if number),
             filter_line=scan.get("filterLine", ""),
+            faims_voltage=float(scan.get("compensationVoltage") or "nan"),
+            # lowMz and highMz are only those of the outermost peaks.
+            scan_ranges=((float(scan.get("startMz") or 0), float(scan.get("endMz") or 0)),),
+            is_calibration=scan.get("scanType", "").lower() == "calibration",
+            guesses=precursor_guesses(len(self._precursors), is_window_used=False),
         )
         self.finished.append(spectrum)
         self._scan = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.spectra.batching import RawPeaks, Spectrum
+from ionsearch.formats.spectra.batching import FIRST_PRECURSOR, WINDOW_AS_PRECURSOR, RawPeaks, Spectrum
 from ionsearch.formats.spectra.openms import openms
 from ionsearch.formats.spectra.surveys import RecentSurveys
 from ionsearch.spectra.batch import Activation
@@ -54,26 +54,38 @@ def is_ion_trap(filter_line: str, by_instrument: bool) -> bool:
 
 
 def activation_named(text: str) -> Activation:
-    """From the likes of HCD, ETD, ETD+SA and EThcD."""
-    if re.fullmatch(r"E[TC]D", text.strip(), re.I):
-        return Activation.ETD
-    return Activation.ETHCD if re.search(r"E[TC]D|ET[HC]", text, re.I) else Activation.COLLISIONAL
+    """From the likes of HCD, ETD, ETD+SA, EAD and EThcD."""
+    if not re.search(r"E[TC]D|ET[HC]|\bEAD", text, re.I):
+        return Activation.COLLISIONAL
+    return Activation.ETHCD if re.search("HCD", text, re.I) else Activation.ETD
+
+
+def activation_in(filter_line: str) -> Activation:
+    """From all the steps in Thermo's filter string, as in 500.25@etd50.00@hcd25.00."""
+    return activation_named(" ".join(re.findall(r"@([a-z]+)", filter_line)))
+
+
+def precursor_guesses(precursors: int, is_window_used: bool) -> tuple[str, ...]:
+    return (FIRST_PRECURSOR,) * (precursors > 1) + (WINDOW_AS_PRECURSOR,) * is_window_used
 
 
 def _with_surveys(scans: Iterable[Spectrum], name: str, journal: Journal) -> Iterator[Spectrum]:
     surveys = RecentSurveys()
     for scan in scans:
         if scan.level < 1:
-            journal.skip(name, "spectra that are not mass spectra")
+            journal.skip(name, "spectra that are not mass spectra", first=scan.place)
         elif scan.level > 2:
-            journal.skip(name, "spectra of MS3 or above")
+            journal.skip(name, "spectra of MS3 or above", first=scan.place)
+        elif scan.is_calibration:
+            journal.skip(name, "calibration scans", first=scan.place)
         elif scan.level == 1:
-            surveys.add(scan.spectrum_id, scan.rt, centroids(scan))
+            surveys.add(scan, centroids(scan))
         else:
             if _needs_centroiding(scan):
                 journal.notice(f"{name} has profile MS2 spectra, which were centroided.")
-            survey = surveys.find(scan.parents[0] if scan.parents else "", scan.rt)
-            yield scan._replace(peaks=centroids(scan), survey=survey)
+            if "@e" in scan.filter_line:  # some converters name only one step of the activation
+                scan = scan._replace(activation=max(scan.activation, activation_in(scan.filter_line)))
+            yield scan._replace(peaks=centroids(scan), survey=surveys.find(scan))
 
 
 def _needs_centroiding(scan: Spectrum) -> bool:

@@ -11,13 +11,16 @@ from ionsearch.confidence.levels import is_confident
 from ionsearch.core.arrays import Doubles
 from ionsearch.core.curves import t_scale
 from ionsearch.matching.peptides.describe import Predictors
+from ionsearch.matching.peptides.ion_types import learn_readings, learned_shares
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.records import Limits, unpacked
+from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.annotate import fragment_errors
 from ionsearch.matching.scoring.evidence import new_finder
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.calibration import Calibration, fit_drift
+from ionsearch.spectra.ions import READINGS, Readings
 
 ORBITRAP = Tolerance(ppm=20.0), Tolerance(ppm=20.0)
 # Precursor and fragment tolerances to start from: after the first, a poorly calibrated instrument, an ion
@@ -56,13 +59,15 @@ class RunSetup(NamedTuple):
 
     limits: Limits
     calibration: Calibration
+    readings: Readings = READINGS
 
     def summary(self) -> dict[str, Any]:
+        learned = {ACTIVATION_NAMES[kind]: shares for kind, shares in learned_shares(self.readings).items()}
         return {
             "precursor_tol": str(self.limits.precursor),
             "fragment_tol": str(self.limits.fragment),
             "calibration": self.calibration.as_json(),
-        }
+        } | ({"ion_types": learned} if learned else {})
 
 
 def calibrate(matcher: Matcher, sample: SpectrumBatch, given: GivenTolerances) -> RunSetup:
@@ -83,10 +88,8 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, given: GivenTolerances) -
             precursor=_clip(spread, PRECURSOR_SPREADS, LEAST_PRECURSOR_PPM, limits.precursor)
         )
 
-    finder = new_finder(trial.ions(sample), limits.fragment)
-    errors = fragment_errors(
-        matches["spectrum"].to_numpy(), trial.speller.spell(unpacked(matches["form"])).forms, finder
-    )
+    spectrum, forms = matches["spectrum"].to_numpy(), trial.speller.spell(unpacked(matches["form"])).forms
+    errors = fragment_errors(spectrum, forms, new_finder(trial.ions(sample), limits.fragment))
     time = time[errors.match]
     fragment = fit_drift(errors.mz, time, errors.ppm, FRAGMENTS_PER_KNOT)
     if not given.fragment:
@@ -94,7 +97,10 @@ def calibrate(matcher: Matcher, sample: SpectrumBatch, given: GivenTolerances) -
         limits = limits._replace(
             fragment=_clip(spread, FRAGMENT_SPREADS, LEAST_FRAGMENT_PPM, limits.fragment)
         )
-    return RunSetup(limits, Calibration(precursor, fragment))
+    readings = READINGS
+    if sample.activation[spectrum].any():
+        readings = learn_readings(trial.peaks(sample), sample.activation, spectrum, forms, limits.fragment)
+    return RunSetup(limits, Calibration(precursor, fragment), readings)
 
 
 def _best_trial(

@@ -23,7 +23,7 @@ from ionsearch.predict.tags.ranking import TagModels
 from ionsearch.spectra.batch import Activation, SpectrumBatch
 from ionsearch.spectra.calibration import Calibration
 from ionsearch.spectra.envelopes import Windows, find_envelopes, windows_of
-from ionsearch.spectra.ions import CleanPeaks, Ions, clean_peaks, ions_of
+from ionsearch.spectra.ions import READINGS, CleanPeaks, Ions, Readings, clean_peaks, ions_of
 from ionsearch.spectra.precursors import Hypotheses, hypotheses_of, stated_precursors
 from ionsearch.spectra.reporters import without_reporters
 
@@ -43,6 +43,7 @@ class Matcher:
     predictors: Predictors
     calibration: Calibration = field(default_factory=Calibration)
     passes: int = 1
+    readings: Readings = field(default_factory=READINGS.copy)
 
     def match(self, raw: SpectrumBatch) -> pl.DataFrame:
         """The candidates of each spectrum, with their features."""
@@ -74,7 +75,10 @@ class Matcher:
 
     def ions(self, raw: SpectrumBatch) -> Ions:
         """As the first search pass sees them."""
-        return ions_of(self._clean(self.calibration.apply(raw)), self.limits.fragment, raw.activation)
+        return ions_of(self.peaks(raw), self.limits.fragment, raw.activation, self.readings)
+
+    def peaks(self, raw: SpectrumBatch) -> CleanPeaks:
+        return self._clean(self.calibration.apply(raw))
 
     @cached_property
     def speller(self) -> Speller:
@@ -101,7 +105,8 @@ class Matcher:
         subtracted: list[np.ndarray] = []
         is_free = np.ones(len(hypotheses.prior), bool)
         while True:
-            finder = new_finder(ions_of(peaks, self.limits.fragment, batch.activation), self.limits.fragment)
+            ions = ions_of(peaks, self.limits.fragment, batch.activation, self.readings)
+            finder = new_finder(ions, self.limits.fragment)
             has_ions = np.diff(finder.ions.offsets)[
                 hypotheses.precursors.spectrum
             ] >= FEWEST_IONS_LEFT * bool(subtracted)

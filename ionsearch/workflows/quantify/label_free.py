@@ -35,6 +35,7 @@ def measure_areas(
         return results
 
     unmeasured = each_run("Measuring peaks", partial(_measure_identified, study, reader))
+    study.choose_scan_kinds()
     for run, count in zip(runs, unmeasured, strict=True):
         journal.skip(run, "identified ions without a peak in MS1", count)
     if settings.match_between_runs and len(runs) > 1:

@@ -99,7 +99,6 @@ def test_a_damaged_spectrum_is_declined_or_read_as_the_general_reader_does(damag
         (cv(CENTROID), ""),
         (cv(CHARGE, 2), cv(CHARGE, 2) + cv(CHARGE, 3)),
         (cv(CHARGE, 2), f"<!-- {cv(CHARGE, 2)} -->"),
-        (cv(HCD), cv(SUPPLEMENTAL_HCD)),
         (cv(1000576), cv(1002312)),
         ("500.25", "5_00"),
         ("scan=7", "a&amp;b"),

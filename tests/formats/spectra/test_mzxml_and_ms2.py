@@ -35,7 +35,7 @@ def test_forms_of_one_spectrum(tmp_path, content):
 def test_mzxml_gives_the_survey_the_window_and_the_instrument(tmp_path):
     batch = read(tmp_path, mzxml().replace("HCD", "ETD+SA").replace('polarity="+"', 'filterLine="ITMS + c"'))
     assert (batch.survey_of, batch.isolation_low, batch.isolation_high) == (0, 499.25, 501.25)
-    assert (batch.low_resolution, batch.activation) == (True, Activation.ETHCD)
+    assert (batch.low_resolution, batch.activation) == (True, Activation.ETD)
 
 
 def test_ms2_tries_each_charge_of_one_ion_and_counts_the_others(tmp_path):

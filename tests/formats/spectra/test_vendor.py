@@ -19,7 +19,7 @@ THERMO_START = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
     [
         ("FTMS + c NSI d Full ms2 488.73@hcd42.00 [100.00-990.00]", Activation.COLLISIONAL),
         ("ITMS + c NSI d Full ms2 488.73@etd100.00 [100.00-990.00]", Activation.ETD),
-        ("ITMS + c NSI d sa Full ms2 488.73@etd100.00 [100.00-990.00]", Activation.ETHCD),
+        ("ITMS + c NSI d sa Full ms2 488.73@etd100.00 [100.00-990.00]", Activation.ETD),
         ("FTMS + c NSI d Full ms2 797.16@etd14.96@hcd25.00 [120.00-4000.00]", Activation.ETHCD),
     ],
 )
