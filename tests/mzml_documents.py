@@ -68,3 +68,22 @@ def assert_same_scans(ours, theirs):
         return repr(one._replace(peaks=None, precursor_mz=float(np.nan_to_num(one.precursor_mz)))), peaks
 
     assert list(map(plain, ours)) == list(map(plain, theirs))
+
+
+def voltage(volts):
+    return cv(1001581, volts)
+
+
+def filter_line(text):
+    return cv(1000512, f"FTMS + c NSI {text}")
+
+
+def scan_range(low, high):
+    window = f"<scanWindow>{cv(1000501, low)}{cv(1000500, high)}</scanWindow>"
+    return f'<scanWindowList count="1">{window}</scanWindowList>'
+
+
+def with_terms(spectrum, terms):
+    """Each where converters put it."""
+    end = "</scan>" if "scanWindow" in terms or "1000512" in terms else "<scanList"
+    return spectrum.replace(end, terms + end)

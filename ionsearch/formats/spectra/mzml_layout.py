@@ -66,6 +66,7 @@ def layout_of(xml: str, header: str) -> Layout:
     _require(not (is_negative and _terms(spectrum, "", Term.POSITIVE)))
     units = [term.get("unitAccession", "") for term in _terms(spectrum, _SCAN, Term.START_TIME)]
     _require(all(unit in _SECONDS_PER_UNIT for unit in units))
+    _require(units or Term.START_TIME not in xml)
     _require("UO:0000031" in units or '"minute"' not in xml)
     level, filter_line = _value(spectrum, "", Term.LEVEL), _value(spectrum, _SCAN, Term.FILTER)
     charge = _value(first, _ION, Term.CHARGE)
