@@ -75,8 +75,8 @@ def right_and_wrong(psms):
     ],
 )
 def test_spellings_of_a_pin_file_read_the_same(tmp_path, change):
-    plain = read_pin(write(tmp_path / "plain.pin", SMALL), Journal())
-    other = read_pin(write(tmp_path / "other.pin", change(SMALL)), Journal())
+    plain = read_pin(write(tmp_path / "a.pin", SMALL), Journal())
+    other = read_pin(write(tmp_path / "a.pin", change(SMALL)), Journal())
     assert plain.rows["proteins"].to_list() == ["P1;P2", "rev_P1"]
     assert other.rows.equals(plain.rows)
     assert other.extras.equals(plain.extras)
