@@ -2,7 +2,7 @@
 
 import re
 
-from ionsearch.chemistry.unimod import Position, Rule, Site, Unimod
+from ionsearch.chemistry.unimod import SAME_MASS, Position, Rule, Site, Unimod
 
 _RESIDUE = (
     "(?:alanine|arginine|asparagine|aspartate|aspartic acid|cysteine|glutamate|glutamic acid|glutamine"
@@ -13,6 +13,7 @@ _RESIDUE = (
 _PLACES = re.compile(
     r"^(?:(?:a?symmetric |(?:omega|tele|pros|\(\d?[rs]\)|[nos]?\d?'?)[,-]))+|(?<![a-z])\(?[lrs]\)?-"
 )
+_MOTIF = re.compile(r" on [a-z]*[A-Z][a-z]*$")  # MetaMorpheus writes "Phosphoserine on S"
 _GROUPS = {
     "acetyl": "Acetyl", "adpribosyl": "ADP-Ribosyl", "amp": "Phosphoadenosine", "biotinyl": "Biotin",
     "butyryl": "Butyryl", "carboxy": "Carboxy", "crotonyl": "Crotonyl", "deamidated": "Deamidated",
@@ -26,6 +27,7 @@ _GROUPS = {
 }  # fmt: skip
 _WHOLE_NAMES = {
     "citrulline": "Deamidated",
+    "nitrated tyrosine": "Nitro",
     "hypusine": "hypusine",
     "methionine sulfoxide": "Oxidation",
     "cysteine sulfenic acid.*": "Oxidation",
@@ -37,9 +39,28 @@ _WHOLE_NAMES = {
 _PYROGLUTAMATE = {"Q": "Gln->pyro-Glu", "E": "Glu->pyro-Glu"}
 
 
-def annotated_rule(text: str, residue: str, is_near_start: bool, unimod: Unimod) -> Rule | None:
-    """None if the name is not known, or Unimod does not allow it on this residue."""
-    name = text.partition(";")[0].strip().lower()
+def annotated_rule(
+    text: str,
+    residue: str,
+    is_near_start: bool,
+    unimod: Unimod,
+    mass: float = 0.0,
+    position: Position = Position.ANYWHERE,
+) -> Rule | None:
+    """None if Unimod does not allow it on this residue, by its name or by its defined mass."""
+    name = _MOTIF.sub("", text.partition(";")[0].strip()).lower()
+    rule, site = _by_name(name, residue, is_near_start, unimod), Site(residue, position)
+    if not mass:
+        return rule
+    if rule and abs(rule.modification.mass - mass) <= SAME_MASS:
+        if position == Position.ANYWHERE:
+            return rule
+        if rule.modification.sites_covering(site):
+            return rule._replace(site=site)
+    return Rule(entry, site) if (entry := unimod.likeliest(mass, site)) else None
+
+
+def _by_name(name: str, residue: str, is_near_start: bool, unimod: Unimod) -> Rule | None:
     if entry := unimod.get(name):
         # Only the place tells an acetylated N-terminus from an acetylated serine.
         is_terminal = is_near_start and entry.name == "Acetyl" and residue != "K"

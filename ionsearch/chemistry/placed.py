@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.labels import NITROGEN_PREFIX
-from ionsearch.chemistry.unimod import LETTER_OF, Rule, Unimod
+from ionsearch.chemistry.unimod import LETTER_OF, Position, Rule, Site, Unimod
 
 # What `is_sure` and `is_unexpected_site` read. Older results and other engines' lack some of these.
 DOUBT_COLUMNS: dict[str, type[pl.DataType]] = {
@@ -30,6 +30,7 @@ class Declared(NamedTuple):
     fixed: Sequence[Rule] = ()
     named: Sequence[Rule] = ()  # the variable modifications, and the user's own
     labels: Sequence[Rule] = ()  # each is fixed in one channel of an isotope label
+    of_protein_ends: Sequence[Rule] = ()  # all rules of Unimod's entries that have one for a protein's end
 
 
 class Second(NamedTuple):
@@ -87,6 +88,45 @@ def placed_tags(peptidoforms: pl.Series, declared: Declared) -> pl.DataFrame:
             is_its_own |= pl.col("tag").str.ends_with(f"->{code}").any().over("peptidoform", "peptide_site")
         tags = tags.filter((pl.col("tag") != modification.tag) | ~is_its_own)
     return tags.with_columns(pl.col("tag").replace({entry.tag: entry.name for entry, _ in declared.named}))
+
+
+def needed_protein_ends(peptidoforms: pl.DataFrame, declared: Declared) -> pl.DataFrame:
+    """Whether each `peptidoform`, with its `sequence`, `needs_start` or `needs_end` of a protein."""
+    tags = placed_tags(peptidoforms["peptidoform"], Declared()).join(peptidoforms, on="peptidoform")
+    site, residue, sequence = pl.col("peptide_site"), pl.col("residue"), pl.col("sequence")
+    ends = {
+        "needs_start": (Position.PROTEIN_N_TERM, site <= 1, sequence.str.head(1)),
+        "needs_end": (Position.PROTEIN_C_TERM, site == sequence.str.len_bytes(), sequence.str.tail(1)),
+    }
+    for name, (end, is_there, letter) in ends.items():
+        tags = tags.with_columns(letter=pl.when(is_there).then(letter))
+        kinds = tags.select("letter", "tag", is_on_residue=residue.str.len_bytes() == 1).rows()
+        bound = {
+            one for one in set(kinds) if one[0] and _is_bound(Site(one[0], end), one[1], one[2], declared)
+        }
+        tags = tags.with_columns(pl.Series(name, [one in bound for one in kinds], pl.Boolean))
+    return tags.group_by("peptidoform").agg(pl.col(*ends).any())
+
+
+def _is_bound(end: Site, tag: str, is_on_residue: bool, declared: Declared) -> bool:
+    """Whether the tag, on that end of a peptide, makes it the end of a protein. The user's rules come first.
+
+    Unimod lets any N-terminus be acetylated, but a protein's own is so much likelier that it is meant.
+    """
+    side_chain = end.residue, Position.ANYWHERE
+
+    def sites(rules: Sequence[Rule]) -> list[Site]:
+        own = (site for entry, site in rules if entry.tag == tag)
+        return [site for site in own if site.covers(end) or (is_on_residue and site[:2] == side_chain)]
+
+    fitting = sites([*declared.fixed, *declared.labels, *declared.named]) or sites(declared.of_protein_ends)
+    bound = [site for site in fitting if site.position == end.position]
+    return bool(bound) and (
+        len(bound) == len(fitting)
+        or (
+            any(site.common for site in bound) and all(site.position != Position.ANYWHERE for site in fitting)
+        )
+    )
 
 
 def _tags_of(peptidoform: str) -> Iterator[tuple[str, int, str, str]]:

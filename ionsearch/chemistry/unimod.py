@@ -143,6 +143,15 @@ class Unimod:
         rules = [Rule(self._meant(what, site), site) for what, site in _placed(specifications)]
         return list({(rule.modification.name, rule.site): rule for rule in rules}.values())
 
+    def rules_of_protein_ends(self) -> list[Rule]:
+        """All rules of the entries that have one for an end of a protein."""
+        return [
+            Rule(entry, site)
+            for entry in self.modifications
+            if any(site.position >= Position.PROTEIN_N_TERM for site in entry.sites)
+            for site in entry.sites
+        ]
+
     def with_own(self, specifications: Iterable[str]) -> "Unimod":
         """With more entries, or more sites for those that it has. They are as likely as the usual ones."""
         entries = {entry.name: entry for entry in self.modifications}
@@ -150,6 +159,9 @@ class Unimod:
             entry = entries.setdefault(own.name, own)
             if entry.mass != own.mass:
                 raise InputError(f'"{own.name}" is given two masses; choose another name for one')
+            for known in entry.sites_covering(site)[:1]:  # it breaks up as Unimod says
+                glycosylation = known.classification * ("glycosylation" in known.classification)
+                site = site._replace(losses=known.losses, classification=glycosylation)
             others = [other for other in entry.sites if other[:2] != site[:2]]
             entries[own.name] = entry._replace(sites=(*others, site._replace(common=True)))
         return Unimod(entries.values())

@@ -7,9 +7,8 @@ Each is the stretch around its change, so it is cut, indexed and given a decoy a
 """
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,35 +75,43 @@ def known_forms(
     proteins: Proteins, unimod: Unimod, declared: Sequence[Rule], max_length: int, journal: Journal
 ) -> KnownForms:
     """Features that cannot be used are counted. Those among the `declared` rules are searched anyway."""
-    rule_of = cache(lambda text, residue, is_near_start: annotated_rule(text, residue, is_near_start, unimod))
+    rule_of = cache(partial(annotated_rule, unimod=unimod))
     windows: list[Window] = []
-    unused = Counter[str]()
     for protein, features in proteins.features.items():
         sequence, sites = proteins.sequences[protein], {}
+        file = proteins.files.get(protein, "The database")
         for feature in sorted(set(features)):
-            start, end, replacement, name = feature
+            start, end, replacement, name, mass, position = feature
             if not (0 <= start < end <= len(sequence) and _LETTERS.fullmatch(replacement)):
-                unused["variants and modifications that do not fit their protein"] += 1
+                journal.skip(
+                    file,
+                    "variants and modifications that do not fit their protein",
+                    1,
+                    proteins.names[protein],
+                )
             elif not name:
                 windows += _variant_window(protein, sequence, feature, max_length)
             elif (
                 end - start > 1
                 or sequence[start] not in RESIDUES
-                or not (rule := rule_of(name, sequence[start], start < 2))
+                or not (rule := rule_of(name, sequence[start], start < 2, mass=mass, position=position))
             ):
-                unused["annotated modifications that have no counterpart in Unimod here"] += 1
+                place = f"{proteins.names[protein]}, residue {start + 1}, {name}"
+                journal.skip(
+                    file, "annotated modifications that have no counterpart in Unimod here", 1, place
+                )
             elif not any(
                 own.modification == rule.modification and own.site.covers(rule.site) for own in declared
             ):
                 sites[start, rule.modification.name] = start, rule
         windows += _modified_windows(protein, sequence, list(sites.values()), max_length)
-    for reason, count in unused.items():
-        journal.skip("the database", reason, count)
+    for file in dict.fromkeys([*proteins.files.values(), "The database"]):
+        journal.tell(file)
     return KnownForms(windows)
 
 
 def _variant_window(protein: int, sequence: str, feature: Feature, reach: int) -> Iterator[Window]:
-    start, end, replacement, _ = feature
+    start, end, replacement = feature[:3]
     inserted, stop, _ = replacement.partition("*")
     changed = sequence[:start] + inserted + ("" if stop else sequence[end:])
     if changed and changed != sequence:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ionsearch.chemistry.unimod import Position
+
 
 class Feature(NamedTuple):
     """What a database knows of the residues start:end, counted from 0: a variant or a modification."""
@@ -11,6 +13,8 @@ class Feature(NamedTuple):
     end: int
     replacement: str = ""  # of a variant; * is a stop
     modification: str = ""  # as the database names it
+    mass: float = 0.0  # of that modification, if the database defines it
+    position: Position = Position.ANYWHERE  # likewise
 
 
 class Proteins(NamedTuple):
@@ -21,6 +25,7 @@ class Proteins(NamedTuple):
     descriptions: list[str]  # the rest of each header
     contaminants: frozenset[str] = frozenset()  # names that came from a file of contaminants
     features: Mapping[int, tuple[Feature, ...]] = {}  # by protein
+    files: Mapping[int, str] = {}  # where each protein with features came from
 
 
 class Entry(NamedTuple):
@@ -30,3 +35,8 @@ class Entry(NamedTuple):
     sequence: str
     description: str
     features: tuple[Feature, ...] = ()
+    line: int = 0  # of its header, in a FASTA
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}, {self.name}" if self.line else self.name

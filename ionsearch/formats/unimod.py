@@ -44,11 +44,16 @@ def unimod_of(settings: SearchSettings, journal: Journal | None = None) -> Unimo
 
 def declared_of(settings: ConfidenceSettings) -> Declared:
     if not isinstance(settings, SearchSettings):
-        return Declared()
+        return Declared(of_protein_ends=read_unimod().rules_of_protein_ends())
     unimod = unimod_of(settings)
     named = [*settings.variable_mods, *settings.custom_mods]
     labels = [text for channel in parse_label(settings.label).channels for text in channel.fixed_mods]
-    return Declared(unimod.rules(settings.all_fixed_mods), unimod.rules(named), unimod.rules(labels))
+    return Declared(
+        unimod.rules(settings.all_fixed_mods),
+        unimod.rules(named),
+        unimod.rules(labels),
+        unimod.rules_of_protein_ends(),
+    )
 
 
 def table_text(modifications: Iterable[Modification]) -> str:

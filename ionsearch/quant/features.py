@@ -110,12 +110,21 @@ def _sites(psms: pl.DataFrame, tags: pl.DataFrame, declared: Declared) -> pl.Dat
         .group_by(alike)
         .agg(pl.col("first").cast(pl.Int64).min())
     )
+    # A modification of a protein's end is placed only in the proteins that have the peptide at that end.
+    placed_in = first_positions.group_by("peptidoform").agg(placed_in=pl.col("protein").drop_nulls().sort())
+    is_ruled_out = (pl.col("placed_in").list.len() > 0) & ~pl.col("placed_in").list.contains(
+        pl.col("protein")
+    )
     place = pl.col("peptide_site").clip(1)
     start = pl.when(pl.col("named_first") == pl.col("protein")).then("protein_start").max().over("sequence")
     position = pl.coalesce(pl.col("first") + place - place.min().over(alike), pl.col("start") + place - 1)
     return (
         psms.with_columns(pl.col("protein").fill_null(pl.col("named_first").min().over("sequence")))
         .with_columns(start=start.cast(pl.Int64))
+        .join(placed_in, on="peptidoform", how="left")
+        .with_columns(
+            protein=pl.when(is_ruled_out).then(pl.col("placed_in").list.first()).otherwise("protein")
+        )
         .join(tags, on="peptidoform")
         .pipe(with_probability, declared)
         .join(first_positions, on=alike, how="left")

@@ -14,7 +14,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.names import CONTAMINANT_MARK, without_decoy_mark
 from ionsearch.database.occurrences import find_occurrences_in
-from ionsearch.database.proteome import Proteome
+from ionsearch.database.proteome import Mark, Proteome
 from ionsearch.tables.sites import site_table
 
 PROTEIN_COLUMNS = (
@@ -22,7 +22,10 @@ PROTEIN_COLUMNS = (
     *("peptides", "unique_peptides", "shared_peptides", "psms"),
     *("is_contaminant", "is_decoy", "score", "q_value"),
 )
-_PLACE_TYPES = {"sequence": pl.String, "protein": pl.String, "entry": pl.Int64, "start": pl.Int64}
+_PLACE_TYPES = {
+    **{"sequence": pl.String, "protein": pl.String, "entry": pl.Int64, "start": pl.Int64},
+    **{"at_start": pl.Boolean, "at_end": pl.Boolean},  # of the protein
+}
 FEWEST_DECOYS = 100  # to judge from whether decoys are named after targets; a guess
 
 
@@ -163,8 +166,11 @@ def _places(
         names, sequences = pl.Series(proteome.names), links["sequence"].unique(maintain_order=True)
         entries = np.flatnonzero(names.is_in(links["protein"].implode()))
         peptide, entry, start = find_occurrences_in(entries, sequences.to_list(), proteome)
+        first = proteome.offsets[entry] + start
+        last = first + sequences.str.len_bytes().to_numpy()[peptide] - 1
+        ends = proteome.marks[first] & Mark.PROTEIN_START != 0, proteome.marks[last] & Mark.PROTEIN_END != 0
         found = pl.DataFrame(
-            [sequences[peptide].to_list(), names[entry].to_list(), entry, start], _PLACE_TYPES
+            [sequences[peptide].to_list(), names[entry].to_list(), entry, start, *ends], _PLACE_TYPES
         )
         if missing := len(sequences) - len(np.unique(peptide)):
             journal.notice(
@@ -188,12 +194,12 @@ def _in_whole_proteins(found: pl.DataFrame, entries: int, known: KnownForms) -> 
     in_window = pl.col("home").is_not_null()
     return (
         found.join(homes, on="entry", how="left", maintain_order="left")
-        .filter(~in_window | in_window.all().over("sequence", "protein"))
-        .select(
-            *("sequence", "protein", "resumes_at", "gain"),
-            entry=pl.coalesce("home", "entry"),
-            start=pl.col("start") + pl.col("offset").fill_null(0),
+        .with_columns(
+            entry=pl.coalesce("home", "entry"), start=pl.col("start") + pl.col("offset").fill_null(0)
         )
+        .with_columns(pl.col("at_start", "at_end").any().over("sequence", "entry", "start"))  # annotated ends
+        .filter(~in_window | in_window.all().over("sequence", "protein"))
+        .select("sequence", "protein", "resumes_at", "gain", "entry", "start", "at_start", "at_end")
         .unique(maintain_order=True)
     )
 

@@ -9,6 +9,7 @@ from ionsearch.chemistry.placed import (
     Declared,
     is_sure,
     is_unexpected_site,
+    needed_protein_ends,
     placed_tags,
 )
 from ionsearch.chemistry.shift_peaks import shift_peaks
@@ -45,7 +46,11 @@ def site_table(
     )
     located = (
         forms.join(placed_tags(forms["peptidoform"], declared), on="peptidoform", maintain_order="left_right")
-        .join(places, on="sequence", maintain_order="left_right")
+        .join(
+            _allowed_places(forms, places, declared).drop("sequence"),
+            on="peptidoform",
+            maintain_order="left_right",
+        )
         .with_columns(position=_in_protein(PLACE))
     )
     spelled = (
@@ -56,14 +61,37 @@ def site_table(
     )
     # Sites are listed once a group, or under the first protein of a peptide that is in no group's leader.
     leads = pl.col("protein").is_in(leaders.implode())
-    is_first = pl.col("protein") == pl.col("protein").first().over("sequence")
-    listed = located.filter(leads | (is_first & ~leads.any().over("sequence")))
+    is_first = pl.col("protein") == pl.col("protein").first().over("peptidoform")
+    listed = located.filter(leads | (is_first & ~leads.any().over("peptidoform")))
     placing = shown.filter("accepted", pl.col("peptidoform").is_in(listed["peptidoform"].unique().implode()))
     used = [name for name in (*_BEST_COLUMNS, *_DETAILS) if name in psms]
     sites = _with_q_values(_sites(placing.select(used).collect(), listed, declared, fdr))
     return (
         _with_alternatives(sites, located, declared).select(SITE_COLUMNS),
         with_looked_up(psms, spelled, ["peptidoform", "is_decoy"]),
+    )
+
+
+def _allowed_places(forms: pl.DataFrame, places: pl.DataFrame, declared: Declared) -> pl.DataFrame:
+    """A modification of a protein's end stands only where its peptide is at that end, if it is anywhere.
+
+    Where that rules out a place, `allowed_proteins` names the proteins that are left.
+    """
+    at_ends = places.filter(pl.col("at_start") | pl.col("at_end"))
+    needs = needed_protein_ends(forms.join(at_ends, on="sequence", how="semi"), declared)
+    misfits = (pl.col("needs_start") & ~pl.col("at_start")) | (pl.col("needs_end") & ~pl.col("at_end"))
+    is_out = pl.col("is_out")
+    left = pl.col("protein").filter(~is_out).unique(maintain_order=True).str.join(";")
+    return (
+        forms.filter(pl.col("peptidoform").str.contains("[", literal=True))
+        .join(places, on="sequence", maintain_order="left_right")
+        .join(needs, on="peptidoform", how="left", maintain_order="left")
+        .with_columns(is_out=misfits.fill_null(False))
+        .with_columns(is_out & ~is_out.all().over("peptidoform"))
+        .with_columns(
+            allowed_proteins=pl.when(is_out.any().over("peptidoform")).then(left.over("peptidoform"))
+        )
+        .filter(~is_out)
     )
 
 
@@ -96,6 +124,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
             site_probability=pl.coalesce("probability", of_first),
             site_pep=1 - pl.col("probability") * (1 - pl.col("pep")),
             modification_q_value=pl.when(is_unexpected_site()).then("modification_q_value"),
+            proteins=pl.coalesce("allowed_proteins", "proteins"),
             mass=mass,
             name=pl.when(mass.is_null()).then("tag"),
             in_peptide=in_peptide,

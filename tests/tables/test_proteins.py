@@ -1,5 +1,6 @@
 """Protein groups, their error rate, and the positions of modifications."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteome import build_proteome
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.unimod import declared_of
+from ionsearch.quant.features import levels_of
 from ionsearch.settings import SearchSettings
 from ionsearch.tables.proteins import PROTEIN_COLUMNS, Reporting, protein_tables
 from ionsearch.tables.sites import SITE_COLUMNS
@@ -191,3 +193,33 @@ def test_groups_do_not_depend_on_the_order_of_the_psms():
 def test_every_column_is_documented():
     page = (Path(__file__).parents[2] / "docs/outputs.md").read_text(encoding="utf-8")
     assert [column for column in (*PROTEIN_COLUMNS, *SITE_COLUMNS) if f"`{column}`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("form", "variable_mods", "placed"),
+    [
+        ("[Acetyl]-SAMDK", ["Acetyl@Protein N-term"], "B:2 D:6"),
+        ("[Acetyl]-SAMDK", [], "B:2 D:6"),
+        ("[Acetyl]-SAMDK", ["Acetyl@N-term"], "A:5 B:2 C:3 D:6"),
+        ("[Acetyl]-SAM[Oxidation]DK", [], "B:2 B:4 D:6 D:8"),
+        ("S[Acetyl]AMDK", [], "A:5 B:2 C:3 D:6"),
+        ("[Carbamyl]-SAMDK", [], "A:5 B:2 C:3 D:6"),
+        ("SAMDK-[Amidated]", [], "C:7"),
+        ("SAMDK-[+12.50000]", ["Mine=12.5@Protein C-term"], "C:7"),
+        ("[Acetyl]-SAMDK-[Amidated]", [], "A:5 A:9 B:2 B:6 C:3 C:7 D:6 D:10"),
+    ],
+)
+def test_a_modification_of_a_proteins_end_is_placed_only_at_one(tmp_path, form, variable_mods, placed):
+    proteome = proteome_of(tmp_path, a=">A\nMGGKSAMDKG\n>B\nMSAMDKW\n>C\nWKSAMDK\n>D\nWWWW*SAMDKG\n")
+    psms = found(("SAMDK", "A;B;C;D", 9, False), peptidoform=[form])
+    declared = declared_of(SearchSettings(variable_mods=variable_mods))
+    _, sites, psms = protein_tables(
+        psms, psms, proteome, KnownForms(), Reporting(declared=declared), Journal()
+    )
+    spelled = re.findall(r"(\w:)\D+(\d+)\[", psms["protein_site"][0])
+    assert sorted(map("".join, spelled)) == sorted(placed.split())
+    quantified = levels_of(psms, None, declared, 0.75, 0.01).site.features
+    for table in sites, quantified:
+        assert {*table.select(pl.format("{}:{}", "protein", "position")).to_series()} <= {*placed.split()}
+        assert table.height == form.count("[")
+    assert {*sites["proteins"][0].split(";")} == {place[0] for place in placed.split()}

@@ -8,6 +8,7 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 
+from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.database.names import CONTAMINANT_MARK, DECOY_MARK
@@ -23,6 +24,17 @@ _INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave b
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
 # Upper case for residues, and a zero for all else.
 _RESIDUES = bytes(ord(c.upper()) if c in string.ascii_letters + "*" else 0 for c in map(chr, range(256)))
+_MARKS = {
+    # A digit inside a word is an error, as it may be a header that lost its >.
+    "numbers beside the residues, ignored": re.compile(r"(?<!\S)[0-9]+(?!\S)"),
+    "gaps, closed and not counted in positions": re.compile("[-.]"),
+}
+_KNOWN_LETTERS = RESIDUES.encode()
+_ODD_LETTERS = {
+    "*": "stops inside a protein, read as the end of one chain and the start of the next",
+    "XBZ": "letters X, B and Z, whose peptides are not searched",
+    "J": "letters J, read as L",
+}
 _START_SIZE = 1 << 16
 _MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich in A, C, G and T (a guess)
 
@@ -30,21 +42,26 @@ _MIN_NUCLEOTIDES = 30  # fewer letters may be a peptide that happens to be rich 
 def read_proteins(paths: Iterable[str | PathLike[str]], journal: Journal, decoy_prefix: str = "") -> Proteins:
     """The targets of all the files, in order. An entry that repeats both name and sequence is kept once."""
     unique: dict[tuple[str, str], Entry] = {}
+    files: dict[tuple[str, str], str] = {}
     contaminants: set[str] = set()
     for path in map(Path, paths):
-        targets, before = _read_targets(path, journal, decoy_prefix), len(unique)
+        targets = _read_targets(path, journal, decoy_prefix)
         if _are_contaminants(targets, path):
             contaminants.update(entry.name for entry in targets)
         for entry in targets:
-            first = unique.setdefault((entry.name, entry.sequence), entry)
-            if entry.features and first is not entry:
-                unique[entry.name, entry.sequence] = first._replace(features=first.features + entry.features)
-        _leave_out(len(targets) - len(unique) + before, "exact repeats of a protein", path, journal)
+            first = unique.setdefault(key := (entry.name, entry.sequence), entry)
+            if entry.features:
+                files.setdefault(key, path.name)
+            if first is not entry:
+                unique[key] = first._replace(features=first.features + entry.features)
+                journal.skip(path.name, "exact repeats of a protein", 1, entry.place)
+        journal.tell(path.name)
     if not unique:
         raise InputError("no FASTA file was given")
-    names, sequences, descriptions, features = map(list, zip(*unique.values(), strict=True))
+    names, sequences, descriptions, features, _ = map(list, zip(*unique.values(), strict=True))
     known = {protein: own for protein, own in enumerate(features) if own}
-    proteins = Proteins(names, sequences, descriptions, frozenset(contaminants), known)
+    origins = {protein: files[names[protein], sequences[protein]] for protein in known}
+    proteins = Proteins(names, sequences, descriptions, frozenset(contaminants), known, origins)
     for what, values in ("name", proteins.names), ("sequence", proteins.sequences):
         if repeats := len(values) - len(set(values)):
             example = proteins.names[values.index(Counter(values).most_common(1)[0][0])]
@@ -81,7 +98,11 @@ def _are_contaminants(entries: Sequence[Entry], path: Path) -> bool:
 
 def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[Entry]:
     is_xml = uniprot.looks_like(read_text(path, _START_SIZE))
-    entries = uniprot.read_entries(path) if is_xml else list(map(peff.with_annotations, _read_entries(path)))
+    entries = (
+        uniprot.read_entries(path, journal)
+        if is_xml
+        else list(map(peff.with_annotations, _read_entries(path, journal)))
+    )
     if doubt := encoding_doubt(path):
         journal.notice(doubt)
     filled = [entry for entry in entries if entry.sequence]
@@ -89,16 +110,18 @@ def _read_targets(path: Path, journal: Journal, decoy_prefix: str) -> list[Entry
         raise InputError("holds no protein sequences", path)
     if _are_nucleotides(filled):
         raise InputError("holds nucleotides; translate them, or download the protein FASTA", path)
-    targets = [entry for entry in filled if not is_decoy_name(entry.name, decoy_prefix)]
+    targets = []
+    for entry in entries:
+        if not entry.sequence:
+            journal.skip(path.name, "entries without a sequence", 1, entry.place)
+        elif is_decoy_name(entry.name, decoy_prefix):
+            journal.skip(path.name, "decoy proteins (the search makes its own)", 1, entry.place)
+        else:
+            targets.append(entry)
     if not targets:
         raise InputError("holds only decoys; give the target proteins, and check --decoy-prefix", path)
-    _leave_out(len(entries) - len(filled), "entries without a sequence", path, journal)
-    _leave_out(len(filled) - len(targets), "decoy proteins (the search makes its own)", path, journal)
     _doubt_decoys(targets, path, journal)
-    if joined := sum(";" in entry.name for entry in targets):
-        journal.notice(
-            f"{path.name}: {joined:,} names hold a ';', which parts proteins in tables; it is now ','."
-        )
+    _count_oddities(targets, path, journal)
     return [
         entry._replace(name=entry.name.replace(";", ",")) if ";" in entry.name else entry for entry in targets
     ]
@@ -122,29 +145,54 @@ def _doubt_decoys(targets: Sequence[Entry], path: Path, journal: Journal) -> Non
         )
 
 
-def _leave_out(count: int, reason: str, path: Path, journal: Journal) -> None:
-    if count:
-        journal.skip(path.name, reason, count)
-        journal.notice(f"{path.name}: left out {count:,} {reason}.")
+def _count_oddities(targets: Sequence[Entry], path: Path, journal: Journal) -> None:
+    for entry in targets:
+        if ";" in entry.name:
+            journal.guess(
+                path.name,
+                "names with a ';', which parts proteins in tables, written with ','",
+                1,
+                entry.place,
+            )
+        if odd := entry.sequence.encode().translate(None, _KNOWN_LETTERS).decode():
+            for letters, remark in _ODD_LETTERS.items():
+                journal.guess(path.name, remark, sum(map(odd.count, letters)), entry.place)
 
 
-def _read_entries(path: Path) -> Iterator[Entry]:
+def _read_entries(path: Path, journal: Journal) -> Iterator[Entry]:
     text = _INDENTED_HEADER.sub("\n>", "\n" + read_text(path))
     preamble, *records = text.split("\n>")
     if stray := _COMMENT.sub("", preamble).strip():
         raise InputError(f"is not FASTA: it starts with {excerpt(stray)}, not with a > header", path)
+    line = preamble.count("\n") + 1
     for number, record in enumerate(records):
         header, _, body = record.partition("\n")
+        if not header.strip():
+            journal.guess(path.name, "headers without a name, named by their number", 1, f"line {line}")
         residues = body.encode().translate(_RESIDUES, b"\n\t ")
-        if 0 in residues:
-            lines = _COMMENT.sub("\n", "\n" + body)
-            if odd := _NOT_RESIDUE.search(lines):
-                line = "\n>".join([preamble, *records[:number]]).count("\n") + 1
-                line += lines.count("\n", 0, odd.start())
-                raise InputError(f"{odd[0]!r} is not an amino acid; mend {excerpt(header)}", path, line)
-            residues = "".join(lines.split()).upper().encode()
+        sequence = _without_marks(header, body, path, line, journal) if 0 in residues else residues.decode()
         name, *description = header.strip().split(maxsplit=1) or [f"unnamed_{number + 1}"]
-        yield Entry(name, residues.decode().rstrip("*"), "".join(description))
+        yield Entry(name, sequence.rstrip("*"), "".join(description), (), line)
+        line += record.count("\n") + 1
+
+
+def _without_marks(header: str, body: str, path: Path, line: int, journal: Journal) -> str:
+    """The residues among comments, numbers and gaps. A full stop is a stop, as gffread writes it."""
+    lines = _COMMENT.sub("\n", "\n" + body)
+
+    def line_of(found: re.Match[str]) -> int:
+        return line + lines.count("\n", 0, found.start())
+
+    if "-" not in lines and ".." not in lines:  # in an alignment it is a gap
+        lines = lines.replace(".", "*")
+    for remark, pattern in _MARKS.items():
+        if first := pattern.search(lines):
+            place = f"line {line_of(first)}"
+            lines, count = pattern.subn("", lines)
+            journal.guess(path.name, remark, count, place)
+    if odd := _NOT_RESIDUE.search(lines):
+        raise InputError(f"{odd[0]!r} is not an amino acid; mend {excerpt(header)}", path, line_of(odd))
+    return "".join(lines.split()).upper()
 
 
 def _are_nucleotides(entries: Sequence[Entry]) -> bool:

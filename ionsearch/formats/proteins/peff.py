@@ -19,8 +19,8 @@ def with_annotations(entry: Entry) -> Entry:
     features = (
         feature
         for key, value in values
-        if key.startswith(("Variant", "ModRes"))
-        for item in _ITEM.findall(value)
+        if key.startswith(("Variant", "ModRes")) and value.strip()
+        for item in _ITEM.findall(value) or [value]  # a single item needs no parentheses
         for feature in _features(key, *item.split("|"))
     )
     return entry._replace(description=dict(values).get("PName", "").strip(), features=tuple(features))

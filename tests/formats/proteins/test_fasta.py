@@ -24,7 +24,27 @@ def read(folder, text, **options):
     ],
 )
 def test_forms(tmp_path, text):
-    assert read(tmp_path, text) == ((["a", "b"], ["PEPK", "MX*UOK"], ["one > two", ""], set(), {}), "")
+    assert read(tmp_path, text)[0][:5] == (["a", "b"], ["PEPK", "MX*UOK"], ["one > two", ""], set(), {})
+
+
+@pytest.mark.parametrize(
+    ("body", "sequence", "remark"),
+    [
+        ("PEK*MEK*", "PEK*MEK", "start of the next: 1 (first at line 3, b)"),
+        ("PEK.MEK.", "PEK*MEK", "start of the next: 1 (first at line 3, b)"),
+        ("PEK\n--M.EK", "PEKMEK", "not counted in positions: 3 (first at line 5)"),
+        ("  1 pek mek\n  7 wlk 9", "PEKMEKWLK", "ignored: 3 (first at line 4)"),
+        ("PXBZK", "PXBZK", "not searched: 3 (first at line 3, b)"),
+        ("PJK", "PJK", "read as L: 1 (first at line 3, b)"),
+        ("PEK\n>\nMEK", "PEK", "named by their number: 1 (first at line 5)"),
+    ],
+)
+def test_what_is_no_plain_residue_is_told_with_its_place(tmp_path, body, sequence, remark):
+    proteins, notices = read(tmp_path, f">a\nWUOK*\n>b\n{body}\n")
+    assert proteins.sequences[:2] == ["WUOK", sequence]
+    assert (
+        notices.startswith("a.fa has ") and notices.endswith(f"{remark}.") and notices.count("first at") == 1
+    )
 
 
 @given(st.lists(st.text("DEFHIKLMPQRSVWYBJXZ", min_size=1), min_size=1), st.integers(1, 80))
@@ -36,7 +56,12 @@ def test_any_line_width(tmp_path_factory, sequences, width):
 def test_repeats_and_empty_entries_lose_nothing(tmp_path):
     proteins, notices = read(tmp_path, ">a\nPEK\n>a\nPEK\n>a\nMEK\n>b\nPEK\n>empty\n")
     assert proteins[:2] == (["a", "a", "b"], ["PEK", "MEK", "PEK"])
-    for words in "1 exact repeats", "name 1 times", "sequence 1 times", "1 entries without":
+    for words in (
+        "repeats of a protein, left out: 1 (first at line 3, a)",
+        "name 1 times",
+        "sequence 1 times",
+        "without a sequence, left out: 1",
+    ):
         assert words in notices
 
 
@@ -46,7 +71,7 @@ def test_repeats_and_empty_entries_lose_nothing(tmp_path):
 def test_decoys_are_dropped_but_the_protein_rev_is_not(tmp_path, decoy):
     proteins, notices = read(tmp_path, f">sp|P04618|REV_HV1H2\nPEK\n>{decoy}\nKEP\n", decoy_prefix="##")
     assert proteins.names == ["sp|P04618|REV_HV1H2"]
-    assert "1 decoy" in notices
+    assert "makes its own), left out: 1 (first at line 3" in notices
 
 
 @pytest.mark.parametrize(
