@@ -10,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from ionsearch.chemistry.placed import DOUBT_COLUMNS
 from ionsearch.confidence.proteins import parsimonious
 from ionsearch.confidence.qvalues import q_values
+from ionsearch.core.frames import with_null_columns
 from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import ENZYMES
 from ionsearch.database.known_forms import KnownForms
@@ -123,11 +125,12 @@ def test_every_modification_but_the_fixed_gets_its_place_in_the_protein(tmp_path
     assert sites.select(
         "protein", "position", "residue", "modification", "site_probability", "psms"
     ).rows() == [
-        ("A", 5, "N-term", "Acetyl", 0.9, 1),
         ("A", 6, "C", "+271.8301", 0.7, 2),
-        ("A", 7, "M", "Oxidation", None, 2),
+        ("A", 7, "M", "Oxidation", None, 1),
         ("A", 8, "D", "Cation:Fe[II]", 0.8, 1),
         ("A", 9, "C-term", "Amidated", None, 1),
+        ("B", 1, "N-term", "Acetyl", 0.9, 1),  # only B starts with the peptide
+        ("B", 3, "M", "Oxidation", None, 1),
     ]
 
 
@@ -218,7 +221,7 @@ def test_a_modification_of_a_proteins_end_is_placed_only_at_one(tmp_path, form, 
     )
     spelled = re.findall(r"(\w:)\D+(\d+)\[", psms["protein_site"][0])
     assert sorted(map("".join, spelled)) == sorted(placed.split())
-    quantified = levels_of(psms, None, declared, 0.75, 0.01).site.features
+    quantified = levels_of(with_null_columns(psms, DOUBT_COLUMNS), None, declared, 0.75, 0.01).site.features
     for table in sites, quantified:
         assert {*table.select(pl.format("{}:{}", "protein", "position")).to_series()} <= {*placed.split()}
         assert table.height == form.count("[")
