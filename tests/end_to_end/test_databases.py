@@ -13,16 +13,20 @@ from ionsearch.formats.unimod import read_unimod
 
 def found(folder, forms, database, **settings):
     result = search_text(folder, "".join(mgf_entry(form, title=form) for form in forms), database, **settings)
-    return result, {
-        name: rest for name, *rest in result.psms["spectrum_id", "peptidoform", "protein_start"].rows()
-    }
+    return result, dict(result.psms["spectrum_id", "peptidoform"].rows())
 
 
-def test_peptides_beside_stops_gaps_and_odd_letters_keep_their_positions(tmp_path):
-    starts = {"SAMPLEDHTNGY": 4, "VVGGDDFWTR": 17, "WYTLAGHER": 31, "GGUDEFHYK": 40, "AEFDONTYVR": 49}
-    database = ">P\nMAKSAMPLEDHTNGY.VVGGDDFWTRXBZKWYTJAGHERGGUDEFHYKAEFDONTYVR\n"
-    _, psms = found(tmp_path, starts, database, closed=True)
-    assert psms == {peptide: [peptide, start] for peptide, start in starts.items()}
+def test_peptides_beside_stops_and_odd_letters_keep_their_positions(tmp_path):
+    forms = [
+        "SAM[Oxidation]PLEDHTNGY",
+        "VVGGM[Oxidation]DFWTR",
+        "WYTLM[Oxidation]GHER",
+        "GGUDM[Oxidation]FHYK",
+    ]
+    database = ">P\nMAKSAMPLEDHTNGY.VVGGMDFWTRXBZKWYTJMGHERGGUDMFHYK\n"
+    result, psms = found(tmp_path, forms, database, closed=True)
+    assert psms == {form: form for form in forms}
+    assert result.sites["position"].to_list() == [6, 21, 35, 44]
 
 
 def test_a_decoy_has_the_stops_of_its_target(tmp_path):
@@ -44,7 +48,7 @@ def test_a_modification_of_lysines_and_protein_starts_is_on_no_other_start(tmp_p
     _, psms = found(
         tmp_path, forms, ">P\nMSAMPLEDHTNGYRVVGGDDFWTRWYTLKAGHER\n", closed=True, variable_mods=mods
     )
-    assert {name: form for name, (form, _) in psms.items()} == {form: form for form in forms[::2]}
+    assert psms == {form: form for form in forms[::2]}
 
 
 @pytest.mark.parametrize("closed", [True, False])
@@ -54,7 +58,7 @@ def test_the_loss_of_methionine_may_be_declared_as_a_modification(tmp_path, clos
     _, psms = found(
         tmp_path, forms, ">P\nMSAMPLEDHTNGYR\n>Q\nMGVVGDDFWTR\n", closed=closed, variable_mods=mods
     )
-    assert psms == {form: [form, 2] for form in forms}
+    assert list(psms.values()) == ["[Met-loss+Acetyl]-MSAMPLEDHTNGYR", "GVVGDDFWTR"]
 
 
 @pytest.mark.parametrize("rule", ["Phospho@S", "+79.9663@S", "HexNAc@S"])

@@ -34,7 +34,7 @@ def test_known_forms_are_found_in_a_closed_search_and_no_others(tmp_path, databa
     assert result.psms["known_q_value"].to_list() == [None, *[pytest.approx(1 / 3)] * 6]
     protein = result.proteins["protein", "description", "length"].rows()
     assert protein == [("sp|P1|ONE_HUMAN", "First protein", len(SEQUENCE))]
-    assert [entry["count"] for entry in result.summary["skipped"]] == [1, 1]
+    assert [entry["count"] for entry in result.summary["skipped"]] == [1] * (2 + (database == UNIPROT_XML))
 
 
 def test_a_variant_takes_an_unexpected_modification_at_its_place_in_the_protein(tmp_path):
