@@ -255,6 +255,11 @@ def test_what_is_skipped_or_guessed_gets_a_notice(tmp_path, text, notice):
     assert notice in read(tmp_path, text)[1]
 
 
+def test_a_whole_number_may_have_a_point(tmp_path):
+    design, _ = read(tmp_path, "run,condition,replicate,fraction\na,A,1,1\nb,A,1.0,2.0\nc,B,1,1\nd,B,1,2")
+    assert describe(design) == "2 conditions, 1 biological replicate each, 2 fractions"
+
+
 def test_technical_replicates_alone_are_not_taken_for_biological_ones(tmp_path):
     with pytest.raises(InputError, match="line 2: has no replicate"):
         read(tmp_path, label_free("condition,technical replicate", product("AB", "123")))

@@ -29,6 +29,7 @@ _HEADINGS = {
     "commentsamplepreparationbatch characteristicssamplepreparationbatch",
     "source": "sourcename",
 }
+_NUMBERED = ("replicate", "fraction", "technical_replicate", "subject", "batch")  # pandas writes 1 as 1.0
 _USUAL_FACTORS = (
     "genotype",
     "strain",
@@ -86,6 +87,8 @@ def design_rows(path: Path, journal: Journal) -> list[Row]:
         if 0 < len(stated) < len(levels):
             partial.append(line)
         row = {column: None if at is None else _term(cells[at]) for column, at in places.items()}
+        for column in _NUMBERED:
+            row[column] = (cell := row[column]) and re.sub(r"^(\d+)\.0$", r"\1", cell)
         row["run"] = (
             None if places["run"] is None else cells[places["run"]]
         )  # a file's name may hold anything
