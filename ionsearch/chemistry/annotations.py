@@ -57,7 +57,7 @@ def annotated_rule(
             return rule
         if rule.modification.sites_covering(site):
             return rule._replace(site=site)
-    return Rule(entry, site) if (entry := unimod.likeliest(mass, site)) else None
+    return Rule(entry, site) if (entry := unimod.likeliest(mass, site)) else rule
 
 
 def _by_name(name: str, residue: str, is_near_start: bool, unimod: Unimod) -> Rule | None:

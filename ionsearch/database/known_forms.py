@@ -16,7 +16,7 @@ import numpy as np
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.annotations import annotated_rule
 from ionsearch.chemistry.masses import RESIDUES
-from ionsearch.chemistry.unimod import Position, Rule, Unimod
+from ionsearch.chemistry.unimod import SAME_MASS, Position, Rule, Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.database.proteins import Feature, Proteins
 from ionsearch.database.proteome import Mark, Proteome, with_decoy
@@ -104,6 +104,9 @@ def known_forms(
                 own.modification == rule.modification and own.site.covers(rule.site) for own in declared
             ):
                 sites[start, rule.modification.name] = start, rule
+                if mass and abs(mass - rule.modification.mass) > SAME_MASS:
+                    remark = "modifications whose mass is not Unimod's, read by their name"
+                    journal.guess(file, remark, 1, f"{proteins.names[protein]}, {name}")
         windows += _modified_windows(protein, sequence, list(sites.values()), max_length)
     for file in dict.fromkeys([*proteins.files.values(), "The database"]):
         journal.tell(file)
