@@ -1,11 +1,13 @@
 """The best spectrum of each peptidoform and charge, as MSP and as a list for Skyline."""
 
 import re
+from collections.abc import Mapping
 
 import polars as pl
 
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.psms import Psm, Psms, label_of
+from ionsearch.formats.exports.sources import native_ids
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.spectra.lookup import fetch_spectra
 from ionsearch.formats.store.results import OutputFolder
@@ -14,6 +16,7 @@ from ionsearch.spectra.batch import PeakLists
 FILES = ("library.msp", "library.ssl")
 _SCORE_TYPE = "PERCOLATOR QVALUE"
 _PLAIN_NAME = re.compile(r"(?!TMT$)[\w:>+-]+")  # others would break Mods, and "TMT" is read as TMT6plex
+_PLAIN_SCAN = re.compile(r"(?:controllerType=0 controllerNumber=1 )?scan=(\d+)")
 
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
@@ -30,14 +33,21 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
         ssl.write("file\tscan\tcharge\tsequence\tscore-type\tscore\tretention-time\n")
         for run, path in exportable.runs.items():
             rows = best.filter(pl.col("run") == run)
-            spectra, has_scans = fetch_spectra(path, rows["spectrum_id"]), exportable.format_of(run) != "MGF"
+            spectra = fetch_spectra(path, rows["spectrum_id"])
+            scans = _scans(native_ids(exportable, run, set(rows["spectrum_id"])))
             places = {name: place for place, name in enumerate(spectra.spectrum_id)}
             for psm in psms.each(rows):
                 msp.write(_entry(psm, spectra.peaks, places[psm.spectrum_id]))
-                scan = psm.scan if has_scans and psm.scan is not None else psm.spectrum_id
+                scan = scans[psm.spectrum_id]
                 minutes = "" if psm.rt is None else f"{psm.rt / 60:.4f}"
                 cells = (path, scan, psm.charge, _sequence(psm), _SCORE_TYPE, psm.q_value, minutes)
                 ssl.write("\t".join(map(one_line, cells)) + "\n")
+
+
+def _scans(native: Mapping[str, str]) -> Mapping[str, str]:
+    """A bare number serves only where it is the whole id. Skyline looks all of a run up in the same way."""
+    plain = {name: found[1] for name, whole in native.items() if (found := _PLAIN_SCAN.fullmatch(whole))}
+    return plain if len(plain) == len(native) else native
 
 
 def _entry(psm: Psm, peaks: PeakLists, place: int) -> str:

@@ -1,5 +1,7 @@
 """mzIdentML 1.2."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -10,9 +12,11 @@ from ionsearch import __version__
 from ionsearch.chemistry.localisation import LOCALISED
 from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.proforma import NO_SITE, Change
-from ionsearch.chemistry.unimod import Rule
+from ionsearch.chemistry.unimod import Rule, Unimod
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import Psm, Psms, name_figures, placed_mass
+from ionsearch.formats.exports.evidence import Evidence
+from ionsearch.formats.exports.psms import Psm, Psms, name_figures, placed_mass, with_standard_sites
+from ionsearch.formats.exports.sources import RUN_TERMS, SOFTWARE, native_ids
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
@@ -23,14 +27,6 @@ _VOCABULARIES = {
     "PSI-MS": "https://raw.githubusercontent.com/HUPO-PSI/psi-ms-CV/master/psi-ms.obo",
     "UNIMOD": "http://www.unimod.org/obo/unimod.obo",
     "UO": "http://purl.obolibrary.org/obo/uo.obo",
-}
-_FORMATS = {  # the term of each, and that of its ids
-    "mzML": ((1000584, "mzML format"), (1001530, "mzML unique identifier")),
-    "mzXML": ((1000566, "ISB mzXML format"), (1000776, "scan number only nativeID format")),
-    "MS2": ((1001466, "MS2 format"), (1000776, "scan number only nativeID format")),
-    "MGF": ((1001062, "Mascot MGF format"), (1000824, "no nativeID format")),
-    "raw": ((1000563, "Thermo RAW format"), (1000768, "Thermo nativeID format")),
-    "d": ((1002817, "Bruker TDF format"), (1000824, "no nativeID format")),
 }
 _UNITS = {"second": "UO:0000010", "parts per million": "UO:0000169", "dalton": "UO:0000221"}
 _ENDS = {
@@ -49,62 +45,97 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
 def _document(exportable: Exportable) -> Iterator[str]:
     psms = Psms(exportable)
     rows = psms.table.with_row_index("number").with_columns(
-        form_id=pl.struct("peptidoform", "is_decoy", "is_sure").rank("dense"),
-        holders=pl.col("proteins").str.split(";"),
+        form_id=pl.struct("peptidoform", "is_decoy", "is_sure", "proteins").rank("dense"),
+        holders=pl.col("proteins").str.split(";").list.unique(maintain_order=True),
     )
     runs = {name: f"run_{number}" for number, name in enumerate(exportable.runs)}
     yield XML_DECLARATION + start("MzIdentML", xmlns=_NAMESPACE, id="ionsearch", version="1.2.0")
     yield element("cvList", "".join(element("cv", id=n, fullName=n, uri=u) for n, u in _VOCABULARIES.items()))
-    name = element("SoftwareName", element("userParam", name="ionsearch"))
+    name = element("SoftwareName", _term(*SOFTWARE, "ionsearch"))
     software = element("AnalysisSoftware", name, id="ionsearch", name="ionsearch", version=__version__)
     yield element("AnalysisSoftwareList", software)
     if rows.height:
-        yield from _sequences(psms, rows.unique("form_id").sort("form_id"))
+        yield from _sequences(psms, rows.unique("form_id").sort("form_id"), Evidence(exportable, rows))
     yield _analysis(list(runs.values())) + element("AnalysisProtocolCollection", _protocol(exportable))
     yield start("DataCollection") + start("Inputs")
     fasta = [Path(path) for path in exportable.summary["fasta"]]
     database = element("DatabaseName", element("userParam", name=", ".join(path.name for path in fasta)))
     database = element("FileFormat", _term(1001348, "FASTA format")) + database
-    yield element("SearchDatabase", database, id="database", location=fasta[0].as_uri())
+    yield element("SearchDatabase", database, id="database", location=_location(fasta[0]))
     for run, path in exportable.runs.items():
-        kind, ids = _FORMATS[exportable.format_of(run)]
+        kind, ids = RUN_TERMS[exportable.format_of(run)]
         formats = element("FileFormat", _term(*kind)) + element("SpectrumIDFormat", _term(*ids))
-        yield element("SpectraData", formats, id=runs[run], name=run, location=path.as_uri())
+        yield element("SpectraData", formats, id=runs[run], name=run, location=_location(path))
     yield "</Inputs>\n" + start("AnalysisData") + start("SpectrumIdentificationList", id="matches")
-    ordered = psms.each(rows.sort("run", "spectrum_id", "rank"))
-    for (run, _), group in groupby(ordered, lambda psm: (psm.run, psm.spectrum_id)):
-        yield _result(list(group), runs[run], exportable.settings.fdr)
+    for (run,), own in rows.sort("run", "spectrum_id", "rank").group_by("run", maintain_order=True):
+        native = native_ids(exportable, run, set(own["spectrum_id"]))
+        for name, group in groupby(psms.each(own), lambda psm: psm.spectrum_id):
+            yield _result(list(group), native[name], runs[run], exportable.settings.fdr)
     yield "</SpectrumIdentificationList>\n</AnalysisData>\n</DataCollection>\n</MzIdentML>\n"
 
 
-def _sequences(psms: Psms, forms: pl.DataFrame) -> Iterator[str]:
+def _location(path: Path) -> str:
+    """Readers take the file's name as it stands, so only what would break the URI is escaped."""
+    text = re.sub(r"[][%#?]", lambda sign: f"%{ord(sign[0]):02X}", path.as_posix())
+    return "file:" + ("" if text.startswith("//") else "//" if text.startswith("/") else "///") + text
+
+
+def _sequences(psms: Psms, forms: pl.DataFrame, evidence: Evidence) -> Iterator[str]:
     names = sorted({name for holders in forms["holders"] for name in holders})
     ids = {name: f"protein_{number}" for number, name in enumerate(names)}
     yield start("SequenceCollection")
     for name in names:
         yield element("DBSequence", id=ids[name], accession=name, searchDatabase_ref="database")
     for psm in psms.each(forms):
-        changes = (_modification(change, index) for index, change in enumerate(psm.form.changes, 1))
+        changes = (
+            _modification(psm.peptide, _as_one(stack, psms.unimod), index)
+            for index, stack in enumerate(_stacks(psm), 1)
+        )
         content = element("PeptideSequence", psm.peptide) + "".join(changes)
         yield element("Peptide", content, id=f"peptide_{psm.form_id}")
-    for form, holders, is_decoy in forms.select("form_id", "holders", "is_decoy").iter_rows():
-        for number, name in enumerate(holders):
+    for form, peptide, proteins, is_decoy in forms["form_id", "peptide", "proteins", "is_decoy"].iter_rows():
+        for number, (name, place) in enumerate(evidence.of(peptide, proteins).items()):
             yield element(
                 "PeptideEvidence",
                 id=f"evidence_{form}_{number}",
                 peptide_ref=f"peptide_{form}",
                 dBSequence_ref=ids[name],
+                **place._replace(pre=place.pre or "?", post=place.post or "?")._asdict(),
                 isDecoy=str(is_decoy).lower(),
             )
     yield "</SequenceCollection>\n"
 
 
-def _modification(change: Change, index: int) -> str:
-    """Readers stop at one without a location, so a labile one is left to the parameter `peptidoform`."""
-    if change.site == NO_SITE:
-        return ""
-    content = _name(change) + _term(1002504, "modification index", index)
-    return element("Modification", content, location=change.site, monoisotopicMassDelta=change.mass)
+def _stacks(psm: Psm) -> list[list[tuple[Change, dict[int, float]]]]:
+    """The changes of each site, with their probabilities.
+
+    Readers stop at one without a location, so a labile one is left to the parameter `peptidoform`.
+    """
+    stacks = defaultdict(list)
+    for change, positions in with_standard_sites(psm):
+        if change.site != NO_SITE:
+            stacks[change.site].append((change, positions))
+    return [stacks[site] for site in sorted(stacks)]
+
+
+def _as_one(stack: list[tuple[Change, dict[int, float]]], unimod: Unimod) -> Change:
+    """OpenMS keeps only the last of a site. Unimod names some pairs, such as Label:13C(6)+GG."""
+    changes = [change for change, _ in stack]
+    if len(changes) == 1:
+        return changes[0]
+    names = [entry.name if entry else "" for _, _, entry in changes]
+    pair = unimod.get("+".join(names)) or unimod.get("+".join(reversed(names)))
+    return Change(changes[0].site, round(sum(change.mass for change in changes), 6), pair)
+
+
+def _modification(peptide: str, change: Change, index: int) -> str:
+    return element(
+        "Modification",
+        _name(change) + _term(1002504, "modification index", index),
+        location=change.site,
+        residues=peptide[change.site - 1] if 0 < change.site <= len(peptide) else None,
+        monoisotopicMassDelta=change.mass,
+    )
 
 
 def _name(change: Change) -> str:
@@ -139,7 +170,9 @@ def _protocol(exportable: Exportable) -> str:
     )
     parts = {
         "SearchType": _term(1001083, "ms-ms search"),
-        "AdditionalSearchParams": _term(1002491, "modification localization scoring"),
+        "AdditionalSearchParams": _term(1001211, "parent mass type mono")
+        + _term(1001256, "fragment mass type mono")
+        + _term(1002491, "modification localization scoring"),
         "ModificationParams": declared,
         "Enzymes": enzyme,
         "FragmentTolerance": _tolerance(run["fragment_tol"]),
@@ -169,7 +202,7 @@ def _tolerance(text: str) -> str:
     return "".join(_term(*side, ppm or da, "parts per million" if ppm else "dalton") for side in sides)
 
 
-def _result(group: list[Psm], run: str, fdr: float) -> str:
+def _result(group: list[Psm], native_id: str, run: str, fdr: float) -> str:
     first = group[0]
     content = "".join(_item(psm, fdr) for psm in group) + _term(1000796, "spectrum title", first.spectrum_id)
     if first.rt is not None:
@@ -178,7 +211,7 @@ def _result(group: list[Psm], run: str, fdr: float) -> str:
         "SpectrumIdentificationResult",
         content,
         id=f"spectrum_{first.number}",
-        spectrumID=first.spectrum_id,
+        spectrumID=native_id,
         spectraData_ref=run,
     )
 
@@ -216,7 +249,8 @@ def _localisation(psm: Psm) -> str:
             "PTM localization PSM-level statistic",
             f"{index}:{probability:.4f}:{site}:{str(probability >= LOCALISED).lower()}",
         )
-        for index, positions in enumerate(psm.positions, 1)
+        for index, stack in enumerate(_stacks(psm), 1)
+        for _, positions in stack
         for site, probability in positions.items()
     )
 

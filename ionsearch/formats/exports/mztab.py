@@ -5,16 +5,25 @@ from pathlib import Path
 
 from ionsearch import __version__
 from ionsearch.chemistry.proforma import NO_SITE
-from ionsearch.chemistry.unimod import Modification, Rule
+from ionsearch.chemistry.unimod import Modification, Position, Rule
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import NAME_FIGURES, Psm, Psms, name_figures
+from ionsearch.formats.exports.evidence import Evidence
+from ionsearch.formats.exports.psms import NAME_FIGURES, Psm, Psms, name_figures, with_standard_sites
+from ionsearch.formats.exports.sources import RUN_TERMS, SOFTWARE, Term, native_ids
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
 from ionsearch.formats.unimod import unimod_of
 
 FILES = ("psms.mzTab",)
-_ENGINE = f"[, , ionsearch, {__version__}]"
+_ENGINE = f"[MS, MS:{SOFTWARE.number}, {SOFTWARE.name}, ionsearch {__version__}]"
+_POSITIONS = {
+    Position.ANYWHERE: "Anywhere",
+    Position.N_TERM: "Any N-term",
+    Position.C_TERM: "Any C-term",
+    Position.PROTEIN_N_TERM: "Protein N-term",
+    Position.PROTEIN_C_TERM: "Protein C-term",
+}
 _SCORES = {
     "score": "MS:1001153, search engine specific score",
     "q_value": "MS:1002354, PSM-level q-value",
@@ -32,19 +41,29 @@ _COLUMNS = (
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
     psms = Psms(exportable)
-    runs = {name: (number, exportable.format_of(name)) for number, name in enumerate(exportable.runs, 1)}
+    evidence = Evidence(exportable, psms.table)
+    runs = {name: number for number, name in enumerate(exportable.runs, 1)}
+    native = {
+        run: native_ids(exportable, run, set(own["spectrum_id"]))
+        for (run,), own in psms.table.select("run", "spectrum_id").group_by("run")
+    }
     database = inert(",".join(Path(path).name for path in exportable.summary["fasta"]))
     with writing(folder, FILES[0]) as file:
         file.writelines(_line("MTD", *pair) for pair in _metadata(exportable))
         file.write("\n" + _line("PSH", *_COLUMNS))
         for number, psm in enumerate(psms.each(psms.table), 1):
-            cells = _cells(psm, *runs[psm.run]) | {"PSM_ID": number, "database": database}
-            for protein in psm.proteins.split(";"):  # a row for each, as the format asks
-                file.write(_line("PSM", *map((cells | {"accession": inert(protein)}).get, _COLUMNS)))
+            spectrum = f"ms_run[{runs[psm.run]}]:{native[psm.run][psm.spectrum_id]}"
+            cells = _cells(psm) | {"PSM_ID": number, "database": database, "spectra_ref": spectrum}
+            # A row for each protein, as the format asks.
+            for protein, place in evidence.of(psm.peptide, psm.proteins).items():
+                row = cells | place._asdict() | {"accession": inert(protein)}
+                file.write(_line("PSM", *map(row.get, _COLUMNS)))
 
 
 def _metadata(exportable: Exportable) -> Iterator[tuple[str, str]]:
     yield from {"mzTab-version": "1.0.0", "mzTab-mode": "Summary", "mzTab-type": "Identification"}.items()
+    yield "mzTab-ID", "ionsearch"  # PRIDE's submission tool asks for one
+    yield "title", "ionsearch results"
     yield "description", "PSMs of an ionsearch search"
     yield "software[1]", _ENGINE
     for number, score in enumerate(_SCORES.values(), 1):
@@ -52,8 +71,15 @@ def _metadata(exportable: Exportable) -> Iterator[tuple[str, str]]:
     search, unimod = exportable.search, unimod_of(exportable.search)
     yield from _declared("fixed", unimod.rules(search.all_fixed_mods), "MS:1002453")
     yield from _declared("variable", unimod.rules(search.varying_mods), "MS:1002454")
-    for number, path in enumerate(exportable.runs.values(), 1):
+    for number, (run, path) in enumerate(exportable.runs.items(), 1):
+        terms = RUN_TERMS[exportable.format_of(run)]
+        yield f"ms_run[{number}]-format", _parameter(terms.file_format)
         yield f"ms_run[{number}]-location", path.as_uri()
+        yield f"ms_run[{number}]-id_format", _parameter(terms.id_format)
+
+
+def _parameter(term: Term) -> str:
+    return f"[MS, MS:{term.number}, {term.name}, ]"
 
 
 def _declared(kind: str, rules: list[Rule], term_for_none: str) -> Iterator[tuple[str, str]]:
@@ -61,15 +87,17 @@ def _declared(kind: str, rules: list[Rule], term_for_none: str) -> Iterator[tupl
         yield f"{kind}_mod[1]", f"[MS, {term_for_none}, No {kind} modifications searched, ]"
     for number, (entry, site) in enumerate(rules, 1):
         accession = _accession(entry.mass, entry)
-        yield f"{kind}_mod[{number}]", f"[{accession.partition(':')[0]}, {accession}, {entry.name}, ]"
+        name = entry.name.replace('"', "'")
+        name = f'"{name}"' if set(name) & set(",[]") else name
+        yield f"{kind}_mod[{number}]", f"[{accession.partition(':')[0]}, {accession}, {name}, ]"
         yield f"{kind}_mod[{number}]-site", site.residue or str(site).removeprefix("Protein ")
+        yield f"{kind}_mod[{number}]-position", _POSITIONS[site.position]
 
 
-def _cells(psm: Psm, run: int, file_format: str) -> dict[str, object]:
-    spectrum = f"scan={psm.scan}" if file_format == "MGF" and psm.scan is not None else psm.spectrum_id
+def _cells(psm: Psm) -> dict[str, object]:
     changes = (
         f"{_scored(positions) or site}-" * (site != NO_SITE) + _accession(mass, entry)
-        for (site, mass, entry), positions in zip(psm.form.changes, psm.positions, strict=True)
+        for (site, mass, entry), positions in with_standard_sites(psm)
     )
     return {
         "sequence": psm.peptide,
@@ -81,7 +109,6 @@ def _cells(psm: Psm, run: int, file_format: str) -> dict[str, object]:
         "charge": psm.charge,
         "exp_mass_to_charge": psm.precursor_mz,
         "calc_mass_to_charge": psm.mz,
-        "spectra_ref": f"ms_run[{run}]:{spectrum}",
         "opt_global_cv_MS:1002217_decoy_peptide": int(psm.is_decoy),
         "opt_global_spectrum_id": inert(psm.spectrum_id),
         "opt_global_rank": psm.rank,

@@ -12,6 +12,7 @@ from ionsearch.chemistry.proforma import NO_SITE, ModifiedPeptide
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.exports import Exportable
+from ionsearch.formats.exports.evidence import Evidence, Place
 from ionsearch.formats.exports.psms import Psm, Psms, holder, name_figures, placed_mass
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
@@ -26,6 +27,7 @@ _HOLDER_MASSES = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=False)) | {
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
     psms = Psms(exportable)
+    evidence = Evidence(exportable, psms.table)
     now = datetime.now().isoformat(timespec="seconds")
     for run, path in exportable.runs.items():
         name, base = FILES[0].format(run=run), str(path.with_name(run_name(path.name)))
@@ -39,7 +41,7 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
             suffix = f".{exportable.format_of(run)}"
             file.write(start("msms_run_summary", base_name=base, raw_data_type="raw", raw_data=suffix))
             file.write(_enzyme(exportable.search.enzyme) + _search_summary(base, forms, exportable))
-            file.writelines(_query(psm, index) for index, psm in enumerate(psms.each(rows), 1))
+            file.writelines(_query(psm, index, evidence) for index, psm in enumerate(psms.each(rows), 1))
             file.write("</msms_run_summary>\n</msms_pipeline_analysis>\n")
 
 
@@ -104,21 +106,21 @@ def _search_summary(base: str, forms: Iterator[ModifiedPeptide], exportable: Exp
     )
 
 
-def _query(psm: Psm, index: int) -> str:
+def _query(psm: Psm, index: int, evidence: Evidence) -> str:
     """A co-eluting peptide has its own precursor, and so its own query."""
-    protein, *others = psm.proteins.split(";")
+    protein, *others = (_protein(*pair) for pair in evidence.of(psm.peptide, psm.proteins).items())
     mass = placed_mass(psm)
     scores = {"score": psm.score, "q_value": psm.q_value, "pep": psm.pep, "rank": psm.rank}
     hit = element(
         "search_hit",
-        "".join(element("alternative_protein", protein=other) for other in others)
+        "".join(element("alternative_protein", **other) for other in others)
         + _modifications(psm.form)
         + "".join(element("search_score", name=name, value=value) for name, value in scores.items())
         + element("parameter", name="peptidoform", value=psm.peptidoform)
         + "".join(element("parameter", name=name, value=value) for name, value in name_figures(psm).items()),
         hit_rank=1,
         peptide=psm.peptide,
-        protein=protein,
+        **protein,
         num_tot_proteins=1 + len(others),
         calc_neutral_pep_mass=round(mass, 6),
         massdiff=round(psm.observed_mass - mass, 6),
@@ -136,6 +138,10 @@ def _query(psm: Psm, index: int) -> str:
         index=index,
         retention_time_sec=psm.rt,
     )
+
+
+def _protein(name: str, place: Place) -> dict[str, str | None]:
+    return {"protein": name, "peptide_prev_aa": place.pre, "peptide_next_aa": place.post}
 
 
 def _modifications(form: ModifiedPeptide) -> str:

@@ -11,7 +11,7 @@ from ionsearch.chemistry.localisation import positions_of
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.chemistry.placed import is_sure, second_of
 from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change, ModifiedPeptide, parse_own
-from ionsearch.chemistry.unimod import SAME_MASS
+from ionsearch.chemistry.unimod import SAME_MASS, Modification, Position
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.unimod import read_unimod
 
@@ -29,7 +29,7 @@ class Parsed(NamedTuple):
 class Psms:
     def __init__(self, exportable: Exportable) -> None:
         self.table = exportable.tables["psms"].with_columns(is_sure=is_sure(exportable.settings.fdr))
-        self._unimod = read_unimod(exportable.search.unimod)
+        self.unimod = read_unimod(exportable.search.unimod)
         self.parse = lru_cache(maxsize=1 << 16)(self._parse)
 
     def each(self, rows: pl.DataFrame) -> Iterator[Psm]:
@@ -50,7 +50,7 @@ class Psms:
         """The places in `form.changes` of the first unexpected modification and of the second."""
         stated = [(psm.modification_mass, psm.modification_site, psm.modification_residue)]
         if psm.second_modification:
-            stated.append(second_of(psm.peptide, psm.peptidoform, psm.second_modification, self._unimod)[2:])
+            stated.append(second_of(psm.peptide, psm.peptidoform, psm.second_modification, self.unimod)[2:])
         places: list[int] = []
         for mass, site, residue in stated:
             at = NO_SITE if site is None else site + (residue == "C-term")
@@ -62,13 +62,36 @@ class Psms:
         return places
 
     def _parse(self, peptidoform: str) -> Parsed:
-        form = parse_own(peptidoform, self._unimod)
+        form = parse_own(peptidoform, self.unimod)
         return Parsed(form, float(form.mass))
 
 
 def holder(form: ModifiedPeptide, site: int) -> str:
     """The residue at a site, or its terminus."""
     return {N_TERM: "N-term", len(form.peptide) + 1: "C-term"}.get(site) or form.peptide[site - 1]
+
+
+def standard_site(peptide: str, site: int, entry: Modification | None) -> int:
+    """The PSI's formats put on the terminus what a residue can carry only there, such as pyro-Glu."""
+    if entry and site in (1, len(peptide)):
+        positions = [own.position for own in entry.sites if own.residue == peptide[site - 1]]
+        if Position.ANYWHERE not in positions:
+            if site == 1 and any(position.at_n_term for position in positions):
+                return N_TERM
+            if site == len(peptide) and any(position.at_c_term for position in positions):
+                return site + 1
+    return site
+
+
+def with_standard_sites(psm: Psm) -> list[tuple[Change, dict[int, float]]]:
+    """Each change, with the probabilities of its site and of the rival ones."""
+    return [
+        (
+            change._replace(site=standard_site(psm.peptide, change.site, change.modification)),
+            {standard_site(psm.peptide, site, change.modification): p for site, p in positions.items()},
+        )
+        for change, positions in zip(psm.form.changes, psm.positions, strict=True)
+    ]
 
 
 def label_of(change: Change) -> str:
