@@ -13,6 +13,7 @@ from ionsearch.chemistry.localisation import LOCALISED
 from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.proforma import NO_SITE, Change
 from ionsearch.chemistry.unimod import Rule, Unimod
+from ionsearch.database.enzymes import Cut, Enzyme, find_enzyme
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.evidence import Evidence
 from ionsearch.formats.exports.psms import Psm, Psms, name_figures, placed_mass, with_standard_sites
@@ -20,6 +21,7 @@ from ionsearch.formats.exports.sources import RUN_TERMS, SOFTWARE, native_ids
 from ionsearch.formats.exports.writing import XML_DECLARATION, element, start, writing
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.unimod import unimod_of
+from ionsearch.settings import SearchSettings
 
 FILES = ("psms.mzid",)
 _NAMESPACE = "http://psidev.info/psi/pi/mzIdentML/1.2"
@@ -161,20 +163,13 @@ def _protocol(exportable: Exportable) -> str:
     search, unimod, run = exportable.search, unimod_of(exportable.search), exportable.summary["runs"][0]
     declared = "".join(_declared(rule, True) for rule in unimod.rules(search.all_fixed_mods))
     declared += "".join(_declared(rule, False) for rule in unimod.rules(search.varying_mods))
-    enzyme = element(
-        "Enzyme",
-        element("EnzymeName", element("userParam", name=search.enzyme)),
-        id="enzyme",
-        missedCleavages=search.missed_cleavages,
-        semiSpecific=str(search.semi_specific).lower(),
-    )
     parts = {
         "SearchType": _term(1001083, "ms-ms search"),
         "AdditionalSearchParams": _term(1001211, "parent mass type mono")
         + _term(1001256, "fragment mass type mono")
         + _term(1002491, "modification localization scoring"),
         "ModificationParams": declared,
-        "Enzymes": enzyme,
+        "Enzymes": _enzymes(search),
         "FragmentTolerance": _tolerance(run["fragment_tol"]),
         "ParentTolerance": _tolerance(run["precursor_tol"]),
         "Threshold": _term(1002354, "PSM-level q-value", search.fdr)
@@ -182,6 +177,37 @@ def _protocol(exportable: Exportable) -> str:
     }
     content = "".join(element(tag, inner) for tag, inner in parts.items() if inner)
     return element("SpectrumIdentificationProtocol", content, id="protocol", analysisSoftware_ref="ionsearch")
+
+
+def _enzymes(search: SearchSettings) -> str:
+    """One for each rule, as ProteoWizard takes no alternatives within one."""
+    whole, elements = find_enzyme(search.enzyme), []
+    for number, part in enumerate([Enzyme((cut,)) for cut in whole.cuts] or [whole], 1):
+        if term := whole.term or part.term:
+            name = element("cvParam", cvRef="PSI-MS", accession=term.accession, name=term.name)
+        else:
+            name = _term(1001045, "cleavage agent name", search.enzyme)
+        rule = "".join(element("SiteRegexp", _pattern(cut)) for cut in part.cuts if cut.residues)
+        elements.append(
+            element(
+                "Enzyme",
+                rule + element("EnzymeName", name),
+                id=f"enzyme_{number}",
+                missedCleavages=search.missed_cleavages,
+                semiSpecific=str(search.semi_specific).lower(),
+            )
+        )
+    return "".join(elements)
+
+
+def _pattern(cut: Cut) -> str:
+    """As PSI-MS spells its rules, such as (?<=[KR])(?!P), and escaped for XML."""
+    own, blockers, beyond = (
+        f"[{some}]" if len(some) > 1 else some for some in (cut.residues, cut.blockers, cut.beyond)
+    )
+    if cut.is_after:
+        return f"(?&lt;={beyond}{own})" + f"(?!{blockers})" * bool(blockers)
+    return f"(?&lt;!{blockers})" * bool(blockers) + f"(?={own}{beyond})"
 
 
 def _declared(rule: Rule, is_fixed: bool) -> str:

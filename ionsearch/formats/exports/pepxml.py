@@ -57,14 +57,21 @@ def _numbered(rows: pl.DataFrame) -> pl.DataFrame:
     return counted.with_columns(pl.col("number").first().over("spectrum_id"))
 
 
+def _enzyme_name(text: str) -> str:
+    """Readers go by the name, and take "trypsin" for the enzyme that does not cut before P."""
+    term = find_enzyme(text).term
+    return term.name if term else text
+
+
 def _enzyme(name: str) -> str:
     cuts = "".join(
         element(
             "specificity", cut=cut.residues, no_cut=cut.blockers or None, sense="C" if cut.is_after else "N"
         )
         for cut in find_enzyme(name).cuts
+        if cut.residues
     )
-    return element("sample_enzyme", cuts, name=name)
+    return element("sample_enzyme", cuts, name=_enzyme_name(name))
 
 
 def _shifts(form: ModifiedPeptide) -> dict[int, float]:
@@ -82,7 +89,7 @@ def _search_summary(base: str, forms: Iterator[ModifiedPeptide], exportable: Exp
     search = exportable.search
     declared = element("search_database", local_path=exportable.summary["fasta"][0], type="AA") + element(
         "enzymatic_search_constraint",
-        enzyme=search.enzyme,
+        enzyme=_enzyme_name(search.enzyme),
         max_num_internal_cleavages=search.missed_cleavages,
         min_number_termini=find_enzyme(search.enzyme).specific_ends(search.semi_specific),
     )
