@@ -11,8 +11,8 @@ import polars as pl
 from ionsearch import __version__
 from ionsearch.chemistry.localisation import LOCALISED
 from ionsearch.chemistry.masses import PROTON, Tolerance
-from ionsearch.chemistry.proforma import NO_SITE, Change
-from ionsearch.chemistry.unimod import Rule, Unimod
+from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change
+from ionsearch.chemistry.unimod import Modification, Rule, Unimod
 from ionsearch.database.enzymes import Cut, Enzyme, find_enzyme
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.evidence import Evidence
@@ -30,6 +30,8 @@ _VOCABULARIES = {
     "UNIMOD": "http://www.unimod.org/obo/unimod.obo",
     "UO": "http://purl.obolibrary.org/obo/uo.obo",
 }
+# ProteoWizard refuses a whole file for one accession that it lacks. These are the last in Debian 12's.
+_LAST_KNOWN_TERM, _LAST_KNOWN_UNIMOD = 1002981, 1993
 _UNITS = {"second": "UO:0000010", "parts per million": "UO:0000169", "dalton": "UO:0000221"}
 _ENDS = {
     "N-term": (1001189, "modification specificity peptide N-term"),
@@ -130,7 +132,18 @@ def _as_one(stack: list[tuple[Change, dict[int, float]]], unimod: Unimod) -> Cha
     return Change(changes[0].site, round(sum(change.mass for change in changes), 6), pair)
 
 
+def _is_listed(entry: Modification, peptide: str, site: int) -> bool:
+    """OpenMS drops a named modification, or its whole peptide, where Unimod does not list the site."""
+    residue, ends = peptide[min(max(site, 1), len(peptide)) - 1], (site == N_TERM, site > len(peptide))
+    return any(
+        own.residue in ("", residue) and (own.position.at_n_term, own.position.at_c_term) == ends
+        for own in entry.sites
+    )
+
+
 def _modification(peptide: str, change: Change, index: int) -> str:
+    if change.modification and not _is_listed(change.modification, peptide, change.site):
+        change = change._replace(modification=None)
     return element(
         "Modification",
         _name(change) + _term(1002504, "modification index", index),
@@ -141,9 +154,12 @@ def _modification(peptide: str, change: Change, index: int) -> str:
 
 
 def _name(change: Change) -> str:
-    if (entry := change.modification) and entry.accession:
-        return element("cvParam", cvRef="UNIMOD", accession=f"UNIMOD:{entry.accession}", name=entry.name)
-    return _term(1001460, "unknown modification", f"{change.mass:+.4f}")
+    entry = change.modification
+    if not (entry and entry.accession):
+        return _term(1001460, "unknown modification", f"{change.mass:+.4f}")
+    if entry.accession > _LAST_KNOWN_UNIMOD:
+        return _term(1001460, "unknown modification", entry.name)  # OpenMS looks the name up
+    return element("cvParam", cvRef="UNIMOD", accession=f"UNIMOD:{entry.accession}", name=entry.name)
 
 
 def _analysis(runs: list[str]) -> str:
@@ -183,16 +199,19 @@ def _enzymes(search: SearchSettings) -> str:
     """One for each rule, as ProteoWizard takes no alternatives within one."""
     whole, elements = find_enzyme(search.enzyme), []
     for number, part in enumerate([Enzyme((cut,)) for cut in whole.cuts] or [whole], 1):
-        if term := whole.term or part.term:
-            name = element("cvParam", cvRef="PSI-MS", accession=term.accession, name=term.name)
+        term = whole.term or part.term
+        name = term.name if term else search.enzyme
+        if term and int(term.accession.removeprefix("MS:")) <= _LAST_KNOWN_TERM:
+            named = element("cvParam", cvRef="PSI-MS", accession=term.accession, name=name)
         else:
-            name = _term(1001045, "cleavage agent name", search.enzyme)
+            named = element("userParam", name=name)
         rule = "".join(element("SiteRegexp", _pattern(cut)) for cut in part.cuts if cut.residues)
         elements.append(
             element(
                 "Enzyme",
-                rule + element("EnzymeName", name),
+                rule + element("EnzymeName", named),
                 id=f"enzyme_{number}",
+                name=name,
                 missedCleavages=search.missed_cleavages,
                 semiSpecific=str(search.semi_specific).lower(),
             )

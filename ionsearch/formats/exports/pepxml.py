@@ -66,7 +66,7 @@ def _enzyme_name(text: str) -> str:
 def _enzyme(name: str) -> str:
     cuts = "".join(
         element(
-            "specificity", cut=cut.residues, no_cut=cut.blockers or None, sense="C" if cut.is_after else "N"
+            "specificity", cut=cut.residues, no_cut=cut.blockers, sense="C" if cut.is_after else "N"
         )
         for cut in find_enzyme(name).cuts
         if cut.residues

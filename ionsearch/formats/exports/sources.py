@@ -22,7 +22,7 @@ class RunTerms(NamedTuple):
     id_format: Term
 
 
-SOFTWARE = Term(1000799, "custom unreleased software tool")  # for a program without a term of its own
+SOFTWARE = Term(1001456, "analysis software")  # for a program without a term of its own
 _SCANS = Term(1000776, "scan number only nativeID format")
 RUN_TERMS = {
     "mzML": RunTerms(Term(1000584, "mzML format"), Term(1001530, "mzML unique identifier")),
