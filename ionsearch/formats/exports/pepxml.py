@@ -19,6 +19,8 @@ from ionsearch.formats.store.results import OutputFolder
 
 FILES = ("{run}.pep.xml",)
 _NAMESPACE = "http://regis-web.systemsbiology.net/pepXML"
+_NOT_IN_OPENMS = ("LysargiNase", "AlphaLP", "Thermolysin", "peptidase K", "hydroxylamine")
+_ONLY_IN_OPENMS = {"[R]|[X]": "Arg-C/P", "[FLWY]|[X]": "Chymotrypsin/P"}
 _HOLDER_MASSES = dict(zip(RESIDUES, RESIDUE_MASSES.tolist(), strict=False)) | {
     "N-term": ELEMENTS["H"],
     "C-term": ELEMENTS["H"] + ELEMENTS["O"],
@@ -57,21 +59,22 @@ def _numbered(rows: pl.DataFrame) -> pl.DataFrame:
     return counted.with_columns(pl.col("number").first().over("spectrum_id"))
 
 
-def _enzyme_name(text: str) -> str:
+def _known_name(text: str) -> str | None:
     """Readers go by the name, and take "trypsin" for the enzyme that does not cut before P."""
-    term = find_enzyme(text).term
-    return term.name if term else text
+    enzyme = find_enzyme(text)
+    if enzyme.term and enzyme.term.name not in _NOT_IN_OPENMS:
+        return enzyme.term.name
+    return next((name for rule, name in _ONLY_IN_OPENMS.items() if find_enzyme(rule) == enzyme), None)
 
 
 def _enzyme(name: str) -> str:
     cuts = "".join(
-        element(
-            "specificity", cut=cut.residues, no_cut=cut.blockers, sense="C" if cut.is_after else "N"
-        )
+        element("specificity", cut=cut.residues, no_cut=cut.blockers, sense="C" if cut.is_after else "N")
         for cut in find_enzyme(name).cuts
         if cut.residues
     )
-    return element("sample_enzyme", cuts, name=_enzyme_name(name))
+    # OpenMS refuses a file for a name that it lacks. The others read the rule.
+    return element("sample_enzyme", cuts, name=_known_name(name) or "unspecific cleavage", description=name)
 
 
 def _shifts(form: ModifiedPeptide) -> dict[int, float]:
@@ -89,7 +92,7 @@ def _search_summary(base: str, forms: Iterator[ModifiedPeptide], exportable: Exp
     search = exportable.search
     declared = element("search_database", local_path=exportable.summary["fasta"][0], type="AA") + element(
         "enzymatic_search_constraint",
-        enzyme=_enzyme_name(search.enzyme),
+        enzyme=_known_name(search.enzyme) or search.enzyme,
         max_num_internal_cleavages=search.missed_cleavages,
         min_number_termini=find_enzyme(search.enzyme).specific_ends(search.semi_specific),
     )

@@ -37,8 +37,11 @@ FORMS = {
 
 
 def exported(psms, simulated, out):
+    """As from an mzML file, whose ids are written as they are."""
+    runs = [run | {"format": "mzML"} for run in simulated.result.summary["runs"]]
+    summary = simulated.result.summary | {"runs": runs}
     settings = SearchSettings(label="tmt", variable_mods=["Acetyl@Protein N-term", "Mine=12.5@K"])
-    exportable = Exportable(None, (), psms, psms, None, settings, {"psms": psms}, simulated.result.summary)
+    exportable = Exportable(None, (), psms, psms, None, settings, {"psms": psms}, summary)
     with OutputFolder(out) as folder:
         for export in chosen_exports(["ionbot,mzid,mztab,pepxml"]):
             export.write(exportable, folder)
