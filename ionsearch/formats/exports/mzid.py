@@ -31,7 +31,7 @@ _VOCABULARIES = {
     "UO": "http://purl.obolibrary.org/obo/uo.obo",
 }
 # ProteoWizard refuses a whole file for one accession that it lacks. These are the last in Debian 12's.
-_LAST_KNOWN_TERM, _LAST_KNOWN_UNIMOD = 1002981, 1993
+_LAST_KNOWN_ENZYME, _LAST_KNOWN_UNIMOD = 1001956, 1993
 _UNITS = {"second": "UO:0000010", "parts per million": "UO:0000169", "dalton": "UO:0000221"}
 _ENDS = {
     "N-term": (1001189, "modification specificity peptide N-term"),
@@ -201,7 +201,7 @@ def _enzymes(search: SearchSettings) -> str:
     for number, part in enumerate([Enzyme((cut,)) for cut in whole.cuts] or [whole], 1):
         term = whole.term or part.term
         name = term.name if term else search.enzyme
-        if term and int(term.accession.removeprefix("MS:")) <= _LAST_KNOWN_TERM:
+        if term and int(term.accession.removeprefix("MS:")) <= _LAST_KNOWN_ENZYME:
             named = element("cvParam", cvRef="PSI-MS", accession=term.accession, name=name)
         else:
             named = element("userParam", name=name)

@@ -234,7 +234,7 @@ def test_places_of_repeats_variants_and_decoys(odd):
 
 
 def test_skyline_gets_native_ids_where_scans_repeat(shared, tmp_path):
-    case = shared.parent / "cases/waters_ids"
+    case = shared / "cases/waters_ids"
     settings = SearchSettings(export="library,mzid", threads=1, detect=False)
     psms = search(case / "run.mzML.gz", case / "db.fasta", settings, out=tmp_path / "out").psms
     listed = pl.read_csv(tmp_path / "out/library.ssl", separator="\t", quote_char=None)
