@@ -129,8 +129,10 @@ def test_idconvert_turns_a_whole_search_into_the_other_format(simulated, tmp_pat
     assert (
         Counter((hit["peptide"], *sorted(p["protein"] for p in hit["proteins"])) for hit in hits) == expected
     )
-    items = [item for _, item in items_of(converted(simulated.out / "run.pep.xml", tmp_path / "b"))]
-    assert Counter(item["PeptideSequence"] for item in items) == Counter(simulated.psms["peptide"])
+    read = etree.parse(converted(simulated.out / "run.pep.xml", tmp_path / "b"))
+    peptides = {one.get("id"): one.findtext("{*}PeptideSequence") for one in read.iterfind(".//{*}Peptide")}
+    items = read.iterfind(".//{*}SpectrumIdentificationItem")
+    assert Counter(peptides[item.get("peptide_ref")] for item in items) == Counter(simulated.psms["peptide"])
 
 
 def test_openms_reads_every_mass_at_its_site(odd):
