@@ -11,7 +11,7 @@ from ionsearch.chemistry.masses import ISOTOPE_STEP, Tolerance
 from ionsearch.core.arrays import Bools, Doubles, Int64s, Records, offsets_of
 from ionsearch.quant.chromatograms import ISOTOPES, Spreads, Surveys, find_peaks
 from ionsearch.spectra.batch import PeakLists
-from ionsearch.spectra.scan_kinds import ScanKind
+from ionsearch.spectra.scan_kinds import Ranges, ScanKind
 
 # These are guesses.
 MOST_RANGES = 32  # wide ones; with more, a converter has written what each scan happened to hold
@@ -130,7 +130,9 @@ class RunSurveys(NamedTuple):
 
 def _with_steady_ranges(kinds: Sequence[ScanKind]) -> list[ScanKind]:
     """Some converters write limits that waver from scan to scan, which makes no new kind."""
-    wide = Counter(kind.ranges for kind in kinds if len(kind.ranges) == 1 and not kind.is_narrow)
+    wide: Counter[Ranges] = Counter(
+        kind.ranges for kind in kinds if len(kind.ranges) == 1 and not kind.is_narrow
+    )
     usual = [ranges for ranges, _ in wide.most_common(MOST_RANGES)]
     steady = {
         ranges: next((one for one in usual if np.abs(np.subtract(one, ranges)).max() <= SAME_RANGE), ranges)

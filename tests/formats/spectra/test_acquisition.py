@@ -124,6 +124,9 @@ def test_a_charge_array(tmp_path, mz, charges, expected):
 @readers
 def test_one_notice_tells_what_mzml_lacks(tmp_path, reader):
     journal, no_charge = Journal(), scan("scan=2").replace(cv(CHARGE, 2), cv(CHARGE, 0))
+    no_charge = no_charge.replace(
+        "</isolationWindow>", '<userParam name="ms level" value="1"/></isolationWindow>'
+    )
     spectra = (
         scan("scan=1"),
         no_charge.replace(cv(SELECTED_MZ, 500.25), cv(SELECTED_MZ, 0)),
