@@ -15,12 +15,12 @@ def test_runs_with_the_same_faims_scans_have_the_same_quantities(shared, tmp_pat
     )
     ions = ionsearch.quantify(tmp_path / "found").ions
     a, b = (
-        ions.pivot("run", index=["peptidoform", "charge"], values="intensity")
+        ions.pivot("sample", index=["peptidoform", "charge"], values="intensity")
         .drop_nulls()[:, 2:]
         .to_numpy()
         .T
     )
-    assert len(a) >= 38
+    assert len(a) >= 42
     assert np.abs(np.log2(a / b)).max() < 0.05
 
 
