@@ -43,7 +43,7 @@ def sample_amounts(reading: Reading, used: Collection[str], lot: Impurities) -> 
     for rows, sought, width in reading.parts if lot else ():
         # A channel that the design leaves out still spills into its neighbours.
         known = {name: reading.mz[name] for name in sought if name in lot or name in used}
-        cells = np.ix_(rows, [names.index(name) for name in known])
+        cells = np.ix_(rows, np.array([names.index(name) for name in known], int))
         if known:
             amounts[cells] = without_impurities(amounts[cells], spill_matrix(lot, known, width))
     amounts[:, [name in reading.mixed for name in names]] = 0

@@ -10,10 +10,11 @@ from scipy import stats
 
 import ionsearch
 from ionsearch import InputError
+from ionsearch.chemistry.labels import LABELS
 from ionsearch.chemistry.placed import Declared
 from ionsearch.cli import main
 from ionsearch.core.journal import Journal
-from ionsearch.formats.quant.design import read_design
+from ionsearch.formats.quant.design import channel_of, read_design
 from ionsearch.formats.quant.msstats import msstats_table
 from ionsearch.quant.differential import Layout, compare_conditions
 from ionsearch.quant.features import levels_of, with_proteins
@@ -319,3 +320,11 @@ def test_real_runs_with_one_biological_replicate_a_side_get_no_p_value(shared):
     )
     assert not result.differential["p_value"].count() and result.differential["log2_fold_change"].count()
     assert any("one biological replicate" in notice for notice in result.summary["notices"])
+
+
+@pytest.mark.parametrize(
+    ("written", "channel"),
+    [("TMT127D", "127D"), ("TMTpro-128ND", "128ND"), ("127", "127N"), ("128c", "128C")],
+)
+def test_a_design_may_name_a_deuterated_channel(written, channel):
+    assert channel_of(written, list(LABELS["tmtpro"].all_reporters)) == channel

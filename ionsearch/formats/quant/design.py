@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ionsearch.chemistry.labels import reporter_names
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.psms import run_name
@@ -144,11 +145,8 @@ def channel_of(written: str, channels: Sequence[str]) -> str | None:
     reporter = written[isotope.end() :] if isotope else written
     if not reporter and prefix in channels:
         return prefix
-    # Kits without pairs leave out the letter: TMT6plex's 127 is 127N, and its 128 is 128C.
-    if found := re.fullmatch(r"(?:(?:TMT|ITRAQ).*?)?(1\d\d)(?:\.0)?[ _-]?([NC]?)", reporter.upper()):
-        is_odd_or_last = int(found[1]) % 2 or found[1] == "134"
-        for name in found[1] + found[2], found[1] + (found[2] or ("N" if is_odd_or_last else "C")):
-            if (whole := f"{prefix}_{name}".lstrip("_")) in channels:
-                return whole
+    for name in reporter_names(reporter):
+        if (whole := f"{prefix}_{name}".lstrip("_")) in channels:
+            return whole
     cause = f"the label has no channel {excerpt(written)}" if written else "names no channel"
     raise InputError(f"{cause}; choose from {', '.join(channels)}")
