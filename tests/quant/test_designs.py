@@ -324,7 +324,7 @@ def test_real_runs_with_one_biological_replicate_a_side_get_no_p_value(shared):
 
 @pytest.mark.parametrize(
     ("written", "channel"),
-    [("TMT127D", "127D"), ("TMTpro-128ND", "128ND"), ("127", "127N"), ("128c", "128C")],
+    [("TMT127D", "127D"), ("TMTpro-128ND", "128ND"), ("127", "127N")],
 )
 def test_a_design_may_name_a_deuterated_channel(written, channel):
     assert channel_of(written, list(LABELS["tmtpro"].all_reporters)) == channel

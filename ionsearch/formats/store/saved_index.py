@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+import threading
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from ionsearch.formats.store.staging import staging_folder
 
 FORMAT_VERSION = 1
 MANIFEST = "index.json"
+_HEADER_LOCK = threading.Lock()  # NumPy parses headers with ast, which in Python 3.11 can fail in two threads
 
 
 def read_index(folder: Path) -> PeptideIndex | None:
@@ -82,7 +84,8 @@ def _save(folder: Path, stem: str, fields: dict) -> dict:
 
 def _load(folder: Path, stem: str, fields: dict) -> dict:
     # Copy on write, though nothing writes: read-only arrays would have every kernel compiled again.
-    return {
-        name: np.asarray(np.load(folder / f"{stem}.{name}.npy", mmap_mode="c")) if value is None else value
-        for name, value in fields.items()
-    }
+    stored = [name for name, value in fields.items() if value is None]
+    with _HEADER_LOCK:
+        return fields | {
+            name: np.asarray(np.load(folder / f"{stem}.{name}.npy", mmap_mode="c")) for name in stored
+        }
