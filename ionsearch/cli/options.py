@@ -51,7 +51,10 @@ def started(
     """The flags that were typed, over the file, over the defaults; and a journal that draws progress."""
     source_of, noticed = click.get_current_context().get_parameter_source, QuietJournal()
     typed = {name: value for name, value in flags.items() if source_of(name) is ParameterSource.COMMANDLINE}
-    limit_library_threads(typed.get("threads", _threads_in(config)))  # before they are imported
+    threads = typed.get(
+        "threads", _threads_in(config)
+    )  # the settings refuse a bad value, but import too much
+    limit_library_threads(threads if isinstance(threads, int) else 0)
     if config is None:
         settings = kind(**typed)
     else:

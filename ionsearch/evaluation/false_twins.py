@@ -93,7 +93,8 @@ def disguise_twins(unimod: Unimod, twins: Sequence[Modification], declared: Decl
 
     Only the entries that the settings or the search ask for by name stay as they are.
     """
-    kept = {*LOOKED_UP, *(rule.modification.name for rules in declared for rule in rules)}
+    own = *declared.fixed, *declared.named, *declared.labels
+    kept = {*LOOKED_UP, *(rule.modification.name for rule in own)}
     kept |= {proline.name for arginine, proline in CONVERTED_PROLINE.items() if arginine in kept}
     is_twin = {twin.name for twin in twins}
     # Names of one formula keep their order, which breaks the ties among them.

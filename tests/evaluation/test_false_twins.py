@@ -102,7 +102,9 @@ def test_twins_are_revealed_in_either_slot_and_where_they_are_written_as_a_mass(
             "modification": [real.name, real.name, None],
             "second_modification": [f"{twin.name}@3", None, None],
         }
-    ).with_columns(modification_alternatives="modification", tied_with="peptidoform")
+    ).with_columns(
+        modification_alternatives="modification", tied_with="peptidoform", site_probabilities="peptidoform"
+    )
     revealed = table.reveal_psms(psms)
     assert revealed["has_false_twin"].to_list() == [True, False, False]
     assert revealed["peptidoform"][0] == "AD[Cation:Ca[II]]K[false_twin_of_Mine]"
