@@ -1,14 +1,17 @@
 """The residues of a search: each amino acid with its fixed modification, and a few modified ones."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.labels import NITROGEN_STEP, UNLABELLED, Channel, heavy_nitrogens
+from ionsearch.chemistry.labels import NITROGEN_PREFIX, NITROGEN_STEP, UNLABELLED, Channel, heavy_nitrogens
 from ionsearch.chemistry.masses import RESIDUE_MASSES, RESIDUES
+from ionsearch.chemistry.peptidoforms import AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
 from ionsearch.chemistry.unimod import Modification, Position, Rule
-from ionsearch.core.arrays import Bytes, Doubles
+from ionsearch.core.arrays import Bytes, Doubles, Floats, Int64s
 from ionsearch.core.errors import InputError
 
 NO_LETTER = 0
@@ -33,6 +36,19 @@ class LetterTable(NamedTuple):
     n_term: float  # mass of the fixed modification of each end
     c_term: float
     oxidised: int  # the code of oxidised methionine, or NO_LETTER; later ones are annotated
+
+
+@dataclass
+class Spelling:
+    """A peptidoform's ProForma in pieces, each with its tags."""
+
+    n_term: str
+    residues: list[str]
+    c_term: str
+    prefix: str  # the label of the whole peptide, and then what is labile
+
+    def __str__(self) -> str:
+        return self.prefix + "-".join(filter(None, [self.n_term, "".join(self.residues), self.c_term]))
 
 
 class Alphabet:
@@ -83,6 +99,40 @@ class Alphabet:
     def fixed_at_end(self, position: Position) -> Modification | None:
         return self.n_term if position.at_n_term else self.c_term if position.at_c_term else None
 
+    def spelling(self, codes: Sequence[int]) -> Spelling:
+        first, last = self.letters[codes[0]], self.letters[codes[-1]]
+        return Spelling(
+            tag_of(first.terminal if first.position.at_n_term else self.n_term),
+            [self._spellings[code] for code in codes],
+            tag_of(last.terminal if last.position.at_c_term else self.c_term),
+            NITROGEN_PREFIX * self.channel.is_15n,
+        )
+
+    def peptidoforms(self, codes: Bytes, offsets: Int64s) -> Peptidoforms:
+        residue, atoms = self.table.residue[codes], self.letter_atoms[codes]
+        shift = self.table.mass[codes] - RESIDUE_MASSES[residue]
+        for ends, fixed in (offsets[:-1], self.n_term), (offsets[1:] - 1, self.c_term):
+            shift[ends] += mass_of(fixed)
+            atoms[ends] += atoms_in(fixed)
+        return Peptidoforms(residue, shift, atoms, offsets)
+
+    @cached_property
+    def letter_atoms(self) -> Floats:
+        """Of what modifies each letter."""
+        return np.array(
+            [
+                atoms_in(one.side_chain) + atoms_in(one.terminal) - atoms_in(self.fixed_at_end(one.position))
+                for one in self.letters
+            ]
+        )
+
+    @cached_property
+    def _spellings(self) -> list[str]:
+        return [
+            one.residue + tag_of(self.labels.get(one.residue)) + tag_of(one.side_chain)
+            for one in self.letters
+        ]
+
     def _label_mass(self, residue: str) -> float:
         label = self.labels.get(residue)
         if self.channel.is_15n and label:
@@ -123,6 +173,16 @@ def takes_side_chain(end: Rule) -> bool:
 
 def mass_of(modification: Modification | None) -> float:
     return modification.mass if modification else 0.0
+
+
+def tag_of(modification: Modification | None) -> str:
+    return f"[{modification.tag}]" if modification else ""
+
+
+def atoms_in(modification: Modification | None) -> Floats:
+    if modification and not modification.composition:
+        return modification.mass * AVERAGE_ATOMS_PER_DALTON
+    return count_atoms(modification.composition if modification else {})
 
 
 def _fixed_by_place(rules: Sequence[Rule]) -> dict[str | Position, Modification]:

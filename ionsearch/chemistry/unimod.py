@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ionsearch.chemistry.formulas import parse_formula
+from ionsearch.chemistry.glycans import TAG_PREFIX, Glycan
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.core.errors import InputError
 
@@ -71,7 +72,7 @@ class Modification(NamedTuple):
     @property
     def tag(self) -> str:
         """Its ProForma. Other programs do not know a user's own name, so that is written as a mass."""
-        return self.name if self.accession else f"{self.mass:+.5f}"
+        return self.name if self.accession or self.name.startswith(TAG_PREFIX) else f"{self.mass:+.5f}"
 
     @property
     def is_isotope_label(self) -> bool:
@@ -111,7 +112,7 @@ class Unimod:
         }
 
     def get(self, name: str) -> Modification | None:
-        return self._by_name.get(name.strip().lower())
+        return self._by_name.get(name.strip().lower()) or _as_glycan(name)
 
     def __getitem__(self, name: str) -> Modification:
         if found := self.get(name):
@@ -191,6 +192,12 @@ class Unimod:
                 raise InputError(f'"{name}" already names a modification of {taken.mass:+.4f} Da')
             return taken
         return Modification(name or (definition if atoms else f"Shift({mass:+.4f})"), 0, mass, atoms, ())
+
+
+def _as_glycan(tag: str) -> Modification | None:
+    """ProForma names a glycan by its composition, so it needs no entry."""
+    glycan = Glycan.of_tag(tag)
+    return glycan and Modification(tag, 0, glycan.mass, glycan.atoms, ())
 
 
 def _placed(specifications: Iterable[str]) -> Iterator[tuple[str, Site]]:

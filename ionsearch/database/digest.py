@@ -246,9 +246,12 @@ def _drop_repeats(rows: Int64s, peptides: Peptides) -> int:
 
 @device
 def _standing(peptides: Peptides, row: int) -> int:
-    """Which of two equal peptides to keep: a target, then one at an end of a protein, or at a cut."""
+    """Which of two equal peptides to keep: a target, then one with a sequon, at a protein's end or a cut."""
     start = plain_start(peptides, row)
     first, last = peptides.marks[start], peptides.marks[start + row_length(row) - 1]
     at_cuts = (first & Mark.CUT_BEFORE != 0) + (last & Mark.CUT_AFTER != 0)
     at_ends = (first & Mark.PROTEIN_START != 0) + (last & Mark.PROTEIN_END != 0)
-    return at_cuts + 2 * at_ends - 8 * (first & Mark.DECOY != 0)
+    sequons = 0  # one that runs past the peptide's end may be in only some of its proteins
+    for place in range(start, start + row_length(row)):
+        sequons += peptides.marks[place] & Mark.SEQUON != 0
+    return at_cuts + 2 * at_ends + 8 * sequons - 1024 * (first & Mark.DECOY != 0)

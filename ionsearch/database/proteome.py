@@ -31,6 +31,7 @@ class Mark(IntEnum):
     CUT_AFTER = 16
     VARIANT = 32  # a known variant changes this residue or the next to it
     ANNOTATED = 64  # it carries an annotated modification
+    SEQUON = 128  # it may carry an N-glycan; set only in a search for those
 
 
 class Proteome(NamedTuple):
@@ -74,6 +75,15 @@ def build_proteome(proteins: Proteins, enzyme: Enzyme) -> Proteome:
 def with_decoy(values: Bytes, marks: Bytes) -> Bytes:
     """A value for each place of the targets, followed by the same values where the decoy puts them."""
     return np.concatenate([values, _reverse_between_cuts(values, marks)])
+
+
+def sequon_marks(proteome: Proteome) -> Bytes:
+    """On the N of each N-X-S/T/C. Reversing breaks that motif, so a decoy's N keeps its target's mark."""
+    size = len(proteome.text) // 2
+    text = np.r_[proteome.text[:size], np.full(2, BREAK, np.uint8)]
+    is_sequon = (text[:-2] == RESIDUES.index("N")) & (text[1:-1] != PROLINE) & (text[1:-1] != BREAK)
+    is_sequon &= np.isin(text[2:], [RESIDUES.index(letter) for letter in "STC"])
+    return with_decoy(is_sequon * np.uint8(Mark.SEQUON), proteome.marks[:size])
 
 
 @device

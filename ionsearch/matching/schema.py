@@ -46,6 +46,8 @@ OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {
     "mass_shift": pl.Float64,
     "known_form": pl.String,
     "channel": pl.String,
+    "glycan": pl.String,
+    "glycan_pep": pl.Float64,
 }
 
 PeaksOf = Callable[[pl.DataFrame], PeakLists]  # for rows with `run` and `spectrum_id`

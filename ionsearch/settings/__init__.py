@@ -87,6 +87,8 @@ class SearchSettings(ConfidenceSettings):
         How the proteins are digested.
     fixed_mods, variable_mods, max_variable_mods, custom_mods, label, unimod
         The modifications, each written as "Phospho@STY", and any isobaric or isotope label.
+    glycans
+        The glycans to search for: "n", "o", "n,o" or a file.
     precursor_tol, fragment_tol
         Tolerances, such as "20ppm" or "0.5Da". By default they are chosen from the data.
     max_rank
@@ -174,6 +176,9 @@ class SearchSettings(ConfidenceSettings):
     predict_intensity: bool = setting(True, "Score with predicted fragment intensities.")
     predict_retention: bool = setting(True, "Score with predicted retention times.")
     adapt: bool = setting(True, "Learn priors and correct the models on confident PSMs.")
+    glycans: str = setting(
+        "", "Also search for glycopeptides: n, o, n,o or a file of compositions.", metavar="KINDS"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

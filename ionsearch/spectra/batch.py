@@ -64,6 +64,14 @@ class PeakLists(NamedTuple):
             kept[start + np.argpartition(self.intensity[start:end], -count)[:-count]] = False
         return kept
 
+    def height_near(self, mz: Doubles, width: Doubles) -> Doubles:
+        """[spectrum, m/z]: the summed peaks within `width`. The m/z may be the same for all spectra."""
+        floor = np.arange(len(self.offsets) - 1) * MAX_MZ
+        keys, wanted = np.repeat(floor, np.diff(self.offsets)) + self.mz, floor[:, None] + mz
+        first, end = np.searchsorted(keys, wanted - width), np.searchsorted(keys, wanted + width)
+        sums = np.add.reduceat(np.r_[self.intensity, 0.0], np.stack([first, end], axis=-1).ravel())[::2]
+        return np.where(end > first, sums.reshape(first.shape), 0.0)
+
     def filter(self, kept: Bools) -> "PeakLists":
         return PeakLists(self.mz[kept], self.intensity[kept], offsets_of(kept)[self.offsets])
 

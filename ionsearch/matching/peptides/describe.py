@@ -11,7 +11,7 @@ from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.core.arrays import Bools, Bytes, Doubles, Int64s, Records
 from ionsearch.matching.peptides.candidates import choose_candidates
-from ionsearch.matching.peptides.features import SPECTRUM_FEATURES, Facts, likelihood
+from ionsearch.matching.peptides.features import SPECTRUM_FEATURES
 from ionsearch.matching.peptides.shifts.channels import end_to_end, renumbered
 from ionsearch.matching.peptides.shifts.placing import Outlook, placed
 from ionsearch.matching.peptides.shifts.records import FORM, Context, packed
@@ -21,14 +21,15 @@ from ionsearch.matching.peptides.shifts.spelling import Speller, monoisotopic_mz
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftArrays
 from ionsearch.matching.scoring.agreement import Agreement, compare
 from ionsearch.matching.scoring.annotate import annotate
+from ionsearch.matching.scoring.candidates import FLOOR_SCORE, best_of_each_spectrum, best_of_others
 from ionsearch.matching.scoring.evidence import Finder
+from ionsearch.matching.scoring.features import Facts, likelihood
 from ionsearch.predict.folds import fold_of
 from ionsearch.predict.intensity.adaptation import FoldedIntensity
 from ionsearch.predict.intensity.model import observed_intensity
 from ionsearch.predict.retention.model import RetentionModel, predict_retention
 from ionsearch.spectra.envelopes import Windows, measure_envelopes
 
-FLOOR_SCORE = -10.0  # stands in for rivals that were not found; a guess
 HOPELESS_GAP = 7.0  # behind the shortlist's best, a guess; the runner-up is described all the same
 
 # Guesses: a match this likely, and this near the best, may be accepted, so its rival explanations are kept.
@@ -85,9 +86,7 @@ class Assessed(NamedTuple):
         return cls(**fields, agreement=agreement).take(np.argsort(fields["match"]["spectrum"], kind="stable"))
 
     def winners(self) -> Int64s:
-        """The place of each spectrum's best match. Ties go by hash, which favours no side."""
-        order = np.lexsort((self.match["peptide_hash"], -self.score, self.match["spectrum"]))
-        return order[np.diff(self.match["spectrum"][order], prepend=-1) > 0]
+        return best_of_each_spectrum(self.match, self.score)
 
 
 class ChannelInPass(NamedTuple):
@@ -165,7 +164,7 @@ def describe(
     matches = assessed.match
     spectrum, charge = matches["spectrum"].astype(np.int64), matches["charge"].astype(np.int64)
     envelope = measure_envelopes(windows, spectrum, monoisotopic_mz(matches, shifts), charge)
-    facts = Facts(*assessed[:-2], _best_other(assessed), envelope, search_pass)
+    facts = Facts(*assessed[:-2], best_of_others(matches, assessed.score), envelope, search_pass)
 
     letters, forms, _ = speller.spell(matches)
     is_winner = np.isin(np.arange(len(matches)), assessed.winners())
@@ -198,16 +197,6 @@ def _form_hash(peptide_hash: Int64s, forms: Peptidoforms) -> Int64s:
 
 def _retention(forms: Peptidoforms, model: RetentionModel | None) -> Doubles:
     return np.full(len(forms.offsets) - 1, np.nan) if model is None else predict_retention(forms, model)
-
-
-def _best_other(assessed: Assessed) -> Doubles:
-    spectrum, winners = assessed.match["spectrum"], assessed.winners()
-    best, second = np.full((2, spectrum.max(initial=0) + 1), FLOOR_SCORE)
-    np.maximum.at(best, spectrum, assessed.score)
-    np.maximum.at(second, np.delete(spectrum, winners), np.delete(assessed.score, winners))
-    best_other = best[spectrum]
-    best_other[winners] = second[spectrum[winners]]
-    return best_other
 
 
 def _as_column(values: Bytes, offsets: Int64s) -> pl.Series:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
+from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.core.arrays import Bools, Records
 from ionsearch.matching.peptides.describe import Assessed, ChannelInPass, Predictors, assess, describe
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, shift_points
@@ -16,8 +16,8 @@ from ionsearch.matching.peptides.shifts.spelling import Speller
 from ionsearch.matching.peptides.shifts.table import ShiftTable
 from ionsearch.matching.peptides.shortlist import is_repeat, without_peptides
 from ionsearch.matching.peptides.space import SearchSpace
-from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.annotate import annotate
+from ionsearch.matching.scoring.candidates import with_spectra
 from ionsearch.matching.scoring.evidence import Finder, new_finder
 from ionsearch.predict.tags.ranking import TagModels
 from ionsearch.spectra.batch import Activation, SpectrumBatch
@@ -61,17 +61,7 @@ class Matcher:
             )
             for number, assessed in enumerate(passes)
         )
-        spectrum = candidates["spectrum"].to_numpy()
-        mz = (candidates["observed_mass"] / candidates["charge"] + PROTON).to_numpy()
-        drift = self.calibration.precursor.ppm(mz, batch.rt[spectrum])
-        return candidates.with_columns(
-            spectrum_id=pl.Series(batch.spectrum_id, dtype=pl.String)[spectrum],
-            activation=pl.Series(ACTIVATION_NAMES)[batch.activation[spectrum]],
-            scan=batch.scan[spectrum],
-            rt=batch.rt[spectrum],
-            precursor_mz=mz / (1 - 1e-6 * drift),
-            precursor_drift_ppm=drift.astype(np.float32),
-        )
+        return with_spectra(candidates, batch, self.calibration)
 
     def ions(self, raw: SpectrumBatch) -> Ions:
         """As the first search pass sees them."""

@@ -100,6 +100,7 @@ def assess(
         psms, rivals, details = hold_competitions(source, scorer, settings.group_by)
         psms = with_run_confidence(with_confidence(psms, "PSMs", settings.fdr, journal), settings.fdr)
         psms = with_claim_q_values(settled(psms, source, details), "modification")
+        psms = with_claim_q_values(psms, "glycan")
         psms = psms.with_columns(is_sure=is_sure(settings.fdr))
         psms = with_group_confidence(with_groups(psms, settings.group_by))
         psms, ties = with_ties(with_known_confidence(psms), rivals)

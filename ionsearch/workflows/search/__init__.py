@@ -9,6 +9,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import meanwhile
 from ionsearch.database.enzymes import find_enzyme, tell_other_meanings, tell_uncut
 from ionsearch.database.proteins import Proteins
+from ionsearch.formats.glycans import read_glycans
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import Run, find_runs, run_files
 from ionsearch.formats.store.models import read_models
@@ -18,6 +19,7 @@ from ionsearch.formats.store.work import (
     work_folder,
 )
 from ionsearch.formats.unimod import declared_of, unimod_of
+from ionsearch.matching.glycans.handover import with_glycopeptides
 from ionsearch.matching.peptides.calibrate import GivenTolerances
 from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.matching.peptides.learning import adapted
@@ -29,7 +31,8 @@ from ionsearch.workflows.results.assess import Assessment, SearchResult, assess,
 from ionsearch.workflows.results.deliver import deliver
 from ionsearch.workflows.search.cluster import connected, search_on_cluster
 from ionsearch.workflows.search.detecting import SUBJECTS, compare_runs, left_open
-from ionsearch.workflows.search.pilot import Materials, run_pilot
+from ionsearch.workflows.search.glycans import GlycanSearch
+from ionsearch.workflows.search.pilot import Materials, run_pilot, samples_of
 from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
 from ionsearch.workflows.search.source import as_source
@@ -101,7 +104,11 @@ def search_proteins(
     lengths = settings.min_length, settings.max_length
     tell_uncut(find_enzyme(settings.enzyme), proteins.sequences, *lengths, journal)
     materials = Materials(
-        proteins, unimod or unimod_of(settings, journal), read_models(settings.models, journal), work
+        proteins,
+        unimod or unimod_of(settings, journal),
+        read_models(settings.models, journal),
+        work,
+        read_glycans(settings.glycans, journal),
     )
     with compiling_ahead(settings, journal):
         source, settings, facts = _find_candidates(files, materials, settings, journal)
@@ -149,8 +156,11 @@ def _find_candidates(
             keys = start(_fingerprint, materials, settings, [run.file for run in sampled])
             if searched and settings.adapt:
                 matcher, adaptation = adapted(matcher, searched)
+            glycans = GlycanSearch.of(materials.glycans) if settings.glycans else None
+            if glycans and searched and settings.adapt:
+                glycans = glycans.adapted(samples_of(prepared, matcher).values(), settings.threads)
         given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
-        study = Study(matcher, given, settings.adapt, materials.work, *keys.result())
+        study = Study(matcher, given, glycans, settings.adapt, materials.work, *keys.result())
         with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
             if cluster and index_folders:
                 outcomes = search_on_cluster(cluster, study, index_folders, files, journal)
@@ -158,6 +168,7 @@ def _find_candidates(
                 ready = {one.run.file: one for one in prepared}
                 outcomes = search_runs(study, files, ready, settings.threads, journal)
     source = as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
+    source = with_glycopeptides(source) if glycans else source
     facts = {"detected": detected, "intensity_adaptation": adaptation and adaptation._asdict()}
     return source._replace(known=known), settings, facts
 
@@ -169,14 +180,14 @@ def _fingerprint(
 
     `settings` are those in force.
     """
-    proteins, unimod, models, _ = materials
+    proteins, unimod, models, _, glycans = materials
     idle = {field.name for field in fields(ConfidenceSettings)}
     idle |= {"detect", "max_memory", "index_folder", "scheduler"}
     chosen = [
         (field.name, getattr(settings, field.name)) for field in fields(settings) if field.name not in idle
     ]
     digests = {file: file_digest(file.path) for file in pilot}
-    database = proteins.sequences, repr(proteins.features), repr(unimod.modifications)
+    database = proteins.sequences, repr(proteins.features), repr(unimod.modifications), repr(glycans)
     return fingerprint(*database, models, chosen, list(digests.values())), digests
 
 

@@ -9,7 +9,7 @@ from ionsearch.database.digest import Digest
 from ionsearch.database.index import PeptideIndex, index_slices
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import Proteome, build_proteome
+from ionsearch.database.proteome import Proteome, build_proteome, sequon_marks
 from ionsearch.formats.store.saved_index import read_index, write_index
 from ionsearch.formats.store.work import fingerprint
 from ionsearch.matching.peptides.space import Chemistry, SearchSpace, tag_digits
@@ -26,6 +26,7 @@ class IndexOptions(NamedTuple):
     max_memory: str | None = None
     threads: int = 0
     folder: Path | None = None  # to keep it in, for other searches or workers
+    marks_sequons: bool = False
 
 
 def build_space(
@@ -39,6 +40,8 @@ def build_space(
     """The space, the proteins that it was cut from, and the folders of its indexes if they have any."""
     plain = build_proteome(known.beside(proteins), chemistry.enzyme)
     proteome = known.written_into(plain, chemistry.alphabet)
+    if options.marks_sequons:
+        proteome = proteome._replace(marks=proteome.marks | sequon_marks(plain))
     memory = parse_bytes(options.max_memory) if options.max_memory else DEFAULT_MEMORY_SHARE * memory_limit()
     built = [
         _index(proteome, one, options, memory / len(chemistry.channels), work) for one in chemistry.channels

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.glycans import GlycanLists
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.journal import Journal, QuietJournal
 from ionsearch.core.kernels import map_in_threads, meanwhile
@@ -26,7 +27,7 @@ from ionsearch.matching.peptides.space import chemistry_of, limits_of
 from ionsearch.predict.intensity.adaptation import FoldedIntensity
 from ionsearch.predict.models import Models
 from ionsearch.settings import SearchSettings
-from ionsearch.spectra.batch import PeakLists
+from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 from ionsearch.workflows.search.detecting import Detection
 from ionsearch.workflows.search.indexing import IndexOptions, build_space
 from ionsearch.workflows.search.runs import Prepared, prepare
@@ -43,6 +44,7 @@ class Materials(NamedTuple):
     unimod: Unimod
     models: Models
     work: Path
+    glycans: GlycanLists = GlycanLists()
 
 
 class Indexed(NamedTuple):
@@ -99,12 +101,14 @@ def _sample_study(files: list[Run]) -> list[SampledRun]:
 
 
 def _index(materials: Materials, settings: SearchSettings, journal: Journal) -> Indexed:
-    proteins, unimod, models, work = materials
+    proteins, unimod, models, work, _ = materials
     declared = unimod.rules([*settings.all_fixed_mods, *settings.variable_mods])
     known = known_forms(proteins, unimod, declared, settings.max_length, journal)
     chemistry = chemistry_of(unimod, settings, known.rules)
     shared_folder = settings.index_folder or (work if settings.scheduler else None)
-    options = IndexOptions(settings.closed, settings.max_memory, settings.threads, shared_folder)
+    options = IndexOptions(
+        settings.closed, settings.max_memory, settings.threads, shared_folder, bool(settings.glycans)
+    )
     space, proteome, index_folders = build_space(proteins, known, chemistry, options, work, journal)
     predictors = Predictors(
         intensity=FoldedIntensity((models.intensity,)) if settings.predict_intensity else None,
@@ -120,6 +124,12 @@ def _prepare(runs: list[SampledRun], matcher: Matcher, settings: SearchSettings)
 
 
 def _search(prepared: list[Prepared], matcher: Matcher, size: int, threads: int) -> SearchedSample:
+    return search_sample(samples_of(prepared, matcher, size), threads)
+
+
+def samples_of(
+    prepared: list[Prepared], matcher: Matcher, size: int = PILOT_SIZE
+) -> dict[str, tuple[Matcher, SpectrumBatch]]:
     """About `size` spectra, shared evenly by the runs, each with its own tolerances and calibration."""
     samples = {}
     for run, setup in prepared:
@@ -128,7 +138,7 @@ def _search(prepared: list[Prepared], matcher: Matcher, size: int, threads: int)
             limits = limits._replace(precursor_spread=setup.limits.precursor_spread)
             own = replace(matcher, limits=limits, calibration=setup.calibration)
             samples[run.file.name] = own, run.sample.thinned(-(-size // len(prepared)))
-    return search_sample(samples, threads)
+    return samples
 
 
 def _trial(

@@ -25,6 +25,7 @@ from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.retention import with_retention
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.reporters import shown_label
+from ionsearch.workflows.search.glycans import GlycanSearch
 from ionsearch.workflows.search.sampling import SampledRun, sample_run
 
 PART_SIZE = 8_000  # spectra whose candidates are in memory at once, and share a fit of retention; a guess
@@ -35,6 +36,7 @@ class Study(NamedTuple):
 
     matcher: Matcher  # with what the pilot learned, but not yet set up for a run
     given: GivenTolerances
+    glycans: GlycanSearch | None
     may_adapt: bool
     work: Path
     fingerprint: str
@@ -87,7 +89,7 @@ def search_runs(
                 continue
             matcher, first = replace(study.matcher, **prepared.setup._asdict()), 0
             for batch in prepared.run.batches():
-                yield _Task(prepared, folder, matcher, batch, first)
+                yield _Task(prepared, folder, matcher, study.glycans, batch, first)
                 first += batch.size
 
     for folder, results in groupby(map_in_threads(_match, tasks(), threads), lambda result: result[0].folder):
@@ -114,6 +116,7 @@ class _Task(NamedTuple):
     prepared: Prepared
     folder: RunFolder
     matcher: Matcher
+    glycans: GlycanSearch | None
     batch: SpectrumBatch
     first: int  # the number of its first spectrum in the run
 
@@ -126,6 +129,8 @@ class _Task(NamedTuple):
 
 def _match(task: _Task) -> tuple[_Task, pl.DataFrame, pl.DataFrame]:
     candidates = task.matcher.match(task.batch)
+    if task.glycans:
+        candidates = task.glycans.beside(candidates, task.matcher, task.batch)
     return (
         task,
         candidates.with_columns(pl.col("spectrum").cast(pl.Int64) + task.first),

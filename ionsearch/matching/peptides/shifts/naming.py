@@ -1,15 +1,13 @@
 """Put a form into words: its ProForma peptidoform, and the names and places of its modifications."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.alphabet import Alphabet
-from ionsearch.chemistry.labels import NITROGEN_PREFIX
-from ionsearch.chemistry.unimod import Modification, Position
+from ionsearch.chemistry.alphabet import Alphabet, Spelling, tag_of
+from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import Records
 from ionsearch.database.proteome import Mark
 from ionsearch.matching.peptides.shifts.known import KnownShift, MatchType, Role
@@ -59,67 +57,43 @@ def named(
     )
 
 
-@dataclass
-class _Spelling:
-    """A peptidoform in pieces, each with its tags."""
-
-    n_term: str
-    residues: list[str]
-    c_term: str
-    prefix: str  # the label of the whole peptide, and then what is labile
-
-    def put(self, known: KnownShift, site: int, tag: str) -> tuple[int | None, str | None]:
-        """Returns the site's number and its name."""
-        if site == NO_SITE:
-            self.prefix += f"{{{tag[1:-1]}}}"  # ProForma's braces hold what the fragments do not carry
-            return None, None
-        position, residue = known.site.position, self.residues[site]
-        if known.site.residue:
-            for fixed in known.replaced:
-                residue = residue.replace(_tag(fixed), "", 1)
-            residue = self.residues[site] = residue[0] + _tag(known.label) + residue[1:]
-        if position == Position.ANYWHERE or (known.site.residue and known.role != Role.VARIABLE):
-            is_label = (
-                known.role == Role.VARIABLE and known.modification and known.modification.is_isotope_label
-            )
-            at = 1 if is_label else len(residue)
-            self.residues[site], tag = residue[:at] + tag + residue[at:] + _tag(known.brought), ""
-        self.n_term = tag if position.at_n_term else self.n_term
-        self.c_term = tag if position.at_c_term else self.c_term
-        if known.site.residue or position == Position.ANYWHERE:
-            return site + 1, residue[0]
-        return (0, "N-term") if position.at_n_term else (site + 1, "C-term")
-
-    def __str__(self) -> str:
-        return self.prefix + "-".join(filter(None, [self.n_term, "".join(self.residues), self.c_term]))
+def _put(spelling: Spelling, known: KnownShift, site: int, tag: str) -> tuple[int | None, str | None]:
+    """Returns the site's number and its name."""
+    if site == NO_SITE:
+        spelling.prefix += f"{{{tag[1:-1]}}}"  # ProForma's braces hold what the fragments do not carry
+        return None, None
+    position, residue = known.site.position, spelling.residues[site]
+    if known.site.residue:
+        for fixed in known.replaced:
+            residue = residue.replace(tag_of(fixed), "", 1)
+        residue = spelling.residues[site] = residue[0] + tag_of(known.label) + residue[1:]
+    if position == Position.ANYWHERE or (known.site.residue and known.role != Role.VARIABLE):
+        is_label = known.role == Role.VARIABLE and known.modification and known.modification.is_isotope_label
+        at = 1 if is_label else len(residue)
+        spelling.residues[site], tag = residue[:at] + tag + residue[at:] + tag_of(known.brought), ""
+    spelling.n_term = tag if position.at_n_term else spelling.n_term
+    spelling.c_term = tag if position.at_c_term else spelling.c_term
+    if known.site.residue or position == Position.ANYWHERE:
+        return site + 1, residue[0]
+    return (0, "N-term") if position.at_n_term else (site + 1, "C-term")
 
 
 class _Namer:
     def __init__(self, alphabet: Alphabet, shifts: ShiftTable) -> None:
         self.alphabet, self.shifts = alphabet, shifts
-        self.spellings = [""] + [
-            letter.residue + _tag(alphabet.labels.get(letter.residue)) + _tag(letter.side_chain)
-            for letter in alphabet.letters
-        ]
 
     def name(
         self, codes: bytes, entries: tuple[int, ...], sites: tuple[int, ...], free_mass: float
     ) -> Naming:
         """`codes` are letter codes plus one."""
-        first, last = (self.alphabet.letters[code - 1] for code in (codes[0], codes[-1]))
-        spelling = _Spelling(
-            _tag(first.terminal if first.position.at_n_term else self.alphabet.n_term),
-            [self.spellings[code] for code in codes],
-            _tag(last.terminal if last.position.at_c_term else self.alphabet.c_term),
-            NITROGEN_PREFIX * self.alphabet.channel.is_15n,
-        )
+        spelling = self.alphabet.spelling([code - 1 for code in codes])
         unexpected = []
         for slot, (entry, site) in enumerate(zip(entries, sites, strict=True)):
             if entry != NO_ENTRY:
                 known = self.shifts.entry(entry)
                 mass = free_mass if known.role == Role.FREE else round(known.shift, 4)
                 tag = known.tag(free_mass)
-                place = spelling.put(known, site, f"[{tag}]" if tag else "")
+                place = _put(spelling, known, site, f"[{tag}]" if tag else "")
                 if slot < UNEXPECTED_SLOTS:
                     unexpected.append(
                         (known.name, known.modification.mass if known.modification else mass, *place)
@@ -149,7 +123,3 @@ class _Namer:
             ";".join(dict.fromkeys(name for name in names if name not in ("", self.shifts.entry(entry).name)))
             or None
         )
-
-
-def _tag(modification: Modification | None) -> str:
-    return f"[{modification.tag}]" if modification else ""

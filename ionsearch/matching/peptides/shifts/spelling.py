@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.alphabet import Alphabet, Letter, mass_of
-from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUE_MASSES
-from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
-from ionsearch.chemistry.unimod import Modification
+from ionsearch.chemistry.alphabet import Alphabet, atoms_in
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
+from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms
 from ionsearch.core.arrays import Bytes, Doubles, Floats, Records, offsets_of
 from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS
@@ -41,12 +40,8 @@ class Speller:
     def __init__(self, alphabets: Sequence[Alphabet], shifts: ShiftTable, text: Bytes) -> None:
         """There is an alphabet for each channel, and they share their letter codes."""
         self._alphabets, self._shifts, self._text = alphabets, shifts, text
-        self._letter_masses = np.array([alphabet.table.mass for alphabet in alphabets])
         self._label_masses = np.array([alphabet.label_masses for alphabet in alphabets])
         self._is_labelled = bool(self._label_masses.any())
-        self._letter_atoms = np.array(
-            [[_atoms_of_letter(letter, one) for letter in one.letters] for one in alphabets]
-        )
         self._entry_atoms: dict[int, Floats] = {}
 
     def spell(self, forms: Records) -> Spelled:
@@ -54,13 +49,10 @@ class Speller:
         letters = self._text[
             np.repeat(forms["start"] - offsets[:-1], forms["length"]) + np.arange(offsets[-1])
         ]
-        residue, atoms = self._alphabets[0].table.residue[letters], self._letter_atoms[channel, letters]
-        shift = self._letter_masses[channel, letters] - RESIDUE_MASSES[residue]
-        for number, alphabet in enumerate(self._alphabets):
-            for ends, fixed in (offsets[:-1], alphabet.n_term), (offsets[1:] - 1, alphabet.c_term):
-                own = ends[forms["channel"] == number]
-                shift[own] += mass_of(fixed)
-                atoms[own] += _atoms(fixed)
+        residue, shift, atoms, _ = self._alphabets[0].peptidoforms(letters, offsets)
+        for number, alphabet in enumerate(self._alphabets[1:], 1):
+            heavier, own = alphabet.peptidoforms(letters, offsets), channel == number
+            shift[own], atoms[own] = heavier.shift[own], heavier.atoms[own]
 
         form, slot = np.nonzero(forms["site"] != NO_SITE)
         places, entry = offsets[form] + forms["site"][form, slot], forms["entry"][form, slot]
@@ -102,18 +94,6 @@ class Speller:
     def _atoms_of_entry(self, entry: int) -> Floats:
         if entry not in self._entry_atoms:
             known = self._shifts.entry(entry)
-            lost = sum(map(_atoms, known.replaced))
-            self._entry_atoms[entry] = _atoms(known.modification) + _atoms(known.brought) - lost
+            lost = sum(map(atoms_in, known.replaced))
+            self._entry_atoms[entry] = atoms_in(known.modification) + atoms_in(known.brought) - lost
         return self._entry_atoms[entry]
-
-
-def _atoms_of_letter(letter: Letter, alphabet: Alphabet) -> Floats:
-    return (
-        _atoms(letter.side_chain) + _atoms(letter.terminal) - _atoms(alphabet.fixed_at_end(letter.position))
-    )
-
-
-def _atoms(modification: Modification | None) -> Floats:
-    if modification and not modification.composition:
-        return modification.mass * AVERAGE_ATOMS_PER_DALTON
-    return count_atoms(modification.composition if modification else {})
