@@ -16,7 +16,15 @@ SUGAR_FORMULAS = {
 }  # fmt: skip
 SUGAR_MASSES = np.array([formula_mass(formula) for formula in SUGAR_FORMULAS.values()])
 TAG_PREFIX = "Glycan:"
-_COUNTED = rf"({'|'.join(SUGAR_FORMULAS)})(\d+)"
+# The monosaccharides of ProForma 2.0, as Glycan's fields. It has a phosphate or sulfate only on a sugar.
+_PROFORMA_SUGARS = {
+    "HexNAc": ("hexnac",), "HexNAcS": ("hexnac", "sulfo"), "Hex": ("hex",), "HexP": ("hex", "phospho"),
+    "HexS": ("hex", "sulfo"), "Fuc": ("fuc",), "dHex": ("fuc",), "NeuAc": ("neuac",), "NeuGc": ("neugc",),
+    "Pen": ("pent",),
+}  # fmt: skip
+_TAG_SUGARS = {sugar: (sugar.lower(),) for sugar in SUGAR_FORMULAS} | _PROFORMA_SUGARS
+_COUNTED = rf"({'|'.join(sorted(_TAG_SUGARS, key=len, reverse=True))})(\d{{0,3}}) ?"
+_TAG = re.compile(rf"(?:Formula:\w+\|INFO:)?{TAG_PREFIX}(?P<sugars>(?>{_COUNTED})+)")
 
 
 class Linkage(IntEnum):
@@ -58,14 +66,23 @@ class Glycan(NamedTuple):
 
     @property
     def tag(self) -> str:
-        """Its ProForma."""
-        return TAG_PREFIX + "".join(f"{sugar}{count}" for sugar, count in self.counts.items())
+        """Its ProForma. If that has no name for some sugar, the formula, with the composition as a remark."""
+        left, named = self._asdict(), {}
+        for sugar in sorted(_PROFORMA_SUGARS, key=lambda sugar: (sugar[-1] not in "PS", len(sugar))):
+            named[sugar] = min(left[field] for field in _PROFORMA_SUGARS[sugar])
+            left |= {field: left[field] - named[sugar] for field in _PROFORMA_SUGARS[sugar]}
+        if any(left.values()):
+            return f"Formula:{_spelled(self.atoms)}|INFO:{TAG_PREFIX}{_spelled(self.counts)}"
+        return TAG_PREFIX + _spelled({sugar: named[sugar] for sugar in _PROFORMA_SUGARS})
 
     @classmethod
     def of_tag(cls, tag: str) -> "Glycan | None":
-        if not re.fullmatch(rf"{TAG_PREFIX}(?:{_COUNTED})+", tag):
+        if not (found := _TAG.fullmatch(tag)):
             return None
-        return cls(**{sugar.lower(): int(count) for sugar, count in re.findall(_COUNTED, tag)})
+        counts = Counter[str]()
+        for sugar, count in re.findall(_COUNTED, found["sugars"]):
+            counts.update(dict.fromkeys(_TAG_SUGARS[sugar], int(count or 1)))
+        return cls(**counts)
 
     def plus(self, other: "Glycan") -> "Glycan":
         return Glycan(*(own + more for own, more in zip(self, other, strict=True)))
@@ -76,3 +93,7 @@ class GlycanLists(NamedTuple):
 
     n: tuple[Glycan, ...] = ()
     o: tuple[Glycan, ...] = ()
+
+
+def _spelled(counts: dict[str, int]) -> str:
+    return "".join(f"{name}{count}" for name, count in counts.items() if count)
