@@ -140,7 +140,7 @@ def _y_evidence(peptides: Peptides, own: Int64s, counts: Int64s, is_decoy: Bools
     said[peptides.linkage == Linkage.N] *= IS_N_STEM
     distinct, glycan = np.unique(counts, axis=0, return_inverse=True)
     left = distinct[:, None] - STEMS
-    is_part = (left.min(axis=2) >= 0) & (left.max(axis=2) > 0)
+    is_part: np.ndarray = (left.min(axis=2) >= 0) & (left.max(axis=2) > 0)
     return TRUST * np.einsum("ij,ij->i", said[own, is_decoy.astype(int)], is_part[glycan])
 
 

@@ -34,6 +34,7 @@ from ionsearch.spectra.ions import CleanPeaks, ions_of
 # Y ions show that there is a glycopeptide of that mass, but not which. So they pay for the glycan's prior and
 # no more, or a wrong peptide of the right mass would outscore right PSMs of other spectra. A guess.
 MOST_LADDER_EVIDENCE = 8.0
+EVEN_TRUST_CLEAVAGES = 3  # soft collisions leave so few ions that any correlation is luck; a guess
 BARE_CHARGE = 2  # fragments come from the Y ions, which have lost a charge with their sugars; a guess
 
 MATCH = np.dtype(
@@ -156,7 +157,9 @@ def _facts(
         charge = np.full(len(matches), BARE_CHARGE)
         predicted = intensity.predict(bare, charge, fold_of(matches["peptide_hash"]))
         observed = observed_intensity(bare, spectrum, finder.ions, tolerance)
-        agreement = compare(predicted, observed, bare.offsets).without(is_electron)
+        agreement, seen = compare(predicted, observed, bare.offsets), tallies["cleavages_seen"]
+        shrunk = agreement.correlation * seen / (seen + EVEN_TRUST_CLEAVAGES)
+        agreement = agreement._replace(correlation=shrunk).without(is_electron)
     score: Doubles = likelihood(matches, tallies, agreement)
     mz = (matches["observed_mass"] - loads["isotope"] * ISOTOPE_STEP) / matches["charge"] + PROTON
     return Facts(

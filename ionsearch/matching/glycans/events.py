@@ -13,6 +13,7 @@ from ionsearch.spectra.precursors import Hypotheses, hypotheses_of, stated_precu
 NO_SCAN = -1
 # All are guesses.
 REDUCED_HEIGHT = 0.15  # of the tallest peak; a precursor that has taken an electron stands at least so tall
+MOST_ELECTRONS = 2
 PARTNER_REACH = 40  # spectra between two scans of one precursor
 SAME_TARGET = 0.1  # m/z; converters may refine the precursor of only one of them
 OFF_CENTRE = 0.015
@@ -39,13 +40,15 @@ class Events(NamedTuple):
 def activation_by_ions(batch: SpectrumBatch, has_oxonium: Bools, tolerance: Tolerance) -> Bytes:
     """Electrons lower a precursor's charge and leave it every proton, which collisions never do."""
     spectrum, charge, mass = stated_precursors(batch)
-    lower, peaks = np.maximum(charge - 1, 1), batch.peaks.take(spectrum)
-    by_proton = (mass / lower + PROTON)[:, None]
-    by_electron = by_proton + ELEMENTS["H"] / lower[:, None]
+    taken, peaks = np.arange(1, MOST_ELECTRONS + 1), batch.peaks.take(spectrum)
+    lower = np.maximum(charge[:, None] - taken, 1)
+    by_proton = mass[:, None] / lower + PROTON
+    by_electron = by_proton + taken * ELEMENTS["H"] / lower
     width = tolerance.da + 1e-6 * tolerance.ppm * by_proton
-    reduced, stripped = (peaks.height_near(mz, width)[:, 0] for mz in (by_electron, by_proton))
-    tallest = np.maximum.reduceat(peaks.intensity, peaks.offsets[:-1])
-    shows = (charge > 1) & (reduced > REDUCED_HEIGHT * tallest) & (reduced > 4 * stripped)
+    reduced, stripped = (peaks.height_near(mz, width) for mz in (by_electron, by_proton))
+    tallest = np.maximum.reduceat(peaks.intensity, peaks.offsets[:-1])[:, None]
+    is_reduced = (charge[:, None] > taken) & (reduced > REDUCED_HEIGHT * tallest) & (reduced > 4 * stripped)
+    shows = is_reduced.any(axis=1)
     is_electron = np.isin(np.arange(batch.size), spectrum[shows]) & (
         batch.activation == Activation.COLLISIONAL
     )

@@ -5,28 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.glycans import Glycan, Linkage
-from ionsearch.chemistry.masses import PROTON, RESIDUES, Tolerance
+from ionsearch.chemistry.glycans import Glycan
+from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.core.arrays import Doubles, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel, prefetch
-from ionsearch.database.digest import PREFETCH_AHEAD, Peptides, plain_start
-from ionsearch.database.proteome import Mark, extend_hash
+from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.rows import UNITS_PER_DALTON, first_row_from, row_length, row_mass, row_start
 from ionsearch.matching.glycans.evidence import Scans, cleavage_between, ladder_evidence, turn_to_event
+from ionsearch.matching.glycans.sequences import describe_peptide, find_sites
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.envelopes import first_from
 from ionsearch.spectra.ions import width_at
 
-SERINE, THREONINE = (RESIDUES.index(letter) for letter in "ST")
 # All of these are guesses.
 ANCHORS = np.array([0.0, Glycan(1).mass, Glycan(2, 1).mass])  # each peak is tried as these Y ions
 LEAST_ANCHOR_WEIGHT = 2.0
 KEPT_MASSES = 12  # for each precursor
 KEPT_PEPTIDES = 6  # for each event
 LADDER_SHARE = 0.5  # its rungs are not independent: a wrong mass, one sugar off, has most of them
-MISSED_CLEAVAGE_PRIOR = math.log(0.3)  # a glycan hinders the enzyme
-OXIDATION_PRIOR = math.log(0.2)
-RAGGED_END_PRIOR = math.log(0.05)
 
 WINDOW = np.dtype(
     [
@@ -156,47 +152,17 @@ def scan_windows(
             prefetch(peptides.text, ahead)
             prefetch(peptides.marks, min(ahead, len(peptides.marks) - 1))
             draft.row, draft.hypothesis, draft.linkage = rows[place], window.hypothesis, window.linkage
-            sites = _find_sites(draft, peptides)
+            sites = find_sites(draft, peptides)
             if not sites or row_length(draft.row) < queries.min_length:
                 continue
             peptide = row_mass(draft.row) / UNITS_PER_DALTON
             load = _load_prior(queries, mass, peptide, 0.0, window.linkage, sites)
             if load > -np.inf:
-                _describe(draft, peptides, queries.prior[window.hypothesis])
+                describe_peptide(draft, peptides, queries.prior[window.hypothesis])
                 draft.ladder = ladder_evidence(scans, peptide, mass - peptide, window.linkage)
                 draft.score = draft.prior + load + LADDER_SHARE * draft.ladder
                 draft.score += _on_one_site(scans, draft, peptides, mass - peptide)
                 _enter(leaders[event], draft)
-
-
-@device
-def _find_sites(draft: Record, peptides: Peptides) -> int:
-    """Note them, and count them."""
-    start, origin, count = row_start(draft.row), plain_start(peptides, draft.row), 0
-    draft.sites = 0
-    for place in range(row_length(draft.row)):
-        if draft.linkage == Linkage.N:
-            is_site = peptides.marks[origin + place] & Mark.SEQUON != 0
-        else:
-            is_site = peptides.text[start + place] == SERINE or peptides.text[start + place] == THREONINE
-        draft.sites |= is_site << place
-        count += is_site
-    return count
-
-
-@device
-def _describe(draft: Record, peptides: Peptides, prior: float) -> None:
-    start, origin, length = row_start(draft.row), plain_start(peptides, draft.row), row_length(draft.row)
-    draft.peptide_hash = draft.missed_cleavages = draft.variable_mods = draft.marks = 0
-    for place in range(length):
-        draft.peptide_hash = extend_hash(draft.peptide_hash, peptides.text[origin + place])
-        draft.marks |= peptides.marks[origin + place]
-        draft.variable_mods += peptides.text[start + place] >= len(RESIDUES)
-        draft.missed_cleavages += place > 0 and peptides.marks[origin + place] & Mark.CUT_BEFORE != 0
-    starts_well = peptides.marks[origin] & (Mark.CUT_BEFORE | Mark.PROTEIN_START) != 0
-    ends_well = peptides.marks[origin + length - 1] & Mark.CUT_AFTER != 0
-    draft.prior = prior + RAGGED_END_PRIOR * (not (starts_well and ends_well))
-    draft.prior += MISSED_CLEAVAGE_PRIOR * draft.missed_cleavages + OXIDATION_PRIOR * draft.variable_mods
 
 
 @device
