@@ -50,6 +50,10 @@ class ModifiedPeptide(NamedTuple):
         return all(change.site != NO_SITE for change in self.changes)
 
     @property
+    def has_glycan(self) -> bool:
+        return any(change.modification and change.modification.is_glycan for change in self.changes)
+
+    @property
     def shifts(self) -> Doubles:
         """The placed mass on each residue; a terminus counts with its residue."""
         shifts = np.zeros(len(self.peptide))
@@ -135,7 +139,8 @@ def proforma_of(form: ModifiedPeptide) -> str:
     for site, mass, entry in sorted(form.changes, key=lambda change: change[:2]):
         label = entry.name if entry else f"{mass:+.4f}"
         if site == NO_SITE:
-            labile += f"{{{label}}}"
+            # A glycan stands before its adduct.
+            labile = f"{{{label}}}{labile}" if entry and entry.is_glycan else f"{labile}{{{label}}}"
             continue
         if entry and site <= 1:  # programs differ on whether the terminus counts with the first residue
             on_terminus = [s for s in entry.sites if not s.residue and s.position.at_n_term]
@@ -196,6 +201,8 @@ class _Place(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def _resolve(label: str, place: _Place, unimod: Unimod) -> tuple[float, Modification | None]:
+    if (whole := unimod.get(label)) and whole.is_glycan:  # one given by its formula has its sugars after a |
+        return whole.mass, whole
     label = label.partition("|")[0].strip()
     if "#" in label:
         raise SpellingError("a modification of uncertain site")

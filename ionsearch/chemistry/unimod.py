@@ -72,7 +72,12 @@ class Modification(NamedTuple):
     @property
     def tag(self) -> str:
         """Its ProForma. Other programs do not know a user's own name, so that is written as a mass."""
-        return self.name if self.accession or self.name.startswith(TAG_PREFIX) else f"{self.mass:+.5f}"
+        return self.name if self.accession or self.is_glycan else f"{self.mass:+.5f}"
+
+    @property
+    def is_glycan(self) -> bool:
+        """Whether it is named by its sugars in ProForma. Unimod's own entries, such as HexNAc, are not."""
+        return TAG_PREFIX in self.name and Glycan.of_tag(self.name) is not None
 
     @property
     def is_isotope_label(self) -> bool:
@@ -197,7 +202,7 @@ class Unimod:
 def _as_glycan(tag: str) -> Modification | None:
     """ProForma names a glycan by its composition, so it needs no entry."""
     glycan = Glycan.of_tag(tag)
-    return glycan and Modification(tag, 0, glycan.mass, glycan.atoms, ())
+    return Modification(tag, 0, glycan.mass, glycan.atoms, ()) if glycan and any(glycan) else None
 
 
 def _placed(specifications: Iterable[str]) -> Iterator[tuple[str, Site]]:

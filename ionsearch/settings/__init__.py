@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ionsearch.core.errors import InputError
 from ionsearch.settings.declarations import Settings, UnsetList, UnsetText, setting
+from ionsearch.settings.glycan_sources import glycan_sources, with_glycan_paths
 
 
 def _check_tolerance(text: str) -> None:
@@ -88,7 +89,7 @@ class SearchSettings(ConfidenceSettings):
     fixed_mods, variable_mods, max_variable_mods, custom_mods, label, unimod
         The modifications, each written as "Phospho@STY", and any isobaric or isotope label.
     glycans
-        The glycans to search for: "n", "o", "n,o" or a file.
+        The glycans to search for: "n", "o", "n,o", a file, or files of each kind as "n:FILE,o:FILE".
     precursor_tol, fragment_tol
         Tolerances, such as "20ppm" or "0.5Da". By default they are chosen from the data.
     max_rank
@@ -177,7 +178,11 @@ class SearchSettings(ConfidenceSettings):
     predict_retention: bool = setting(True, "Score with predicted retention times.")
     adapt: bool = setting(True, "Learn priors and correct the models on confident PSMs.")
     glycans: str = setting(
-        "", "Also search for glycopeptides: n, o, n,o or a file of compositions.", metavar="KINDS"
+        "",
+        "Also search for glycopeptides: n, o, n,o or a file of compositions.",
+        metavar="KINDS",
+        check=glycan_sources,
+        with_paths=with_glycan_paths,
     )
 
     def __post_init__(self) -> None:
@@ -185,6 +190,13 @@ class SearchSettings(ConfidenceSettings):
         for low, high in ("min_length", "max_length"), ("min_shift", "max_shift"):
             if getattr(self, low) > getattr(self, high):
                 raise InputError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g})")
+        if self.glycans and self.label:
+            from ionsearch.chemistry.labels import parse_label
+
+            if parse_label(self.label).isotope == "15n":
+                raise InputError(
+                    "--glycans cannot be used with --label 15n, which makes the sugars heavy too"
+                )
 
     @property
     def all_fixed_mods(self) -> tuple[str, ...]:
@@ -259,6 +271,11 @@ class BenchmarkSettings(SearchSettings):
     """
 
     warm_up: bool = setting(True, "Search one run first, untimed, so that the kernels are compiled.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.glycans:
+            raise InputError("benchmark cannot compare glycans; leave out --glycans, or write --glycans none")
 
 
 @dataclass(frozen=True, kw_only=True)

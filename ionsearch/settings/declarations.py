@@ -18,6 +18,9 @@ NONE = "none"  # how an empty list is written on the command line
 
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
 
+# For text that holds paths: gives the text with each of them changed.
+WithPaths = Callable[[str, Callable[[Path], Path]], str]
+
 
 class UnsetText(str):
     """A default that the user did not ask for, so that detection may replace it.
@@ -49,6 +52,7 @@ class Setting:
     low: float
     high: float
     check: Callable[[Any], object] | None
+    with_paths: WithPaths | None = None
 
     def clean(self, value: Any) -> Any:
         """The value in its declared type, or an InputError that names the setting."""
@@ -79,6 +83,8 @@ class Setting:
         return ()
 
     def _clean_one(self, value: Any) -> Any:
+        if self.with_paths and isinstance(value, os.PathLike):
+            value = os.fspath(value)
         accepted = {int: numbers.Integral, float: numbers.Real, Path: (str, os.PathLike)}
         is_kind = isinstance(value, accepted.get(self.kind, self.kind))  # type: ignore[arg-type]
         if not is_kind or (isinstance(value, bool) and self.kind is not bool):
@@ -105,10 +111,11 @@ def setting(
     low: float = -math.inf,
     high: float = math.inf,
     check: Callable[[Any], object] | None = None,
+    with_paths: WithPaths | None = None,
 ) -> Any:
     """Declare a field. The flag is its name with dashes unless given; `check` raises InputError."""
     facts = {"help": help, "flag": flag, "metavar": metavar, "low": low, "high": high, "check": check}
-    return dataclasses.field(default=default, metadata=facts)
+    return dataclasses.field(default=default, metadata=facts | {"with_paths": with_paths})
 
 
 @dataclass(frozen=True, kw_only=True)

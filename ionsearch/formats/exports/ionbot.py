@@ -48,5 +48,5 @@ def _row(psm: Psm, file: str) -> tuple[object, ...]:
 def _label(form: ModifiedPeptide, change: Change) -> str:
     """As [35]Oxidation[M]."""
     place = "" if change.site == NO_SITE else f"[{holder(form, change.site).upper()}]"
-    accession = f"[{change.modification.accession}]" if change.modification else ""
+    accession = f"[{entry.accession}]" if (entry := change.modification) and entry.accession else ""
     return f"{accession}{label_of(change)}{place}"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from ionsearch.formats.exports import Exportable
-from ionsearch.formats.exports.psms import Psm, Psms, label_of
+from ionsearch.formats.exports.psms import Psm, Psms, is_named_surely, label_of
 from ionsearch.formats.exports.sources import native_ids
 from ionsearch.formats.exports.writing import one_line, writing
 from ionsearch.formats.spectra.lookup import fetch_spectra
@@ -23,7 +23,10 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
     psms = Psms(exportable)
     best = (
         exportable.psms.filter(
-            "accepted", "is_sure", ~pl.col("peptidoform").str.contains("{", literal=True), rank=1
+            "accepted",
+            is_named_surely(exportable.settings.fdr),
+            ~pl.col("peptidoform").str.contains("{", literal=True),
+            rank=1,
         )
         .select(psms.table.columns)
         .sort("score", descending=True, maintain_order=True)
@@ -58,6 +61,7 @@ def _entry(psm: Psm, peaks: PeakLists, place: int) -> str:
     )
     proteins = one_line(psm.proteins).replace('"', "'")
     time = "" if psm.rt is None else f" RetentionTime={psm.rt:.2f}"
+    glycan = f" Glycan={psm.glycan} GlycanQValue={psm.glycan_q_value:.6g}" if psm.glycan else ""
     own = slice(*peaks.offsets[place : place + 2])
     lines = [
         f"{mz:.5f}\t{y:.6g}\n"
@@ -66,7 +70,7 @@ def _entry(psm: Psm, peaks: PeakLists, place: int) -> str:
     return (
         f"Name: {psm.peptide}/{psm.charge}\nMW: {psm.mass:.5f}\n"
         f"Comment: Parent={psm.mz:.5f} Mods={len(psm.form.changes)}{mods}{time} "
-        f'Score={psm.score:.6g} QValue={psm.q_value:.6g} Protein="{proteins}"\n'
+        f'Score={psm.score:.6g} QValue={psm.q_value:.6g}{glycan} Protein="{proteins}"\n'
         f"Num peaks: {len(lines)}\n{''.join(lines)}\n"
     )
 

@@ -18,7 +18,11 @@ from ionsearch.formats.unimod import read_unimod
 # A row of psms.tsv, with `is_sure`, `form`, its `unexpected` changes, `mass`, `mz` and `observed_mass`.
 # `positions` has, for each change of the form, the probabilities of its site and of the rival ones.
 Psm = SimpleNamespace
-NAME_FIGURES = ("modification_pep", "modification_q_value")
+NAME_FIGURES = ("modification_pep", "modification_q_value", "glycan", "glycan_q_value")
+
+
+def is_named_surely(fdr: float) -> pl.Expr:
+    return is_sure(fdr) & (pl.col("glycan_q_value") <= fdr).fill_null(True)
 
 
 class Parsed(NamedTuple):
@@ -28,7 +32,7 @@ class Parsed(NamedTuple):
 
 class Psms:
     def __init__(self, exportable: Exportable) -> None:
-        self.table = exportable.tables["psms"].with_columns(is_sure=is_sure(exportable.settings.fdr))
+        self.table = exportable.tables["psms"].with_columns(is_sure=is_named_surely(exportable.settings.fdr))
         self.unimod = read_unimod(exportable.search.unimod)
         self.parse = lru_cache(maxsize=1 << 16)(self._parse)
 
@@ -47,7 +51,16 @@ class Psms:
             yield psm
 
     def _unexpected(self, psm: Psm, form: ModifiedPeptide) -> list[int]:
-        """The places in `form.changes` of the first unexpected modification and of the second."""
+        """The places in `form.changes` of the first unexpected modification and of the second.
+
+        Of a glycopeptide, those of its glycans and its adduct.
+        """
+        if psm.glycan:
+            return [
+                place
+                for place, (site, _, entry) in enumerate(form.changes)
+                if site == NO_SITE or (entry and entry.is_glycan)
+            ]
         stated = [(psm.modification_mass, psm.modification_site, psm.modification_residue)]
         if psm.second_modification:
             stated.append(second_of(psm.peptide, psm.peptidoform, psm.second_modification, self.unimod)[2:])
@@ -95,13 +108,13 @@ def with_standard_sites(psm: Psm) -> list[tuple[Change, dict[int, float]]]:
 
 
 def label_of(change: Change) -> str:
-    """Readers trip over the brackets in a name such as Cation:Fe[III], so that is given by its mass."""
+    """Readers trip over a bracket or a bar in a name, as in Cation:Fe[III], so that is given by its mass."""
     entry = change.modification
-    return entry.name if entry and "[" not in entry.name else f"{change.mass:+.5f}"
+    return entry.name if entry and not set(entry.name) & set("[|") else f"{change.mass:+.5f}"
 
 
-def name_figures(psm: Psm) -> dict[str, float]:
-    """Empty without an unexpected modification."""
+def name_figures(psm: Psm) -> dict[str, float | str]:
+    """Empty without an unexpected modification or a glycan."""
     return {name: value for name in NAME_FIGURES if (value := getattr(psm, name)) is not None}
 
 

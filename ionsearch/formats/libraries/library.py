@@ -76,6 +76,9 @@ def sample_library(
         except SpellingError as error:
             journal.skip(path.name, f"spectra with {error}", first=where)
             continue
+        if form.has_glycan:  # its fragments lose the sugars, so the models would learn the wrong ions
+            journal.skip(path.name, "spectra with a glycan", first=where)
+            continue
         if "C" in form.peptide and not _agrees(entry, form, tolerance):
             form = alkylated(form, unimod)
             if _agrees(entry, form, tolerance):

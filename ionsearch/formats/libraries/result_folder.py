@@ -4,6 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ionsearch.chemistry.glycans import TAG_PREFIX
 from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
@@ -21,11 +22,13 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
         raise InputError("is a folder, but no ionsearch result; name the library files in it", folder)
     search = read_search(folder)
     first = search.psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= search.settings.fdr, rank=1)
-    named = first.filter(is_sure(search.settings.fdr))
+    plain = first.filter(~pl.col("peptidoform").str.contains(TAG_PREFIX, literal=True))
+    named = plain.filter(is_sure(search.settings.fdr))
     sure = named.filter(pl.col("site_probability").fill_null(1) >= MIN_SITE_PROBABILITY)
     journal.skip(folder.name, "PSMs that are not accepted first ranks", len(search.psms) - len(first))
     for reason, before, after in (
-        ("an unsure modification", first, named),
+        ("a glycan", first, plain),
+        ("an unsure modification", plain, named),
         ("a modification of uncertain site", named, sure),
     ):
         lost = before.join(after, on=["run", "spectrum_id"], how="anti", maintain_order="left")

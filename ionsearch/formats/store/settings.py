@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +25,9 @@ AnySettings = TypeVar("AnySettings", bound=Settings)
 def settings_text(settings: Settings) -> str:
     """Every setting, defaults too, so that the file means the same after a default changes."""
     values = {declared.name: _to_toml(getattr(settings, declared.name)) for declared in settings.declared()}
+    for declared in settings.declared():
+        if declared.with_paths:
+            values[declared.name] = declared.with_paths(values[declared.name], Path.absolute)
     heading = "# Pass this file to --config, with the same input files, to repeat the run.\n"
     return heading + tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
 
@@ -72,6 +76,10 @@ def read_settings(
         for name in values:
             if name in declared and declared[name].kind is Path:
                 values[name] = _from_folder(path.parent, declared[name].clean(values[name]))
+            elif name in declared and (with_paths := declared[name].with_paths):
+                values[name] = with_paths(
+                    declared[name].clean(values[name]), partial(_from_folder, path.parent)
+                )
         return kind(**values | overrides)
     except InputError as error:
         raise InputError(str(error), path) from None
