@@ -65,7 +65,7 @@ def parse_glycan(text: str) -> Listed:
 
 def _structure(text: str) -> Listed:
     """Each sugar opens a bracket that holds the sugars on it."""
-    depth, sugars = 0, []
+    depth, sugars = 0, list[tuple[int, str]]()
     for token in re.findall(r"\(\w+|\S", text):
         is_sugar = token[0] == "(" and len(token) > 1
         if (not depth and sugars) or not (is_sugar or token == ")"):

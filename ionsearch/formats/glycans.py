@@ -18,7 +18,10 @@ _BUILT_IN = {Linkage.N: n_glycans, Linkage.O: o_glycans}
 _LINKED = re.compile(r"(?:(?<![A-Za-z])[NOno]|(?<=[a-z])[NO])(?=[-_ ]?(?i:glyc|link|glcnac))")
 _LETTER = re.compile(r"(?<![A-Za-z\d])[NO](?![A-Za-z\d(])")  # as in pGlyco-N-Human
 _PGLYCO_HEADER = re.compile(r"[A-Za-z]{1,3}(?:\s*,\s*[A-Za-z]{1,3})+")
-_TITLE = re.compile(r"(?i)(?=.*(?:glyc|linked|composition|structure))(?!.*[a-z]\(?\d).*")
+# Words about glycans, with nothing that looks like one.
+_TITLE = re.compile(
+    r"(?i)(?=.*(?:glyc|linked|composition|structure))(?!.*(?:\([a-z]+[()]|[a-z](?: ?\( ?|[-:])?\d)).*"
+)
 _MASS = re.compile(r"(?<![^\s,;])\+?(\d+)(?:[.,](\d+))?(?: ?Da)?(?![^\s,;])")
 _PADDING = " \t,;"
 

@@ -38,6 +38,8 @@ def random_glycans(count):
         ('"HexNAc(2)Hex(5)";1216,42', MAN5),
         ("Mass\tComposition\n1216.4229\tHexNAc-2_Hex-5", MAN5),
         ("H5N2", MAN5),
+        ("Glycans of 2024\nHexNAc-2_Hex-5 # a glycan", MAN5),
+        ("(N(H(A))) # a glycan", SIALYL_T),
         ("GlcNAc(2) Man(3) gal(2) NH4(1)", MAN5),
         ("HexNAc(1)dHex(1)Neu5Gc(1)Xylose(1)Sulfate(1)", Glycan(1, fuc=1, neugc=1, pent=1, sulfo=1)),
         ("H,N,A,G,F,pH\n(N(N(H(pH)(aH))))", Glycan(2, 3, phospho=1)),
