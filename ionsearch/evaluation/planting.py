@@ -56,7 +56,7 @@ def plant(library: Sequence[Annotated], unimod: Unimod, seed: int) -> list[Plant
     probe = _unknown_mass(possible, random)
     planted = []
     for spectrum in library:
-        change, listed, labile = _draw(CHANGES, random), spectrum.peptide, 0.0
+        change, listed, labile = draw(CHANGES, random), spectrum.peptide, 0.0
         pools = {
             "frequent": [frequent], "rare": [possible], "two frequent": [frequent] * 2,
             "frequent and rare": [frequent, possible], "two rare": [possible] * 2, "three": [frequent] * 3,
@@ -81,7 +81,7 @@ def plant(library: Sequence[Annotated], unimod: Unimod, seed: int) -> list[Plant
             "isotope": ISOTOPE_STEP * random.integers(1, 3),
             "neighbour": random.uniform(-3, 3),
         }
-        mass = spectrum.precursor_mass + errors[_draw(PRECURSORS, random)]
+        mass = spectrum.precursor_mass + errors[draw(PRECURSORS, random)]
         planted.append(Planted(spectrum._replace(precursor_mass=mass), listed, change, labile))
     return planted
 
@@ -109,7 +109,7 @@ def shifted(spectrum: Annotated, site: int, shift: float) -> Annotated:
     )
 
 
-def _draw(shares: dict[str, int], random: np.random.Generator) -> str:
+def draw(shares: dict[str, int], random: np.random.Generator) -> str:
     return str(random.choice(list(shares), p=np.divide([*shares.values()], sum(shares.values()))))
 
 
