@@ -1,16 +1,16 @@
 """Choose among the glycans that fit one mass, by their oxonium ions, their Y ions and the precursor."""
 
 from itertools import product
-from math import log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ionsearch.chemistry.glycans import SUGAR_MASSES, Glycan, Linkage
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
 from ionsearch.core.arrays import Bools, Doubles, Int64s, Records, offsets_of
 from ionsearch.matching.glycans.evidence import Scans, y_ion_weights
-from ionsearch.matching.glycans.table import GlycanTable
+from ionsearch.matching.glycans.table import ISOTOPE_CHANCES, UNLISTED_GROUPS, GlycanTable
 from ionsearch.spectra.envelopes import Windows, measure_envelopes
 from ionsearch.spectra.oxonium import DIAGNOSTIC_IONS, OXONIUM_IONS
 
@@ -27,7 +27,10 @@ CORE_SEEN, FAR_SEEN = 0.3, 0.04  # that a Y ion is seen, within the core and bey
 TRUST = 0.6  # in Y ions, which come and go together
 ION_CHANCE = 0.2  # that an ion's weight takes for granted; see spectra/ions.py
 ENVELOPE_WEIGHT, CLEAR_ENVELOPE = 25.0, 0.9
-UNLISTED_PRIOR = log(1e-5)  # that the glycan is not in the list, and yet fits a listed mass
+# A further group that is none of UNLISTED_GROUPS still has the mass defect of organic matter.
+GROUP_MASS = 80.0  # daltons, on average; a guess, between a methyl and a sugar
+GROUP_CROWDING = 10.0  # such masses fill about a tenth of each dalton
+ERROR_AREA = np.e * np.pi * np.sqrt(3) / 2  # under the likelihood of a precursor's error, in spreads
 DECOY_STEM_SHIFT = 11.004  # daltons; no sugars differ by it
 
 RIVAL = np.dtype(
@@ -37,6 +40,8 @@ RIVAL = np.dtype(
         ("error", np.float64),
         ("fit", np.float64),  # log likelihood of the precursor and the diagnostic ions
         ("y_evidence", np.float64),
+        # The peptide's log likelihood with any glycan and each of UNLISTED_GROUPS, or at last another group.
+        ("unlisted", np.float32, len(UNLISTED_GROUPS) + 1),
     ]
 )
 
@@ -48,6 +53,7 @@ def _stems() -> Int64s:
     return np.array([stem for stem in stems if stem.hexnac > 1 or stem.hex <= 1], np.int64)
 
 
+ISOTOPES = np.array(sorted(ISOTOPE_CHANCES))
 STEMS = _stems()
 STEM_MASSES = STEMS @ SUGAR_MASSES
 _STEM = Glycan(*STEMS.T)
@@ -91,57 +97,103 @@ class Choice(NamedTuple):
 
 def weigh_rivals(peptides: Peptides, measured: Measured, table: GlycanTable) -> Records:
     """Every load that makes up a peptide's precursor, decoys too, in order of peptide."""
-    gap, mass = peptides.precursor_mass - peptides.mass, peptides.precursor_mass
-    width = measured.tolerance.da + 1e-6 * measured.tolerance.ppm * mass + 1e-6
-    first, end = (np.searchsorted(table.loads["mass"], gap + side * width) for side in (-1, 1))
+    envelopes = _envelope_fits(peptides, measured.windows)
+    rivals = _fitting(peptides, measured, table.loads, envelopes)
+    own, loads = rivals["peptide"], table.loads[rivals["load"]]
+    oxonium, said = measured.oxonium[peptides.event], _stem_evidence(peptides, measured.scans)
+    is_part = _is_part(table.counts)
+    rivals["fit"] += _diagnostic_fit(Glycan(*table.counts[loads["total"]].T), oxonium[own])
+    rivals["y_evidence"] = np.einsum(
+        "ij,ij->i", said[own, loads["is_decoy"].astype(int)], is_part[loads["total"]]
+    )
+    ions = said[:, 0] @ is_part.T + _diagnostic_fit(Glycan(*table.counts.T), oxonium[:, None])
+    rivals["unlisted"] = _unlisted(peptides, measured, table, envelopes, ions)[own]
+    return rivals
+
+
+def _daltons(tolerance: Tolerance, mass: Doubles) -> Doubles:
+    return tolerance.da + 1e-6 * tolerance.ppm * mass
+
+
+def _fitting(
+    peptides: Peptides, measured: Measured, loads: Records, envelopes: Doubles, group: float = 0.0
+) -> Records:
+    """Rivals that the precursor alone has weighed. It holds the mass of `group` too."""
+    gap, mass = peptides.precursor_mass - peptides.mass - group, peptides.precursor_mass
+    width = _daltons(measured.tolerance, mass) + 1e-6
+    first, end = (np.searchsorted(loads["mass"], gap + side * width) for side in (-1, 1))
     own = np.repeat(np.arange(len(gap)), end - first)
     load = np.arange(len(own)) + (first - offsets_of(end - first)[:-1])[own]
-    loads = table.loads[load]
-    fits = (loads["linkage"] == peptides.linkage[own]) & (loads["fewest_sites"] <= peptides.site_count[own])
-    own, loads, rivals = own[fits], loads[fits], np.zeros(fits.sum(), RIVAL)
-    rivals["peptide"], rivals["load"], rivals["error"] = own, load[fits], gap[own] - loads["mass"]
-
-    counts, spread = table.counts[loads["total"]], measured.spread.da + 1e-6 * measured.spread.ppm * mass[own]
-    rivals["fit"] = 1 - 2 * np.log1p((rivals["error"] / spread) ** 2 / 3)
-    rivals["fit"] += _diagnostic_fit(Glycan(*counts.T), measured.oxonium[peptides.event[own]])
-    rivals["fit"] += _envelope_fit(peptides, own, loads["isotope"], measured.windows)
-    rivals["y_evidence"] = _y_evidence(peptides, own, counts, loads["is_decoy"], measured.scans)
+    near = loads[load]
+    fits = (near["linkage"] == peptides.linkage[own]) & (near["fewest_sites"] <= peptides.site_count[own])
+    own, near, rivals = own[fits], near[fits], np.zeros(fits.sum(), RIVAL)
+    rivals["peptide"], rivals["load"], rivals["error"] = own, load[fits], gap[own] - near["mass"]
+    rivals["fit"] = 1 - 2 * np.log1p((rivals["error"] / _daltons(measured.spread, mass[own])) ** 2 / 3)
+    rivals["fit"] += envelopes[own, np.searchsorted(ISOTOPES, near["isotope"])]
     return rivals
 
 
 def _diagnostic_fit(glycans: Glycan, oxonium: Doubles) -> Doubles:
     """At most 0, which is for the glycan that suits the ions best."""
-    tallest, fit = oxonium.max(axis=1), np.zeros(len(oxonium))
+    tallest = oxonium.max(axis=-1)
+    fit = np.zeros(np.broadcast_shapes(tallest.shape, np.shape(glycans.hex)))
     for sugar, ions in DIAGNOSTIC_IONS.items():
-        height = oxonium[:, [name in ions for name in OXONIUM_IONS]].max(axis=1)
+        height = oxonium[..., [name in ions for name in OXONIUM_IONS]].max(axis=-1)
         level = (height > FAINT * tallest).astype(int) + (height > TALL * tallest)
         with_it, without = np.log(ION_CHANCES[sugar])[:, level]
         fit += np.where(getattr(glycans, sugar) > 0, with_it, without) - np.maximum(with_it, without)
     return fit * (tallest > 0)
 
 
-def _envelope_fit(peptides: Peptides, own: Int64s, isotope: np.ndarray, windows: Windows) -> Doubles:
-    """Only an MS1 envelope that some rival fits well has a say."""
-    charge = peptides.charge[own]
-    mz = (peptides.precursor_mass[own] - isotope * ISOTOPE_STEP) / charge + PROTON
-    fit, best = (
-        np.nan_to_num(measure_envelopes(windows, peptides.event[own], mz, charge)["fit"]),
-        np.zeros(len(peptides.mass)),
-    )
-    np.maximum.at(best, own, fit)
-    return ENVELOPE_WEIGHT * (fit - best[own]).clip(-0.2) * (best[own] > CLEAR_ENVELOPE)
+def _envelope_fits(peptides: Peptides, windows: Windows) -> Doubles:
+    """[peptide, ISOTOPES]. Only an MS1 envelope that fits one of them well has a say."""
+    mz = (peptides.precursor_mass[:, None] - ISOTOPES * ISOTOPE_STEP) / peptides.charge[:, None] + PROTON
+    event, charge = (np.repeat(one, len(ISOTOPES)) for one in (peptides.event, peptides.charge))
+    fit = np.nan_to_num(measure_envelopes(windows, event, mz.ravel(), charge)["fit"]).reshape(mz.shape)
+    best = fit.max(axis=1, keepdims=True)
+    return ENVELOPE_WEIGHT * (fit - best).clip(-0.2) * (best > CLEAR_ENVELOPE)
 
 
-def _y_evidence(peptides: Peptides, own: Int64s, counts: Int64s, is_decoy: Bools, scans: Scans) -> Doubles:
+def _stem_evidence(peptides: Peptides, scans: Scans) -> Doubles:
+    """[peptide, target or decoy, stem]: what its Y ion says for a glycan that holds the stem."""
     masses = np.r_[STEM_MASSES, STEM_MASSES + DECOY_STEM_SHIFT * ~IS_SHARED]
     weights = y_ion_weights(scans, peptides.event, peptides.mass, masses).reshape(-1, 2, len(STEMS))
     seen = np.where(IS_CORE, CORE_SEEN, FAR_SEEN)
     said = np.log1p(seen * (np.expm1(weights) / ION_CHANCE - 1)) * weights.any(axis=(1, 2))[:, None, None]
     said[peptides.linkage == Linkage.N] *= IS_N_STEM
-    distinct, glycan = np.unique(counts, axis=0, return_inverse=True)
-    left = distinct[:, None] - STEMS
-    is_part: np.ndarray = (left.min(axis=2) >= 0) & (left.max(axis=2) > 0)
-    return TRUST * np.einsum("ij,ij->i", said[own, is_decoy.astype(int)], is_part[glycan])
+    return TRUST * said
+
+
+def _is_part(counts: Int64s) -> Bools:
+    """[glycan, stem]. A glycan is no part of itself."""
+    is_part = counts.sum(axis=1)[:, None] > STEMS.sum(axis=1)
+    for sugar in np.flatnonzero(STEMS.any(axis=0)):
+        is_part &= counts[:, sugar, None] >= STEMS[:, sugar]
+    return is_part
+
+
+def _unlisted(
+    peptides: Peptides, measured: Measured, table: GlycanTable, envelopes: Doubles, ions: Doubles
+) -> Doubles:
+    """As RIVAL's field. `ions` is what the Y and oxonium ions say for each [peptide, total]."""
+    loads, odds = table.target_loads, np.full((len(ions), len(UNLISTED_GROUPS) + 1), -np.inf)
+    for column, group in enumerate(UNLISTED_GROUPS.values()):
+        rivals = _fitting(peptides, measured, loads, envelopes, group)
+        own, near = rivals["peptide"], loads[rivals["load"]]
+        np.logaddexp.at(odds[:, column], own, near["prior"] + rivals["fit"] + ions[own, near["total"]])
+
+    priors = np.log(np.bincount(loads["total"], np.exp(loads["prior"])))
+    is_alike = peptides.linkage[:, None] == np.array([total.linkage for total in table.totals])
+    rest = (peptides.precursor_mass - peptides.mass)[:, None] - table.counts @ SUGAR_MASSES
+    nearby = logsumexp(np.where(is_alike, priors + ions - np.abs(rest) / GROUP_MASS, -np.inf), axis=1)
+    width = ERROR_AREA * _daltons(measured.spread, peptides.precursor_mass)
+    odds[:, -1] = nearby + np.log(width * GROUP_CROWDING / (2 * GROUP_MASS))
+    return odds
+
+
+def unlisted_posteriors(rivals: Records, table: GlycanTable) -> Doubles:
+    """[rival, each further group], on the scale of `log_posteriors`."""
+    return rivals["unlisted"] + np.log(table.unlisted_shares / (1 - table.unlisted_shares.sum()))
 
 
 def log_posteriors(rivals: Records, table: GlycanTable) -> Doubles:
@@ -160,7 +212,7 @@ def choose(rivals: Records, table: GlycanTable) -> Choice:
 
     def doubt_of(chosen: Int64s) -> Doubles:
         is_same = glycan == glycan[chosen][own]
-        unlisted = UNLISTED_PRIOR + rivals["y_evidence"][chosen].clip(0)
+        unlisted = logsumexp(unlisted_posteriors(rivals[chosen], table), axis=1)
         return np.logaddexp(summed(odds, is_target & ~is_same), unlisted) - summed(odds, is_same)
 
     best, first = np.lexsort((-odds, ~is_target, own))[starts], np.lexsort((-odds, own))[starts]

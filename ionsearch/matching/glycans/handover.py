@@ -11,7 +11,8 @@ from ionsearch.matching.glycans.naming import GLYCOFORM, GLYCOFORM_TYPE
 from ionsearch.matching.schema import Details, Source
 from ionsearch.matching.scoring.features import against_rival
 
-DECOYS_PER_ERROR = 0.3  # a guess
+# Three plantings (scripts/glycan_benchmark.py, seed 100) gave 24 winning decoys to 159 wrong compositions.
+DECOYS_PER_ERROR = 0.15
 _DOUBTS = ("doubt", "first_doubt", "is_decoy_first")
 _IS_GLYCAN = pl.col("is_glycan") > 0
 _ROW = "place among the rows"

@@ -1,4 +1,4 @@
-"""Learn from a sample how often a study's glycopeptides have each adduct, isotope error and sugar."""
+"""Learn how often a study's glycopeptides have each adduct, isotope error, sugar, or an unlisted glycan."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ionsearch.chemistry.glycans import Glycan
 from ionsearch.core.arrays import Doubles, Int64s, Records
-from ionsearch.matching.glycans.compositions import log_posteriors
+from ionsearch.matching.glycans.compositions import log_posteriors, unlisted_posteriors
 from ionsearch.matching.glycans.describe import Found
 from ionsearch.matching.glycans.table import GlycanTable
 
@@ -27,14 +27,20 @@ def adapted_table(table: GlycanTable, samples: Sequence[Found]) -> GlycanTable:
     traits = _traits(table)
     usual = [_shares(trait[is_target], np.exp(loads["prior"][is_target])) for trait in traits]
     mass = np.exp(loads["prior"][is_target]).sum()
+    adapted = table._replace(loads=loads)
     for _ in range(ROUNDS):
-        odds = log_posteriors(every, table._replace(loads=loads))
-        chance = np.exp(odds - np.logaddexp.reduceat(odds, np.flatnonzero(firsts))[own])
+        odds, unlisted = log_posteriors(every, adapted), unlisted_posteriors(every[firsts], adapted)
+        either = np.logaddexp(
+            np.logaddexp.reduceat(odds, np.flatnonzero(firsts)), np.logaddexp.reduce(unlisted, axis=1)
+        )
+        chance = np.exp(odds - either[own])
+        groups = np.exp(unlisted - either[:, None]).sum(axis=0) + PRIOR_WEIGHT * table.unlisted_shares
+        adapted = adapted._replace(unlisted_shares=groups / (len(either) + PRIOR_WEIGHT))
         for trait, start in zip(traits, usual, strict=True):
             counts = np.bincount(trait[every["load"]], chance, len(start)) + PRIOR_WEIGHT * start
             held = mass * _shares(trait[is_target], np.exp(loads["prior"][is_target]))
             loads["prior"] += np.log(mass * counts[trait] / counts.sum() / held[trait])
-    return table._replace(loads=loads)
+    return adapted
 
 
 def _clear_rivals(found: Found, table: GlycanTable) -> Records:

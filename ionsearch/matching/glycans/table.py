@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ionsearch.chemistry.glycans import SUGAR_MASSES, Glycan, GlycanLists, Linkage
-from ionsearch.chemistry.masses import AMMONIA, ELEMENTS, ISOTOPE_STEP
+from ionsearch.chemistry.masses import AMMONIA, ELEMENTS, ISOTOPE_STEP, WATER, formula_mass
 from ionsearch.core.arrays import Doubles, Int64s, Records
 
 _SODIUM, _IRON = 22.98976928, 55.9349375
@@ -29,6 +29,14 @@ ADDUCTS = (
 )
 ISOTOPE_CHANCES = {-1: 0.01, 0: 0.72, 1: 0.19, 2: 0.06, 3: 0.02}
 SUGAR_COSTS = Glycan(0.2, 0.1, 1.0, 0.2, 0.8, 1.5, 1.5, 2.0, 1.5, 2.0)  # type: ignore[arg-type]
+# What a glycopeptide may carry beside a listed glycan. None is reported, but each casts doubt on the glycans
+# that it mimics: an acetyl passes for a HexNAc in place of a Hex, with an isotope error.
+UNLISTED_GROUPS = {
+    "acetyl": formula_mass("C2H2O"), "methyl": formula_mass("CH2"), "sulfate": formula_mass("O3S"),
+    "oxygen": ELEMENTS["O"], "carbamidomethyl": formula_mass("C2H3NO"), "formyl": formula_mass("CO"),
+    "water lost": -WATER, "ammonia lost": -AMMONIA,
+}  # fmt: skip
+UNLISTED_SHARES = np.array([0.005] * len(UNLISTED_GROUPS) + [0.04])  # the last is for any other group
 FURTHER_SITE_PRIOR = log(0.2)  # for each O-glycan after the first
 MOST_O_GLYCANS = 4  # on a peptide
 MOST_O_TOTALS = 1000  # the likeliest sums of them are kept
@@ -63,6 +71,7 @@ class GlycanTable(NamedTuple):
     counts: Int64s  # [total, sugar]
     o_priors: dict[Glycan, float]  # of the glycans of single sites
     loads: Records  # by mass, with decoys
+    unlisted_shares: Doubles = UNLISTED_SHARES
 
     @property
     def target_loads(self) -> Records:
