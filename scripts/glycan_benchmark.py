@@ -117,14 +117,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("linkage", choices=["n", "o"])
     parser.add_argument("--seeds", type=int, default=1, help="how many plantings of each sample to pool")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--spectra", type=int, help="how many library spectra to use; all by default")
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of public data")
     arguments = parser.parse_args()
     linkage, rows, every = Linkage[arguments.linkage.upper()], [], []
     for number, sample in enumerate(SAMPLES):
-        seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+        seeds = range(number, len(SAMPLES) * arguments.seeds, len(SAMPLES))
         counts, parts = zip(
-            *(measure(arguments.data, linkage, sample, len(SAMPLES) * seed + number) for seed in seeds),
+            *(measure(arguments.data, linkage, sample, seed, arguments.spectra) for seed in seeds),
             strict=True,
         )
         every.append(pl.concat(parts, how="vertical_relaxed"))
