@@ -159,9 +159,11 @@ def _stem_evidence(peptides: Peptides, scans: Scans) -> Doubles:
     masses = np.r_[STEM_MASSES, STEM_MASSES + DECOY_STEM_SHIFT * ~IS_SHARED]
     weights = y_ion_weights(scans, peptides.event, peptides.mass, masses).reshape(-1, 2, len(STEMS))
     seen = np.where(IS_CORE, CORE_SEEN, FAR_SEEN)
-    said = np.log1p(seen * (np.expm1(weights) / ION_CHANCE - 1)) * weights.any(axis=(1, 2))[:, None, None]
+    said: Doubles = np.log1p(seen * (np.expm1(weights) / ION_CHANCE - 1))
+    said *= weights.any(axis=(1, 2), keepdims=True)
     said[peptides.linkage == Linkage.N] *= IS_N_STEM
-    return TRUST * said
+    said *= TRUST
+    return said
 
 
 def _is_part(counts: Int64s) -> Bools:
