@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ionsearch.chemistry.glycans import TAG_PREFIX
 from ionsearch.chemistry.labels import NITROGEN_PREFIX
 from ionsearch.chemistry.unimod import LETTER_OF, Position, Rule, Site, Unimod
 
@@ -14,7 +15,10 @@ DOUBT_COLUMNS: dict[str, type[pl.DataType]] = {
     "modification_site": pl.Int64,
     "second_modification": pl.String,
     "modification_q_value": pl.Float64,
+    "glycan_q_value": pl.Float64,
 }
+_CLAIM_Q_VALUES = pl.col("^(modification|glycan)_q_value$")  # whichever of the two a table has
+IS_GLYCAN_TAG = pl.col("tag").str.starts_with(TAG_PREFIX)
 
 _TAG = r"\[((?:[^][]|\[[^][]*\])+)\]"
 _UNPLACED = re.compile(rf"^(?:\{{[^}}]*\}}|(?:{_TAG})+\?)+")
@@ -66,14 +70,16 @@ def second_of(peptide: str, peptidoform: str, second_modification: str, unimod: 
 
 
 def is_sure(fdr: float) -> pl.Expr:
-    """Whether a PSM's modifications count as found. With no `modification_q_value`, nothing is in doubt."""
-    return (pl.col("modification_q_value") <= fdr).fill_null(True)
+    """Whether a PSM's modifications and glycans count as found. One with no q-value is not in doubt."""
+    return (pl.max_horizontal(_CLAIM_Q_VALUES) <= fdr).fill_null(True)
 
 
 def is_unexpected_site() -> pl.Expr:
-    """For PSMs joined with their `placed_tags`: whether an unexpected modification sits at that site."""
+    """For PSMs joined with their `placed_tags`: whether an unexpected modification or glycan is there."""
     site, second = pl.col("peptide_site"), pl.col("second_modification").str.extract(r"@(\d+)$")
-    return site.eq_missing(pl.col("modification_site")) | site.eq_missing(second.cast(pl.Int64))
+    return (
+        site.eq_missing(pl.col("modification_site")) | site.eq_missing(second.cast(pl.Int64)) | IS_GLYCAN_TAG
+    )
 
 
 def placed_tags(peptidoforms: pl.Series, declared: Declared) -> pl.DataFrame:

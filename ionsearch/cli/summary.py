@@ -34,7 +34,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     if sure.height:
         _show_table(
             [
-                Column("Commonest modifications"),
+                Column("Commonest modifications", overflow="fold"),
                 _right("Mass"),
                 "Residues",
                 _right("PSMs"),
@@ -47,6 +47,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
             f"Modification names: {names['sure']:,} pass {100 * summary['fdr']:g}% FDR; {unsure:,} more "
             f"{'is' if unsure == 1 else 'are'} unsure, and listed apart in modifications.tsv."
         )
+    _show_glycans(summary)
     if placed := summary["site_localisation"][:LOCALISED_SHOWN]:
         counts = ", ".join(
             f"{row['localised']:,} of {row['sites']:,} {row['modification']}" for row in placed
@@ -186,6 +187,24 @@ def show_planted(comparison: pl.DataFrame) -> None:
     )
     _say('"In full" adds the type, name, mass and site of the change.')
     _say("This sample is simulated: it shows the method, not the yield on real data.")
+
+
+def _show_glycans(summary: Mapping[str, Any]) -> None:
+    found = summary.get("glycans", {})
+    if not any(found.values()):
+        return
+    _say(
+        f"Glycans: {counted(found['psms'], 'PSM passes', 'PSMs pass')} {100 * summary['fdr']:g}% FDR, with "
+        f"{counted(found['glycopeptides'], 'glycopeptide')}, {counted(found['compositions'], 'composition')} "
+        f"and {counted(found['sites'], 'site')}"
+        + f"; {counted(found['unsure_psms'], 'more is', 'more are')} unsure" * bool(found["unsure_psms"])
+        + "."
+    )
+    if unknown := found["unknown_site_psms"]:
+        _say(
+            f"The glycan's site is unknown in {counted(unknown, 'sure PSM')}, for want of an ETD or EThcD scan; "
+            "see modifications.tsv and the report."
+        )
 
 
 def _yield(summary: Mapping[str, Any]) -> str:

@@ -38,7 +38,7 @@ def levels_of(
     """
     optional = {
         **dict.fromkeys(["modification_mass", "site_probability", "protein_start"], pl.Float64),
-        **dict.fromkeys(["protein_site", "known_form", "site_probabilities"], pl.String),
+        **dict.fromkeys(["protein_site", "known_form", "site_probabilities", "glycan"], pl.String),
     }
     psms = with_null_columns(psms, optional).with_columns(
         SEQUENCE, is_sure=is_sure(fdr), named_first=pl.col("proteins").str.split(";").list.first()
@@ -50,7 +50,9 @@ def levels_of(
         .agg(
             pl.col("sequence", "protein").first(),
             pl.col("is_sure").any(),
-            is_ordinary=pl.all_horizontal(pl.col("modification_mass", "known_form").is_null()).any(),
+            is_ordinary=pl.all_horizontal(
+                pl.col("modification_mass", "known_form", "glycan").is_null()
+            ).any(),
         )
         .sort("peptidoform")
     )

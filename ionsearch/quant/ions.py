@@ -63,9 +63,9 @@ def by_sample(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_name_q_values(ions: pl.DataFrame, psms: pl.DataFrame) -> pl.DataFrame:
-    """Adds the best `modification_q_value` of each peptidoform; none, if any PSM has it without doubt."""
-    q_value = pl.col("modification_q_value")
-    best = psms.group_by("peptidoform").agg(pl.when(~q_value.has_nulls()).then(q_value.min()))
+    """Adds the best q-values of each peptidoform's modification and glycan; none, if any PSM has no doubt."""
+    q_values = map(pl.col, ["modification_q_value", "glycan_q_value"])
+    best = psms.group_by("peptidoform").agg(pl.when(~q.has_nulls()).then(q.min()) for q in q_values)
     return ions.join(best, on="peptidoform", how="left", maintain_order="left")
 
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from ionsearch.core.arrays import offsets_of
 from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES, AnnotatedSpectra
+from ionsearch.tables.glycans import glycan_sites
 
 # These are guesses; a test holds the page that they give under its size limit.
 MOST_PSMS = 6000
@@ -71,13 +72,15 @@ def psm_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str,
     first = pl.coalesce("modification", pl.when(second.is_not_null()).then(pl.lit("unnamed")))
     names = pl.coalesce(pl.format("{} and {}", first, second.str.replace(r"@\d+$", "")), first)
     kind = pl.coalesce(pl.format("known {}", "known_form"), "match_type")
-    rows = shown.select(
-        *("peptide", "charge", "rank", "scan"),
+    glycosites = glycan_sites(shown["peptidoform"]).group_by("peptidoform").agg(glycosites="peptide_site")
+    rows = shown.join(glycosites, on="peptidoform", how="left", maintain_order="left").select(
+        *("peptide", "charge", "rank", "scan", "glycosites"),
+        is_glycan=pl.col("glycan").is_not_null().cast(pl.UInt8),
         peptidoform=text("peptidoform", 300),
         type=pl.when("is_sure").then(kind).otherwise(kind + ", unsure"),
         is_unsure=(~pl.col("is_sure")).cast(pl.UInt8),
-        modification=pl.coalesce(names, text("known_variant", 60)),
-        modification_q_value=number("modification_q_value").round(5),
+        modification=pl.coalesce(names, "glycan", text("known_variant", 60)),
+        modification_q_value=pl.coalesce(number("modification_q_value"), number("glycan_q_value")).round(5),
         site="modification_site",
         second_site=second.str.extract(r"@(\d+)$").cast(pl.Int64),
         site_probability=number("site_probability").round(2),
@@ -112,9 +115,10 @@ def _packed(spectra: AnnotatedSpectra) -> dict[str, Any]:
     mz, intensity, offsets = spectra.peaks.filter(is_kept)
     tallest = np.repeat(np.maximum.reduceat(intensity, offsets[:-1]), np.diff(offsets))
     own_peak = offsets_of(is_kept)[fragments["peak"]] - offsets[fragments["match"]]
-    small = ("series", "number", "charge", "is_shifted", "has_loss")
+    small = ("series", "number", "charge", "is_shifted", "has_loss", "has_hexnac")
     return {
         "series": SERIES,
+        "names": spectra.names,
         "peaks": {
             "offsets": _encoded(offsets, "uint32"),
             "mz": _encoded(mz, "float32"),
@@ -125,6 +129,7 @@ def _packed(spectra: AnnotatedSpectra) -> dict[str, Any]:
             "mz": _encoded(fragments["mz"], "float32"),
             "peak": _encoded(np.where(is_seen, own_peak, NO_PEAK), "int16"),
             "predicted": _encoded(255 * np.sqrt(fragments["predicted"]), "uint8"),
+            "name": _encoded(fragments["name"], "int16"),
             **{name: _encoded(fragments[name], "uint8") for name in small},
         },
     }

@@ -11,7 +11,7 @@ const LOOK = {
 const CONTROLS = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
 const PAGE_SIZE = 12;
 const CERTAINTY_COLOURS = { sure: "#0072b2", unsure: "#a3adb8" };
-const SERIES_COLOURS = { b: "#0072b2", c: "#56b4e9", y: "#d55e00", z: "#cc79a7" };
+const SERIES_COLOURS = { b: "#0072b2", c: "#56b4e9", y: "#d55e00", z: "#cc79a7", Y: "#009e73", o: "#e69f00" };
 
 const byId = (id) => document.getElementById(id);
 
@@ -116,7 +116,7 @@ function drawLadder(ladder, row, ions) {
     const residue = add(ladder, "span", letter);
     residue.classList.toggle("before", isSeen("bc", place + 1));
     residue.classList.toggle("after", isSeen("yz", all.length - place));
-    residue.classList.toggle("changed", [row.site, row.second_site].some((site) => site !== null && Math.max(site, 1) === place + 1));
+    residue.classList.toggle("changed", [row.site, row.second_site, ...(row.glycosites ?? [])].some((site) => site !== null && Math.max(site, 1) === place + 1));
   });
 }
 
@@ -125,13 +125,16 @@ function showPsm(section, row, spectra, caption = "") {
   const peaks = itemsOf(spectra.peaks, row.number);
   const ions = itemsOf(spectra.fragments, row.number).map((ion) => {
     const series = spectra.series[ion.series];
-    const name = `${series}${ion.number}${["", "", "²⁺", "³⁺"][ion.charge]}${ion.has_loss ? "−NL" : ""}${ion.is_shifted ? "*" : ""}`;
+    const stem = "Yo".includes(series) ? spectra.names[ion.name] : `${series}${ion.number}${ion.has_hexnac ? "+N" : ""}`;
+    const charge = ion.charge > 1 ? `${[...String(ion.charge)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]).join("")}⁺` : "";
+    const name = `${stem}${charge}${ion.has_loss ? "−NL" : ""}${ion.is_shifted ? "*" : ""}`;
     return { ...ion, series, name, peak: peaks[ion.peak] };
   });
   const ofFirst = row.site_probability === null ? "" : `, site probability ${row.site_probability}`;
   const site = row.sites === null ? ofFirst : `, site probabilities ${row.sites}`;
-  const name = row.modification_q_value === null ? "" : `, modification q-value ${row.modification_q_value}${row.is_unsure ? " (unsure)" : ""}`;
+  const name = row.modification_q_value === null ? "" : `, ${row.is_glycan ? "glycan" : "modification"} q-value ${row.modification_q_value}${row.is_unsure ? " (unsure)" : ""}`;
   part("viewer").hidden = false;
+  part("glycan-key").hidden = !row.is_glycan;
   part("peptidoform").textContent = `${caption}${row.peptidoform} ${row.charge}+`;
   part("details").textContent = `${row.run}, ${row.spectrum}, rank ${row.rank}${name}${site}. ${row.proteins}`;
   drawLadder(part("ladder"), row, ions);
@@ -263,7 +266,7 @@ function listModifications(modifications, psms, spectra) {
 
 function listResults({ fields, columns, rows: cells, spectra: packed }) {
   const psms = cells.map((values, number) => ({ ...Object.fromEntries(fields.map((field, place) => [field, values[place]])), number }));
-  const spectra = packed && { series: packed.series, peaks: decode(packed.peaks), fragments: decode(packed.fragments) };
+  const spectra = packed && { ...packed, peaks: decode(packed.peaks), fragments: decode(packed.fragments) };
   const section = byId("psms");
   makeList(section, columns, (row) => spectra && showPsm(section, row, spectra), section.querySelector(".viewer"))(psms);
   if (byId("modifications")) listModifications(JSON.parse(byId("modification-data").textContent), psms, spectra);

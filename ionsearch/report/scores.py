@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ionsearch.matching.glycans.features import GLYCAN_MEANINGS
 from ionsearch.matching.peptides.features import FEATURE_MEANINGS
 from ionsearch.report.page import BLUE, GREY, ORANGE, Chart, Section, chart, label
 
 # Guesses at what keeps a chart legible and the page small.
 BINS = 60
 MOST_FEATURES = 15
+
+_MEANINGS = FEATURE_MEANINGS | GLYCAN_MEANINGS
 
 
 def histogram(samples: Mapping[str, np.ndarray], colours: list[str], x: str, y: str, **layout: Any) -> Chart:
@@ -71,7 +74,7 @@ def weights(score: Mapping[str, Any], are_ours: bool) -> Section:
         "y": [label(name) for name, _ in heaviest],
         "x": [weight for _, weight in heaviest],
         "marker": {"color": [BLUE if weight > 0 else ORANGE for _, weight in heaviest]},
-        "hovertext": [label(FEATURE_MEANINGS.get(name, "") * are_ours, 200) for name, _ in heaviest],
+        "hovertext": [label(_MEANINGS.get(name, "") * are_ours, 200) for name, _ in heaviest],
     }
     return Section(
         "Feature weights",

@@ -12,6 +12,7 @@ from ionsearch.formats.unimod import read_unimod, unimod_of
 from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report import modifications, quality, scores
 from ionsearch.report.evidence import evidence_data, gather_evidence
+from ionsearch.report.glycans import glycan_sections
 from ionsearch.report.page import report
 from ionsearch.report.psms import choose_psms, psm_data, what_is_left_out
 from ionsearch.settings import SearchSettings
@@ -45,6 +46,7 @@ def search_report(found: Exportable, annotate: Callable[[pl.DataFrame], Annotate
     shown = choose_psms(found.psms, evidence.listed["best"].to_list() if evidence else [])
     spectra = annotate(shown) if annotate and shown.height else None
     sections = [
+        *glycan_sections(found.psms, found.tables["sites"]),
         modifications.by_residue(unexpected),
         modifications.by_type(accepted, settings),
         scores.targets_and_decoys(found.psms),
@@ -97,7 +99,9 @@ def _tiles(summary: Mapping[str, Any], accepted: pl.DataFrame) -> list[tuple[str
         (f"{summary['proteins']:,}", "protein groups"),
     ]
     if modified := accepted["modification_mass"].count():
-        unsure = accepted.height - int(accepted["is_sure"].sum())
+        unsure = accepted["modification_mass"].filter(~accepted["is_sure"]).count()
         words = "of PSMs unexpectedly modified" + f" ({unsure:,} more unsure)" * bool(unsure)
         tiles.append((f"{(modified - unsure) / accepted.height:.0%}", words))
+    if glycopeptides := summary["glycans"]["glycopeptides"]:
+        tiles.append((f"{glycopeptides:,}", "glycopeptides with a sure glycan"))
     return tiles

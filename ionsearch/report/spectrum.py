@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,20 @@ from matplotlib.figure import Figure
 
 from ionsearch.core.arrays import Record, Records
 from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES, AnnotatedSpectra
-from ionsearch.report.page import BLUE, ORANGE, PINK, SKY, shortened
+from ionsearch.report.page import BLUE, GREEN, ORANGE, PINK, SKY, YELLOW, shortened
 from ionsearch.spectra.batch import PeakLists
 
-_SERIES_COLOURS = {"b": BLUE, "c": SKY, "y": ORANGE, "z": PINK}
+_SERIES_COLOURS = {"b": BLUE, "c": SKY, "y": ORANGE, "z": PINK, "Y": GREEN, "o": YELLOW}
+_RAISED = str.maketrans("0123456789+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺")
 _STYLE: dict[Any, Any] = {
     **{"axes.spines.top": False, "axes.spines.right": False},
     **{"text.parse_math": False, "svg.fonttype": "none"},
 }
 _KEY = "(* and a thick line: carries the unexpected modification; NL: less a neutral loss)"
+_GLYCAN_KEY = (
+    "(Y: the peptide with the sugars named; N: HexNAc, H: Hex, F: Fuc, A: NeuAc, G: NeuGc; "
+    "* and a thick line: carries its whole glycan)"
+)
 
 
 def picture(
@@ -38,25 +44,29 @@ def picture(
         for number, axes in enumerate(figure.subplots(panels, squeeze=False, sharex=True)[:, 0]):
             axes.vlines(peaks.mz, 0, heights, "#b5bcc4", linewidth=0.8)
             axes.axhline(0, color="black", linewidth=0.6)
+            key = _GLYCAN_KEY if spectra and psms["glycan"][number] else _KEY
             axes.set(
-                xlabel=f"m/z\n{_KEY}" if spectra else "m/z", ylabel="relative intensity, %", ylim=(0, 120)
+                xlabel=f"m/z\n{key}" if spectra else "m/z", ylabel="relative intensity, %", ylim=(0, 120)
             )
             axes.set_title(_heading(psms.row(number, named=True)) if spectra else "No PSM is listed")
             if spectra:
                 own = spectra.fragments[spectra.fragments["match"] == number]
-                _draw_fragments(axes, own, np.tile(peaks.mz, panels), np.tile(heights, panels))
+                _draw_fragments(axes, own, np.tile(peaks.mz, panels), np.tile(heights, panels), spectra.names)
         figure.savefig(file := io.BytesIO(), format=kind, dpi=150)
     return file.getvalue()
 
 
 def _heading(psm: dict[str, Any]) -> str:
     facts = f"{psm['match_type']}, q-value {psm['q_value']:.2g}" + ", DECOY" * psm["is_decoy"]
-    if (q_value := psm["modification_q_value"]) is not None:
-        facts += f"; modification q-value {q_value:.2g}" + ", UNSURE" * (not psm["is_sure"])
+    for claim in "modification", "glycan":
+        if (q_value := psm[f"{claim}_q_value"]) is not None:
+            facts += f"; {claim} q-value {q_value:.2g}" + ", UNSURE" * (not psm["is_sure"])
     return f"{psm['peptidoform']} {psm['charge']}+\n{facts}"
 
 
-def _draw_fragments(axes: Axes, fragments: Records, mz: np.ndarray, heights: np.ndarray) -> None:
+def _draw_fragments(
+    axes: Axes, fragments: Records, mz: np.ndarray, heights: np.ndarray, names: Sequence[str]
+) -> None:
     room, named = np.ptp(mz) / 90, [-np.inf]
     for ion in fragments[np.argsort(-heights[fragments["peak"]], kind="stable")]:
         colour, width = _SERIES_COLOURS[SERIES[ion["series"]]], 2.4 if ion["is_shifted"] else 1.2
@@ -65,14 +75,20 @@ def _draw_fragments(axes: Axes, fragments: Records, mz: np.ndarray, heights: np.
             x, y = mz[ion["peak"]], heights[ion["peak"]]
             axes.vlines(x, 0, y, colour, linewidth=width)
             if np.abs(x - np.array(named)).min() > room:  # of two names that would collide, the taller stays
-                axes.text(x, y + 2, _name(ion), color=colour, size=8, rotation=90, ha="center", va="bottom")
+                axes.text(
+                    x, y + 2, _name(ion, names), color=colour, size=8, rotation=90, ha="center", va="bottom"
+                )
                 named.append(x)
     if fragments["predicted"].any():
         axes.set(ylim=(-105, 120), ylabel="predicted | measured, %")
         axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    if names:
+        axes.set_ylim(top=165)  # the names of sugars are long
 
 
-def _name(ion: Record) -> str:
-    charge = ("", "", "²⁺", "³⁺")[ion["charge"]]
+def _name(ion: Record, names: Sequence[str]) -> str:
+    charge = f"{ion['charge']}+".translate(_RAISED) if ion["charge"] > 1 else ""
+    if SERIES[ion["series"]] in "Yo":
+        return f"{names[ion['name']]}{charge}"
     marks = "-NL" * int(ion["has_loss"]) + "*" * int(ion["is_shifted"])
-    return f"{SERIES[ion['series']]}{ion['number']}{charge}{marks}"
+    return f"{SERIES[ion['series']]}{ion['number']}{'+N' * int(ion['has_hexnac'])}{charge}{marks}"

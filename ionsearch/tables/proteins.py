@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.placed import Declared
 from ionsearch.confidence.proteins import infer_proteins
 from ionsearch.core.frames import SEQUENCE
@@ -14,7 +15,7 @@ from ionsearch.core.journal import Journal
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.names import CONTAMINANT_MARK, without_decoy_mark
 from ionsearch.database.occurrences import find_occurrences_in
-from ionsearch.database.proteome import Mark, Proteome
+from ionsearch.database.proteome import BREAK, Mark, Proteome
 from ionsearch.tables.sites import site_table
 
 PROTEIN_COLUMNS = (
@@ -25,6 +26,7 @@ PROTEIN_COLUMNS = (
 _PLACE_TYPES = {
     **{"sequence": pl.String, "protein": pl.String, "entry": pl.Int64, "start": pl.Int64},
     **{"at_start": pl.Boolean, "at_end": pl.Boolean},  # of the protein
+    "following": pl.String,  # the protein's next two residues, with "-" for none
 }
 FEWEST_DECOYS = 100  # to judge from whether decoys are named after targets; a guess
 
@@ -169,8 +171,12 @@ def _places(
         first = proteome.offsets[entry] + start
         last = first + sequences.str.len_bytes().to_numpy()[peptide] - 1
         ends = proteome.marks[first] & Mark.PROTEIN_START != 0, proteome.marks[last] & Mark.PROTEIN_END != 0
+        letters = np.array([*RESIDUES.ljust(BREAK, "X"), "-"])
+        after = [letters[proteome.text[last + step]] for step in (1, 2)]
+        following = np.char.add(after[0], np.where(after[0] == "-", "-", after[1])).tolist()
         found = pl.DataFrame(
-            [sequences[peptide].to_list(), names[entry].to_list(), entry, start, *ends], _PLACE_TYPES
+            [sequences[peptide].to_list(), names[entry].to_list(), entry, start, *ends, following],
+            _PLACE_TYPES,
         )
         if missing := len(sequences) - len(np.unique(peptide)):
             journal.notice(
@@ -199,8 +205,10 @@ def _in_whole_proteins(found: pl.DataFrame, entries: int, known: KnownForms) -> 
         )
         .with_columns(pl.col("at_start", "at_end").any().over("sequence", "entry", "start"))  # annotated ends
         .filter(~in_window | in_window.all().over("sequence", "protein"))
-        .select("sequence", "protein", "resumes_at", "gain", "entry", "start", "at_start", "at_end")
-        .unique(maintain_order=True)
+        .select(
+            "sequence", "protein", "resumes_at", "gain", "entry", "start", "at_start", "at_end", "following"
+        )
+        .unique(pl.exclude("following"), keep="first", maintain_order=True)
     )
 
 

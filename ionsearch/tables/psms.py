@@ -33,7 +33,7 @@ PEPTIDE_COLUMNS = (
     "psms",
     *CONFIDENCE_COLUMNS,
     *KNOWN_COLUMNS,
-    "modification_q_value",
+    *("modification_q_value", "glycan", "glycan_q_value"),
 )
 MODIFICATION_COLUMNS = (
     *("modification", "modification_mass", "match_type", "residues", "psms", "peptides"),
@@ -43,6 +43,10 @@ MODIFICATION_SOURCES = (  # all that modifications.tsv needs of a PSM
     *("accepted", "peptide", "peptide_hash", "peptidoform", "match_type", "second_modification"),
     *("modification", "modification_mass", "modification_residue", "modification_q_value"),
     *("modification_site", "site_probability", "modification_alternatives"),
+)
+_COUNTED = (
+    *("psm", "is_sure", "peptide_hash", "match_type"),
+    *("modification", "modification_mass", "modification_residue", "modification_q_value"),
 )
 LOWER_RANK_KEPT = 0.25  # the q-value up to which --keep-all lists lower ranks, decoys too; a guess
 
@@ -135,8 +139,9 @@ def with_clusters(modifications: pl.DataFrame) -> pl.DataFrame:
     return clustered.with_columns(cluster - cluster.min().over(kind))
 
 
-def modification_table(modifications: pl.DataFrame) -> pl.DataFrame:
-    """Count the rows of `unexpected_modifications`: commonest first, and those that are never sure last."""
+def modification_table(*found: pl.DataFrame) -> pl.DataFrame:
+    """Count rows like those of `unexpected_modifications`: commonest first, and the never sure last."""
+    modifications = pl.concat((rows.select(_COUNTED) for rows in found), how="vertical_relaxed")
     kind, sure = ["modification", "match_type"], pl.col("is_sure")
     describes = sure | ~sure.any()  # the unsure give the mass and residues only where none is sure
     counts = ["psms", "peptides", "unsure_psms"]

@@ -6,6 +6,7 @@ import polars as pl
 from ionsearch.chemistry.localisation import KIND, PLACE, UNRIVALLED, listed_sites, with_probability
 from ionsearch.chemistry.placed import (
     DOUBT_COLUMNS,
+    IS_GLYCAN_TAG,
     Declared,
     is_sure,
     is_unexpected_site,
@@ -15,11 +16,13 @@ from ionsearch.chemistry.placed import (
 from ionsearch.chemistry.shift_peaks import shift_peaks
 from ionsearch.confidence.pep import pep_q_values
 from ionsearch.core.frames import SEQUENCE, with_looked_up, with_null_columns
+from ionsearch.tables.glycans import composition_of, glycan_sites
 
 SITE_COLUMNS = (
     *("protein", "position", "residue", "modification", "site_probability", "psms", "peptides"),
     *("peptidoform", "peptide_site", "proteins", "score", "q_value"),
     *("unsure_psms", "modification_q_value", "site_q_value", "site_alternatives"),
+    *("glycan", "glycan_q_value"),
 )
 # What a site takes from its PSMs. Other engines may give none of the details.
 _BEST_COLUMNS = ("peptidoform", "proteins", "score", "q_value")
@@ -75,23 +78,41 @@ def site_table(
 def _allowed_places(forms: pl.DataFrame, places: pl.DataFrame, declared: Declared) -> pl.DataFrame:
     """A modification of a protein's end stands only where its peptide is at that end, if it is anywhere.
 
+    Likewise, an N-glycan stands only where the protein completes its sequon.
     Where that rules out a place, `allowed_proteins` names the proteins that are left.
     """
     at_ends = places.filter(pl.col("at_start") | pl.col("at_end"))
     needs = needed_protein_ends(forms.join(at_ends, on="sequence", how="semi"), declared)
     misfits = (pl.col("needs_start") & ~pl.col("at_start")) | (pl.col("needs_end") & ~pl.col("at_end"))
+    misfits |= pl.col("lacks_sequon")
     is_out = pl.col("is_out")
     left = pl.col("protein").filter(~is_out).unique(maintain_order=True).str.join(";")
     return (
         forms.filter(pl.col("peptidoform").str.contains("[", literal=True))
         .join(places, on="sequence", maintain_order="left_right")
         .join(needs, on="peptidoform", how="left", maintain_order="left")
+        .join(
+            _without_sequon(forms, places), on=["peptidoform", "following"], how="left", maintain_order="left"
+        )
         .with_columns(is_out=misfits.fill_null(False))
         .with_columns(is_out & ~is_out.all().over("peptidoform"))
         .with_columns(
             allowed_proteins=pl.when(is_out.any().over("peptidoform")).then(left.over("peptidoform"))
         )
         .filter(~is_out)
+    )
+
+
+def _without_sequon(forms: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    """Whether each peptidoform with an N-glycan `lacks_sequon`, given the residues `following` it."""
+    motif = (pl.col("sequence") + pl.col("following")).str.slice(pl.col("peptide_site") - 1, 3)
+    return (
+        glycan_sites(forms["peptidoform"])
+        .filter(residue="N")
+        .join(forms, on="peptidoform")
+        .join(places, on="sequence")
+        .group_by("peptidoform", "following")
+        .agg(lacks_sequon=~motif.str.contains("N[^P][STC]").all())
     )
 
 
@@ -124,6 +145,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
             site_probability=pl.coalesce("probability", of_first),
             site_pep=1 - pl.col("probability") * (1 - pl.col("pep")),
             modification_q_value=pl.when(is_unexpected_site()).then("modification_q_value"),
+            glycan_q_value=pl.when(IS_GLYCAN_TAG).then("glycan_q_value"),
             proteins=pl.coalesce("allowed_proteins", "proteins"),
             mass=mass,
             name=pl.when(mass.is_null()).then("tag"),
@@ -144,7 +166,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
         .agg(
             best,
             surest.first().alias("surest"),
-            pl.col("modification_q_value").min(),
+            pl.col("modification_q_value", "glycan_q_value").min(),
             modification=pl.col("tag").first(),
             psms=sure.sum(),
             peptides=pl.col("sequence").filter(sure).n_unique(),
@@ -152,14 +174,20 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
         )
         .sort(pl.col("psms") == 0, *site, "cluster")
         .unnest("surest")
+        .with_columns(glycan=composition_of(pl.col("modification")))
     )
 
 
 def _with_q_values(sites: pl.DataFrame) -> pl.DataFrame:
-    """Each modification has its own false localisation rate, so sure oxidations hide no unsure phosphates."""
+    """Each modification has its own false localisation rate, so sure oxidations hide no unsure phosphates.
+
+    All glycans share one, as most compositions have too few sites for a rate.
+    """
     pep, q = sites["site_pep"].to_numpy(), np.full(sites.height, np.nan)
     rated = sites.with_row_index().drop_nulls("site_pep")
-    for rows in rated.group_by("kind", pl.col("psms") > 0).agg("index")["index"]:
+    for rows in rated.group_by(pl.when(pl.col("glycan").is_null()).then("kind"), pl.col("psms") > 0).agg(
+        "index"
+    )["index"]:
         own = rows.to_numpy()
         q[own] = pep_q_values(pep[own], np.zeros(len(own), bool))
     return sites.with_columns(pl.Series("site_q_value", q, nan_to_null=True))

@@ -32,11 +32,16 @@ def name_counts(modifications: pl.DataFrame) -> dict[str, int]:
 
 
 def site_counts(sites: pl.DataFrame, fdr: float) -> list[dict[str, Any]]:
-    """For each named modification, commonest first: its sites, and how many are placed at `fdr`."""
+    """For each named modification, commonest first: its sites, and how many are placed at `fdr`.
+
+    Glycans count together, once for each composition on a site.
+    """
     is_named = pl.col("modification").cast(pl.Float64, strict=False).is_null()
     return (
         sites.filter(is_named, pl.col("psms") > 0, pl.col("site_q_value").is_not_null())
-        .group_by("modification")
+        .group_by(
+            modification=pl.when(pl.col("glycan").is_null()).then("modification").otherwise(pl.lit("glycan"))
+        )
         .agg(sites=pl.len(), localised=(pl.col("site_q_value") <= fdr).sum())
         .sort("sites", "modification", descending=[True, False])
         .to_dicts()

@@ -22,10 +22,10 @@ PSMS = "psms.tsv"
 _TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(["run", "spectrum_id", "peptide", "peptidoform", "proteins", "protein_site"], pl.String),
     **dict.fromkeys(["activation", "match_type", "second_modification", "known_form"], pl.String),
-    "site_probabilities": pl.String,
+    **dict.fromkeys(["site_probabilities", "glycan"], pl.String),
     **dict.fromkeys(["scan", "rank", "charge", "modification_site"], pl.Int64),
     **dict.fromkeys(["rt", "precursor_mz", "modification_mass", "site_probability"], pl.Float64),
-    **dict.fromkeys(["score", "q_value", "modification_q_value"], pl.Float64),
+    **dict.fromkeys(["score", "q_value", "modification_q_value", "glycan_q_value"], pl.Float64),
     "is_decoy": pl.Boolean,
 }
 _NOT_RESIDUES = r"<[^>]*>|\{[^}]*\}|\[(?:[^\]\[]|\[[^\]\[]*\])*\]|[^A-Z]"

@@ -1,10 +1,12 @@
 """Name the peaks of matched spectra, for people to look at. No score depends on this."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from ionsearch.chemistry.glycans import Glycan
 from ionsearch.chemistry.masses import PROTON, RESIDUE_MASSES, WATER
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.core.arrays import Bools, Bytes, Doubles, Floats, Int64s, Records
@@ -13,7 +15,9 @@ from ionsearch.spectra.batch import MAX_MZ, Activation, PeakLists
 from ionsearch.spectra.ions import C_AS_B, Z_AS_Y
 
 NO_PEAK = -1
-SERIES = "ybzc"  # in the order in which they claim a peak; those of the N-terminus have odd places
+_BACKBONE = "ybzc"  # in the order in which they claim a peak; those of the N-terminus have odd places
+SERIES = _BACKBONE + "Yo"  # a Y ion is the whole peptide with part of its glycan, and o an oxonium ion
+_HEXNAC = Glycan(hexnac=1).mass
 _OFFSETS = {"y": WATER, "b": 0.0, "z": WATER - Z_AS_Y, "c": -C_AS_B}
 _PREDICTED = {("b", 1): B_SINGLE, ("y", 1): Y_SINGLE, ("b", 2): B_DOUBLE, ("y", 2): Y_DOUBLE}
 
@@ -26,24 +30,29 @@ FRAGMENT = np.dtype(
         ("series", np.uint8),  # place in SERIES
         ("number", np.uint8),
         ("charge", np.uint8),
-        ("is_shifted", np.bool_),  # it holds an unexpected modification
+        ("is_shifted", np.bool_),  # it holds an unexpected modification, or a whole glycan
         ("has_loss", np.bool_),  # that modification's neutral loss
+        ("has_hexnac", np.bool_),  # all that is left of its glycan
+        ("name", np.int16),  # of a Y or oxonium ion: place in AnnotatedSpectra.names
     ]
 )
 
 
 class Matched(NamedTuple):
-    forms: Peptidoforms
+    forms: Peptidoforms  # without their glycans
     charge: Int64s
     activation: Bytes
     is_unexpected: Bools  # for each residue: whether an unexpected modification sits on it
     loss: Doubles  # for each residue: what its modification may lose, or 0
+    glycan: Doubles  # for each residue: the mass of its glycan, or 0
+    may_hold_glycan: Bools  # for each residue; true of every S and T where the site is unknown
 
 
 class AnnotatedSpectra(NamedTuple):
     peaks: PeakLists  # as measured, one list a match
     fragments: Records  # those that are seen or predicted, in order of match
     calibrated_mz: Doubles  # of each peak
+    names: Sequence[str] = ()
 
 
 def list_fragments(matched: Matched, root_intensity: Floats | None) -> Records:
@@ -61,20 +70,30 @@ def list_fragments(matched: Matched, root_intensity: Floats | None) -> Records:
 
     mass, number = sums(RESIDUE_MASSES[forms.residue] + forms.shift), sums(np.ones(len(match), int))
     shifted, losers, loss = sums(matched.is_unexpected), sums(matched.loss > 0), sums(matched.loss)
-    parts = []
-    for has_loss, z, (code, series) in product((False, True), (1, 2, 3), enumerate(SERIES)):
-        side = code % 2
+    glycan, holders, glycosites = (
+        sums(matched.glycan),
+        sums(matched.may_hold_glycan),
+        sums(matched.glycan > 0),
+    )
+    parts, variants = [], [(False, False), (True, False), (False, True)]
+    for (has_loss, has_hexnac), z, (code, series) in product(variants, (1, 2, 3), enumerate(_BACKBONE)):
+        side, keeps_glycan = code % 2, series in "cz"  # collisions break a glycan first; electrons spare it
         is_formed = activation != (Activation.ETD if series in "by" else Activation.COLLISIONAL)
+        if has_hexnac:
+            is_formed &= (holders[side] > 0) & (not keeps_glycan)
         is_charged = charge >= z + (z == 3)
         rows = np.flatnonzero(
             is_formed & is_charged & (number[0] > 0) & ((losers[side] > 0) | (not has_loss))
         )
         part = np.zeros(len(rows), FRAGMENT)
         lost = loss[side][rows] / losers[side][rows] if has_loss else 0.0
-        part["match"], part["mz"] = match[rows], (mass[side][rows] + _OFFSETS[series] - lost) / z + PROTON
+        sugars = glycan[side][rows] if keeps_glycan else has_hexnac * _HEXNAC
+        part["match"], part["has_hexnac"] = match[rows], has_hexnac
+        part["mz"] = (mass[side][rows] + _OFFSETS[series] - lost + sugars) / z + PROTON
         part["series"], part["number"], part["charge"] = code, number[side][rows], z
         part["is_shifted"], part["has_loss"], part["peak"] = shifted[side][rows] > 0, has_loss, NO_PEAK
-        if root_intensity is not None and not has_loss and (series, z) in _PREDICTED:
+        part["is_shifted"] |= keeps_glycan & (glycosites[side][rows] > 0)
+        if root_intensity is not None and not (has_loss or has_hexnac) and (series, z) in _PREDICTED:
             is_modelled = activation[rows] == Activation.COLLISIONAL
             part["predicted"] = is_modelled * root_intensity[rows, _PREDICTED[series, z]] ** 2
         parts.append(part)

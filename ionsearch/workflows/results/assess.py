@@ -29,6 +29,7 @@ from ionsearch.formats.store.score_model import FILE_NAME, read_scorer
 from ionsearch.formats.unimod import declared_of, read_unimod, unimod_of
 from ionsearch.matching.schema import PeaksOf, Source, Spilled
 from ionsearch.settings import ConfidenceSettings, SearchSettings
+from ionsearch.tables.glycans import as_modifications, glycan_counts, glycopeptide_psms
 from ionsearch.tables.proteins import Reporting, protein_tables
 from ionsearch.tables.psms import (
     MODIFICATION_SOURCES,
@@ -113,19 +114,23 @@ def assess(
         )
         unimod = unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod()
         modifications = unexpected_modifications(psms.select(MODIFICATION_SOURCES), settings.fdr, unimod)
+        glycopeptides = glycopeptide_psms(psms)
         # With its rows first, psms.tsv is a view of the winners and no copy.
         listed = move_to_front(psms, is_listed(settings.fdr, settings.keep_all))
         tables = {
             "psms": psms.head(listed).select(PSM_COLUMNS),
             "peptides": peptide_table(peptides, psms, source.peptide_level, settings.keep_all),
             "proteins": proteins.drop("accepted"),
-            "modifications": modification_table(modifications),
+            "modifications": modification_table(modifications, as_modifications(glycopeptides)),
             "sites": sites,
         }
     summary = (
         summarise(source, psms, peptides, proteins, scorer, settings.fdr)
         | {"ties": ties, "modification_names": name_counts(modifications)}
-        | {"site_localisation": site_counts(sites, settings.fdr)}
+        | {
+            "site_localisation": site_counts(sites, settings.fdr),
+            "glycans": glycan_counts(glycopeptides, sites),
+        }
         | journal.summary()
     )
 
