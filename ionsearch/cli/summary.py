@@ -202,8 +202,8 @@ def _show_glycans(summary: Mapping[str, Any]) -> None:
     )
     if unknown := found["unknown_site_psms"]:
         _say(
-            f"The glycan's site is unknown in {counted(unknown, 'sure PSM')}, for want of an ETD or EThcD scan; "
-            "see modifications.tsv and the report."
+            f"The glycan's site is unknown in {counted(unknown, 'sure PSM')}, for want of an electron "
+            "scan; see modifications.tsv and the report."
         )
 
 

@@ -72,8 +72,9 @@ def _by_site(sites: pl.DataFrame, glycopeptides: pl.DataFrame) -> Section | None
     layout = {"barmode": "stack", "height": 110 + 30 * len(drawn), "showlegend": True}
     return Section(
         "Glycans by site",
-        f"The PSMs whose glycan is sure, at the commonest {len(drawn)} of {len(names):,} sites. Each counts at "
-        "its likeliest site; sites.tsv says how sure that is. N is HexNAc, H Hex, F Fuc, A NeuAc and G NeuGc.",
+        f"The PSMs whose glycan is sure, at the commonest {len(drawn)} of {len(names):,} sites. "
+        "Each counts at its likeliest site; sites.tsv says how sure that is. "
+        "N is HexNAc, H Hex, F Fuc, A NeuAc and G NeuGc.",
         [chart(traces, "PSMs", axis | {"autorange": "reversed"}, **layout)],
         is_wide=True,
     )
@@ -123,8 +124,9 @@ def _listed(glycopeptides: pl.DataFrame) -> Section:
     ]
     return Section(
         "Glycopeptides",
-        f"{len(cells):,} of {rows.height:,}, with the total composition of each. A PSM is sure if the q-value of "
-        "its glycan passes the FDR. Without an ETD or EThcD scan, the site of an O-glycan is unknown.",
+        f"{len(cells):,} of {rows.height:,}, with the total composition of each. "
+        "A PSM is sure if the q-value of its glycan passes the FDR. "
+        "Without an ETD or EThcD scan, the site of an O-glycan is unknown.",
         table=Table([*headings, "Glycan q-value", "Best scan"], cells),
         is_wide=True,
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import ionsearch
 from ionsearch.cli import commands
+from ionsearch.matching.glycans.features import GLYCAN_MEANINGS
 from ionsearch.matching.peptides.features import FEATURE_MEANINGS
 from ionsearch.tables.psms import PSM_COLUMNS
 
@@ -17,7 +18,9 @@ def test_every_column_and_feature_is_documented():
     page = (DOCS / "outputs.md").read_text(encoding="utf-8")
     assert [column for column in PSM_COLUMNS if f"`{column}`" not in page] == []
     assert [
-        name for name, meaning in FEATURE_MEANINGS.items() if f"| `{name}` | {meaning} |" not in page
+        name
+        for name, meaning in (FEATURE_MEANINGS | GLYCAN_MEANINGS).items()
+        if f"| `{name}` | {meaning} |" not in page
     ] == []
 
 

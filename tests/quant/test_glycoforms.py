@@ -64,7 +64,11 @@ def write_run(path, sample, tag=0.0):
     experiment = pyopenms.MSExperiment()
     for number, (time, selected, *peaks) in enumerate(sorted(scans, key=lambda scan: scan[0]), 1):
         spectrum, precursor = pyopenms.MSSpectrum(), pyopenms.Precursor()
-        spectrum.setMSLevel(2 if selected else 1), spectrum.setRT(time), spectrum.setNativeID(f"scan={number}")
+        (
+            spectrum.setMSLevel(2 if selected else 1),
+            spectrum.setRT(time),
+            spectrum.setNativeID(f"scan={number}"),
+        )
         spectrum.setType(pyopenms.SpectrumSettings.SpectrumType.CENTROID)
         spectrum.set_peaks(tuple(map(np.ascontiguousarray, peaks)))
         precursor.setMZ(selected or 0), precursor.setCharge(3)
@@ -134,7 +138,7 @@ def test_an_unsure_glycan_is_only_among_the_ions(out, tmp_path):
 
 
 def test_reporter_ratios_of_glycoforms(tmp_path):
-    search(tmp_path, write_run(tmp_path / "a.mzML", 0, TMT), glycans="n,o", label="tmt6")
+    search(tmp_path, write_run(tmp_path / "a.mzML", 0, TMT), glycans="n,o", label="tmt")
     result = quantify(tmp_path / "out")
     assert ratios(result.sites, "modification", *result.design["sample"][:2]) == pytest.approx(
         {MANNOSE: 3, SIALYLATED: 0.5}, rel=0.02
