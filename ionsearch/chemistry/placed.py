@@ -17,7 +17,7 @@ DOUBT_COLUMNS: dict[str, type[pl.DataType]] = {
     "modification_q_value": pl.Float64,
     "glycan_q_value": pl.Float64,
 }
-_CLAIM_Q_VALUES = pl.col("^(modification|glycan)_q_value$")  # whichever of the two a table has
+CLAIM_Q_VALUES = pl.col("^(modification|glycan)_q_value$")  # whichever of the two a table has
 IS_GLYCAN_TAG = pl.col("tag").str.starts_with(TAG_PREFIX)
 
 _TAG = r"\[((?:[^][]|\[[^][]*\])+)\]"
@@ -71,7 +71,7 @@ def second_of(peptide: str, peptidoform: str, second_modification: str, unimod: 
 
 def is_sure(fdr: float) -> pl.Expr:
     """Whether a PSM's modifications and glycans count as found. One with no q-value is not in doubt."""
-    return (pl.max_horizontal(_CLAIM_Q_VALUES) <= fdr).fill_null(True)
+    return (pl.max_horizontal(CLAIM_Q_VALUES) <= fdr).fill_null(True)
 
 
 def is_unexpected_site() -> pl.Expr:

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.placed import CLAIM_Q_VALUES
 from ionsearch.chemistry.shift_peaks import shift_peaks
 from ionsearch.core.arrays import Doubles
 from ionsearch.core.frames import with_null_columns
@@ -64,8 +65,7 @@ def by_sample(ions: pl.DataFrame, design: pl.DataFrame) -> pl.DataFrame:
 
 def with_name_q_values(ions: pl.DataFrame, psms: pl.DataFrame) -> pl.DataFrame:
     """Adds the best q-values of each peptidoform's modification and glycan; none, if any PSM has no doubt."""
-    q_values = map(pl.col, ["modification_q_value", "glycan_q_value"])
-    best = psms.group_by("peptidoform").agg(pl.when(~q.has_nulls()).then(q.min()) for q in q_values)
+    best = psms.group_by("peptidoform").agg(pl.when(~CLAIM_Q_VALUES.has_nulls()).then(CLAIM_Q_VALUES.min()))
     return ions.join(best, on="peptidoform", how="left", maintain_order="left")
 
 

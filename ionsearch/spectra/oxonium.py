@@ -46,6 +46,8 @@ OXONIUM_MZ = np.array(list(OXONIUM_IONS.values()))
 
 # Both are guesses. One ion alone may be a peptide's: y2 of GK lies 0.05 from HexNAc.
 FEWEST_IONS, LEAST_HEIGHT = 2, 0.1  # together, of the tallest peak
+# Within 0.5 Da, half the spectra of a cell digest pass those two by chance, and 1% have one of these so tall.
+STRONG_IONS, STRONG_HEIGHT = ("HexNAc", "HexNAcHex"), 0.5
 
 
 def oxonium_heights(peaks: PeakLists, tolerance: Tolerance) -> Doubles:
@@ -56,6 +58,13 @@ def oxonium_heights(peaks: PeakLists, tolerance: Tolerance) -> Doubles:
 
 def shows_glycan(heights: Doubles) -> Bools:
     return ((heights > 0).sum(axis=1) >= FEWEST_IONS) & (heights.sum(axis=1) >= LEAST_HEIGHT)
+
+
+def oxonium_share(peaks: PeakLists, tolerance: Tolerance) -> float:
+    """The share of the spectra that plainly show a glycan."""
+    heights = oxonium_heights(peaks, tolerance)
+    is_strong = heights[:, np.isin(list(OXONIUM_IONS), STRONG_IONS)].max(axis=1) >= STRONG_HEIGHT
+    return float((shows_glycan(heights) & is_strong).mean())
 
 
 def is_oxonium(mz: Doubles, tolerance: Tolerance) -> Bools:

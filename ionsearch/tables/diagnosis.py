@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.unimod import Rule
+from ionsearch.matching.schema import Searched
 
 # All of these are guesses.
 FEWEST_SPECTRA, FEWEST_PEPTIDES, FEWEST_HOLDERS = 100, 50, 5  # to judge from
@@ -16,6 +17,7 @@ POOR_RUN = 0.25  # of the median run's yield
 MANY_SUBSTITUTIONS, MANY_TRUNCATIONS, FREQUENT_MODIFICATION = 0.1, 0.25, 0.1  # of peptidoforms
 MOSTLY_MISSING = 0.4  # of the peptides that should carry a fixed modification
 RARE_CYSTEINE = 0.015  # of peptides; a tenth or more of most digests hold one
+MANY_OXONIUM, FEWEST_OXONIUM = 0.05, 10  # a share of a run's spectra, and a number of them
 
 _USED = ("run", "peptide", "peptidoform", "match_type", "modification", "modification_residue", "is_sure")
 
@@ -42,6 +44,23 @@ def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -
         yield from _of_fixed(forms, rule, assumed)
     if forms.height >= FEWEST_PEPTIDES:
         yield from _of_changes(forms, assumed)
+
+
+def unsought_glycans(runs: Mapping[str, Searched]) -> Iterator[str]:
+    """A notice for a search without glycans, if some run is rich in them."""
+    rich = {
+        name: share
+        for name, run in runs.items()
+        if (share := run.facts.get("oxonium_share", 0)) >= MANY_OXONIUM
+        and share * run.spectra >= FEWEST_OXONIUM
+    }
+    if rich:
+        richest = max(rich, key=rich.__getitem__)
+        others = f", as do many in {len(rich) - 1} more of the runs" * (len(rich) > 1)
+        yield (
+            f"{rich[richest]:.0%} of the spectra of {richest} show the oxonium ions of glycans{others}. "
+            "To identify glycopeptides, search with --glycans n, o or n,o."
+        )
 
 
 def _of_yield(first: pl.DataFrame, spectra: Mapping[str, int]) -> Iterator[str]:

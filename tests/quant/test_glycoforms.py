@@ -49,10 +49,10 @@ def fragment_mz(peptide, counts, tag):
     return mz
 
 
-def write_run(path, sample, tag=0.0):
+def write_run(path, sample, tag=0.0, forms=FORMS):
     """With a tag, both samples are in the run, in its first two channels."""
     elution, scans, envelopes = np.exp(-0.5 * ((TIME - 60) / 6) ** 2), [], []
-    for peptide, counts, adduct, amounts in FORMS:
+    for peptide, counts, adduct, amounts in forms:
         atoms = Composition(sequence=peptide) + sugars(*counts) + adduct
         (steps, shares), precursor = fine_envelope(atoms), (atoms.mass() + 2 * tag) / 3 + PROTON
         envelopes.append((precursor + steps / 3, 1e6 * amounts[sample] * shares[:, None] * elution))
@@ -159,3 +159,10 @@ def test_the_report_draws_sites_and_lists_glycopeptides(out, browse):
         assert page.locator("td", has_text="unknown, in P").count() == 1
         page.locator("#psms td", has_text=MANNOSE).first.click()
         assert "Y+N2H3" in page.locator("#psms .spectrum").text_content()
+
+
+@pytest.mark.parametrize(("copies", "glycans", "is_told"), [(3, "", True), (1, "", False), (3, "n", False)])
+def test_a_search_without_glycans_tells_of_many_oxonium_ions(tmp_path, copies, glycans, is_told):
+    run = write_run(tmp_path / "a.mzML", 0, forms=FORMS * copies)
+    notices = search(tmp_path, run, glycans=glycans).summary["notices"]
+    assert any("80% of the spectra of a show the oxonium ions" in notice for notice in notices) == is_told

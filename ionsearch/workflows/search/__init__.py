@@ -25,7 +25,7 @@ from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.matching.peptides.learning import adapted
 from ionsearch.matching.schema import Source
 from ionsearch.settings import ConfidenceSettings, SearchSettings
-from ionsearch.tables.diagnosis import Assumed, diagnose
+from ionsearch.tables.diagnosis import Assumed, diagnose, unsought_glycans
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import Assessment, SearchResult, assess, check_settings
 from ionsearch.workflows.results.deliver import deliver
@@ -125,6 +125,7 @@ def search_proteins(
     for notice in (
         *compare_runs(psms, reporters, settings, materials.unimod),
         *diagnose(psms, spectra, assumed),
+        *(() if settings.glycans else unsought_glycans(source.runs)),
     ):
         journal.notice(notice)
     return assessment.noting(**facts, **journal.summary())

@@ -24,6 +24,7 @@ from ionsearch.matching.peptides.calibrate import GivenTolerances, RunSetup, cal
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.retention import with_retention
 from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.spectra.oxonium import oxonium_share
 from ionsearch.spectra.reporters import shown_label
 from ionsearch.workflows.search.glycans import GlycanSearch
 from ionsearch.workflows.search.sampling import SampledRun, sample_run
@@ -143,5 +144,7 @@ def _record(prepared: Prepared, parts: dict[str, int], candidates: int) -> Finis
     facts: dict[str, Any] = prepared.setup.summary() if prepared.setup else {}
     if sample := prepared.run.sample:
         facts["reporter_ions"] = shown_label(sample.peaks)
+        if prepared.setup:
+            facts["oxonium_share"] = round(oxonium_share(sample.peaks, prepared.setup.limits.fragment), 4)
     skipped = [(source, reason, count) for (source, reason), count in journal.skipped.items()]
     return FinishedRun(prepared.run.size, parts, candidates, facts, journal.notices, skipped)
