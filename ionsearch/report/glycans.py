@@ -1,5 +1,7 @@
 """The sections of the report on glycopeptides."""
 
+from collections.abc import Mapping
+
 import polars as pl
 from markupsafe import Markup
 
@@ -26,9 +28,9 @@ _CLASS_COLOURS = {
 }
 
 
-def glycan_sections(psms: pl.DataFrame, sites: pl.DataFrame) -> list[Section | None]:
+def glycan_sections(psms: pl.DataFrame, tables: Mapping[str, pl.DataFrame]) -> list[Section | None]:
     glycopeptides = glycopeptide_psms(psms, "proteins", "protein_site", "site_probability", "scan", "score")
-    return [_by_site(sites, glycopeptides), _listed(glycopeptides)] if glycopeptides.height else []
+    return [_by_site(tables["sites"], glycopeptides), _listed(glycopeptides)] if glycopeptides.height else []
 
 
 def _by_site(sites: pl.DataFrame, glycopeptides: pl.DataFrame) -> Section | None:
@@ -68,11 +70,17 @@ def _by_site(sites: pl.DataFrame, glycopeptides: pl.DataFrame) -> Section | None
         for kind, colour in _CLASS_COLOURS.items()
         if (own := [segment for segment in segments if _class_of(segment[2]) == kind])
     ]
-    axis = {"tickvals": [*drawn.values()], "ticktext": [label(site, 50) for site in drawn], "zeroline": False}
+    axis = {
+        "tickvals": [*drawn.values()],
+        "ticktext": [label(site, 50) for site in drawn],
+        "zeroline": False,
+        "ticks": "outside",
+    }
     layout = {"barmode": "stack", "height": 110 + 30 * len(drawn), "showlegend": True}
+    some = f", at the commonest {len(drawn)} of {len(names):,} sites" * (len(drawn) < len(names))
     return Section(
         "Glycans by site",
-        f"The PSMs whose glycan is sure, at the commonest {len(drawn)} of {len(names):,} sites. "
+        f"The PSMs whose glycan is sure{some}. "
         "Each counts at its likeliest site; sites.tsv says how sure that is. "
         "N is HexNAc, H Hex, F Fuc, A NeuAc and G NeuGc.",
         [chart(traces, "PSMs", axis | {"autorange": "reversed"}, **layout)],

@@ -46,7 +46,7 @@ def search_report(found: Exportable, annotate: Callable[[pl.DataFrame], Annotate
     shown = choose_psms(found.psms, evidence.listed["best"].to_list() if evidence else [])
     spectra = annotate(shown) if annotate and shown.height else None
     sections = [
-        *glycan_sections(found.psms, found.tables["sites"]),
+        *glycan_sections(found.psms, found.tables),
         modifications.by_residue(unexpected),
         modifications.by_type(accepted, settings),
         scores.targets_and_decoys(found.psms),

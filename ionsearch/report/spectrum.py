@@ -84,6 +84,7 @@ def _draw_fragments(
         axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
     if names:
         axes.set_ylim(top=165)  # the names of sugars are long
+        axes.set_yticks(range(-100 * bool(fragments["predicted"].any()), 101, 50))
 
 
 def _name(ion: Record, names: Sequence[str]) -> str:

@@ -12,6 +12,8 @@ from test_channels import TIME, TMT6, fine_envelope
 
 import ionsearch
 from ionsearch.formats.store.identified import read_search
+from ionsearch.spectra.batch import PeakLists
+from ionsearch.workflows.results.exhibits import annotated
 
 HEXNAC, HEX, NEUAC = (Composition(formula=one) for one in ("C8H13NO5", "C6H10O5", "C11H17NO8"))
 TMT, AMMONIA = 229.162932, Composition(formula="NH3")
@@ -138,7 +140,8 @@ def test_an_unsure_glycan_is_only_among_the_ions(out, tmp_path):
 
 
 def test_reporter_ratios_of_glycoforms(tmp_path):
-    search(tmp_path, write_run(tmp_path / "a.mzML", 0, TMT), glycans="n,o", label="tmt")
+    run = write_run(tmp_path / "a.mzML", 0, TMT, [form for form in FORMS if not form[2]])
+    search(tmp_path, run, glycans="n,o", label="tmt")
     result = quantify(tmp_path / "out")
     assert ratios(result.sites, "modification", *result.design["sample"][:2]) == pytest.approx(
         {MANNOSE: 3, SIALYLATED: 0.5}, rel=0.02
@@ -166,3 +169,15 @@ def test_a_search_without_glycans_tells_of_many_oxonium_ions(tmp_path, copies, g
     run = write_run(tmp_path / "a.mzML", 0, forms=FORMS * copies)
     notices = search(tmp_path, run, glycans=glycans).summary["notices"]
     assert any("80% of the spectra of a show the oxonium ions" in notice for notice in notices) == is_told
+
+
+def test_b_and_y_ions_keep_at_most_a_hexnac_and_c_ions_the_whole_glycan(out):
+    stored = read_search(out)
+    form, (b, y) = "AAT[Glycan:HexNAc1Hex1]GGLK", fragments("AATGGLK")
+    psm = stored.psms.head(1).with_columns(peptidoform=pl.lit(form), activation=pl.lit("EThcD"))
+    whole, c = sugars(1, 1, 0).mass(), b + AMMONIA.mass()
+    right = [c[1], b[2], b[2] + HEXNAC.mass(), c[2] + whole]
+    mz = np.sort([*right, c[2], b[1] + HEXNAC.mass(), y[2] + HEXNAC.mass()])
+    peaks = PeakLists.from_arrays([mz], [np.ones(len(mz))])
+    ions = annotated(psm, peaks, stored.settings, stored.runs.values()).fragments
+    assert np.sort(ions["mz"]) == pytest.approx(sorted(right))
