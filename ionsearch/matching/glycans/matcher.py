@@ -10,13 +10,14 @@ from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.glycans import Linkage
 from ionsearch.chemistry.labels import Label
 from ionsearch.chemistry.masses import Tolerance
-from ionsearch.core.arrays import Doubles, Records
+from ionsearch.core.arrays import Doubles, Floats, Records
 from ionsearch.database.index import PeptideIndex
 from ionsearch.database.rows import MASS_SHIFT, UNITS_PER_DALTON
 from ionsearch.matching.glycans.compositions import Measured, Peptides, weigh_rivals
 from ionsearch.matching.glycans.describe import Found, describe
 from ionsearch.matching.glycans.events import activation_by_ions, event_hypotheses, find_events
 from ionsearch.matching.glycans.evidence import Scans
+from ionsearch.matching.glycans.key_ions import new_canvas
 from ionsearch.matching.glycans.scan import (
     Queries,
     ladder_windows,
@@ -111,15 +112,14 @@ class GlycanMatcher:
     ) -> Records:
         """In order of event, and the best first."""
         leaders, event = no_leaders(len(has_oxonium)), queries.precursors.spectrum
-        self._scan(leaders, ladder_windows(scans, queries), scans, queries)
+        self._scan(leaders, ladder_windows(scans, queries), scans, queries, new_canvas()[:0])
         is_unsure = (leaders["score"].max(axis=1) < SURE_SCORE)[event] & is_target
         # Collisions leave an N-glycopeptide its Y ions, but an O-glycopeptide often none.
         for linkage, is_blind in (Linkage.O, is_unsure), (Linkage.N, is_unsure & ~has_oxonium[event]):
             loads = queries.loads[queries.loads["linkage"] == linkage]
             likeliest = loads[np.argsort(-loads["prior"], kind="stable")[:BLIND_LOADS]]
-            self._scan(
-                leaders, precursor_windows(queries, np.flatnonzero(is_blind), likeliest), scans, queries
-            )
+            windows = precursor_windows(queries, np.flatnonzero(is_blind), likeliest)
+            self._scan(leaders, windows, scans, queries, new_canvas())
         order = np.lexsort((leaders["peptide_hash"], -leaders["score"]))
         leaders = np.take_along_axis(leaders, order, axis=1)
         is_close = (leaders["score"] > leaders["score"][:, :1] - HOPELESS_GAP) | (
@@ -127,6 +127,8 @@ class GlycanMatcher:
         )
         return leaders[is_close & np.isfinite(leaders["score"])]
 
-    def _scan(self, leaders: Records, windows: Records, scans: Scans, queries: Queries) -> None:
+    def _scan(
+        self, leaders: Records, windows: Records, scans: Scans, queries: Queries, canvas: Floats
+    ) -> None:
         for part in self.peptide_index.each_slice() if len(windows) else ():
-            scan_windows(leaders, windows, scans, queries, self.peptide_index.peptides, part.rows)
+            scan_windows(leaders, windows, scans, queries, self.peptide_index.peptides, part, canvas)

@@ -7,11 +7,13 @@ import numpy as np
 
 from ionsearch.chemistry.glycans import Glycan
 from ionsearch.chemistry.masses import PROTON, Tolerance
-from ionsearch.core.arrays import Doubles, Int64s, Record, Records
+from ionsearch.core.arrays import Doubles, Floats, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
+from ionsearch.database.index import IndexSlice
 from ionsearch.database.rows import UNITS_PER_DALTON, first_row_from, row_length, row_mass, row_start
 from ionsearch.matching.glycans.evidence import Scans, cleavage_between, ladder_evidence, turn_to_event
+from ionsearch.matching.glycans.key_ions import paint, shows_key_ions
 from ionsearch.matching.glycans.sequences import describe_peptide, find_sites
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.envelopes import first_from
@@ -137,20 +139,30 @@ def _keep_mass(kept: Records, mass: float, width: float, score: float, hypothesi
 
 @kernel
 def scan_windows(
-    leaders: Records, windows: Records, scans: Scans, queries: Queries, peptides: Peptides, rows: Int64s
+    leaders: Records,
+    windows: Records,
+    scans: Scans,
+    queries: Queries,
+    peptides: Peptides,
+    part: IndexSlice,
+    canvas: Floats,
 ) -> None:
-    """Enter the peptides of the windows, which stand in order of event."""
-    event, draft = -1, np.zeros(1, LEADER)[0]
+    """Enter the peptides of the windows, which stand in order of event. Unless the `canvas` is empty,
+    they must show key ions.
+    """
+    event, draft, rows = -1, np.zeros(1, LEADER)[0], part.rows
     for window in windows:
         if event != queries.precursors.spectrum[window.hypothesis]:
             event = queries.precursors.spectrum[window.hypothesis]
             turn_to_event(scans, event)
+            paint(canvas, scans)
         mass = queries.precursors.mass[window.hypothesis]
         first = first_row_from(rows, 0, len(rows), window.mass - window.width)
         for place in range(first, first_row_from(rows, first, len(rows), window.mass + window.width)):
-            ahead = row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)])
-            prefetch(peptides.text, ahead)
-            prefetch(peptides.marks, min(ahead, len(peptides.marks) - 1))
+            if not (len(canvas) and len(part.key_ions)):
+                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
+            if len(canvas) and not shows_key_ions(canvas, part, place, peptides):
+                continue
             draft.row, draft.hypothesis, draft.linkage = rows[place], window.hypothesis, window.linkage
             sites = find_sites(draft, peptides)
             if not sites or row_length(draft.row) < queries.min_length:
