@@ -1,7 +1,7 @@
 """Put glycopeptides into words, in the columns of psms.tsv."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import polars as pl
@@ -69,14 +69,21 @@ def _name(
     least = None
     if placement:
         for site, glycan in placement.glycans.items():
-            spelling.residues[site] += f"[{glycan.tag}]"
-        listed += [(site, glycan.tag, chance) for (site, glycan), chance in placement.probabilities.items()]
+            spelling.residues[site] += f"[{_tag_of(glycan)}]"
+        listed += [
+            (site, _tag_of(glycan), chance) for (site, glycan), chance in placement.probabilities.items()
+        ]
         least = min(placement.probabilities[chosen] for chosen in placement.glycans.items())
     else:
-        spelling.prefix += f"{{{total.tag}}}"
+        spelling.prefix += f"{{{_tag_of(total)}}}"
     spelling.prefix += f"{{{adduct}}}" if adduct else ""
     sites = ";".join(
         f"{peptide[site]}{site + 1}[{tag}]:{round(chance, 4):g}" for site, tag, chance in sorted(listed)
     )
     known = "variant" if marks & Mark.VARIANT else "modification" if marks & Mark.ANNOTATED else None
     return Naming(peptide, str(spelling), str(total), sites or None, least, known)
+
+
+@cache
+def _tag_of(glycan: Glycan) -> str:
+    return glycan.tag

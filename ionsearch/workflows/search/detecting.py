@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from ionsearch.chemistry.labels import LABELS, parse_label
+from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Position, Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.database.enzymes import find_enzyme
@@ -27,6 +28,7 @@ from ionsearch.matching.peptides.detection.modifications import read_alkylation,
 from ionsearch.settings import SearchSettings
 from ionsearch.settings.declarations import NONE, is_unset
 from ionsearch.spectra.batch import PeakLists
+from ionsearch.spectra.oxonium import oxonium_share
 from ionsearch.spectra.reporters import reporter_share, shown_label
 from ionsearch.tables.summary import detection_line
 
@@ -41,6 +43,7 @@ LABELLED_SHARE = 0.3  # of the PSMs, that need no shift if the label is right; a
 PSMS_A_RUN = 1000  # that are read to compare the runs
 
 Trial = Callable[[SearchSettings], pl.DataFrame]  # the sure PSMs of a small sample, searched with these
+GLYCAN_ENRICHED = 0.25  # of the spectra show oxonium ions; a guess
 
 
 class Detection:
@@ -72,6 +75,8 @@ class Detection:
         signs, trial = Signs(peaks, psms, parse_label(self.settings.label).isobaric), cache(trial)
         # Without an enzyme, each trial's index would cost as much as the search.
         may_try = len(peaks.offsets) > FEWEST_SPECTRA and bool(find_enzyme(self.settings.enzyme).cuts)
+        # Trials look for plain peptides, of which a sample of glycopeptides has few under any settings.
+        may_try &= not (self.settings.glycans and oxonium_share(peaks, Tolerance(ppm=20.0)) > GLYCAN_ENRICHED)
         if reporters := self._reporters:
             self._reporters = None
             # Reporter ions may be carried over from an earlier run.
