@@ -56,15 +56,15 @@ def oxonium_heights(peaks: PeakLists, tolerance: Tolerance) -> Doubles:
     return heights / np.maximum.reduceat(peaks.intensity, peaks.offsets[:-1])[:, None]
 
 
-def shows_glycan(heights: Doubles) -> Bools:
-    return ((heights > 0).sum(axis=1) >= FEWEST_IONS) & (heights.sum(axis=1) >= LEAST_HEIGHT)
+def shows_glycan(heights: Doubles, must_be_strong: bool) -> Bools:
+    is_strong = heights[:, np.isin(list(OXONIUM_IONS), STRONG_IONS)].max(axis=1) >= STRONG_HEIGHT
+    has_several = ((heights > 0).sum(axis=1) >= FEWEST_IONS) & (heights.sum(axis=1) >= LEAST_HEIGHT)
+    return has_several & is_strong if must_be_strong else has_several
 
 
 def oxonium_share(peaks: PeakLists, tolerance: Tolerance) -> float:
     """The share of the spectra that plainly show a glycan."""
-    heights = oxonium_heights(peaks, tolerance)
-    is_strong = heights[:, np.isin(list(OXONIUM_IONS), STRONG_IONS)].max(axis=1) >= STRONG_HEIGHT
-    return float((shows_glycan(heights) & is_strong).mean())
+    return float(shows_glycan(oxonium_heights(peaks, tolerance), must_be_strong=True).mean())
 
 
 def is_oxonium(mz: Doubles, tolerance: Tolerance) -> Bools:

@@ -13,6 +13,8 @@ from ionsearch.matching.scoring.features import against_rival
 
 # Three plantings (scripts/glycan_benchmark.py, seed 100) gave 24 winning decoys to 159 wrong compositions.
 DECOYS_PER_ERROR = 0.15
+# A plain peptide leaves a ladder of Y ions unexplained, and pays for what is beyond chance. Both are guesses.
+CHANCE_LADDER, MOST_LADDER_COST = 10.0, 12.0
 _DOUBTS = ("doubt", "first_doubt", "is_decoy_first")
 _IS_GLYCAN = pl.col("is_glycan") > 0
 _ROW = "place among the rows"
@@ -30,6 +32,9 @@ def pooled(
         return others
     rows = pl.concat([others, *glycopeptides], how="diagonal_relaxed").cast(others.schema)  # type: ignore[arg-type]
     is_first, likelihood = pl.col("search_pass") == 0, pl.col("likelihood")
+    ladder = pl.col("y_ladder").max().over("spectrum") ** 2
+    cost = (ladder - CHANCE_LADDER).clip(0, MOST_LADDER_COST) * (is_first & ~_IS_GLYCAN)
+    rows = rows.with_columns(pl.col("likelihood", "fixed_score") - cost)
     is_best = likelihood == likelihood.filter(is_first).max().over("spectrum", "peptide_hash")
     is_contested = _IS_GLYCAN.any().over("spectrum", "peptide_hash") & is_first
     rows = rows.filter(is_best | ~is_contested).with_columns(

@@ -31,7 +31,7 @@ from ionsearch.predict.intensity.adaptation import FoldedIntensity
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.calibration import Calibration
 from ionsearch.spectra.envelopes import windows_of
-from ionsearch.spectra.ions import CleanPeaks, clean_peaks, ions_of
+from ionsearch.spectra.ions import RESOLVED_WIDTH, CleanPeaks, clean_peaks, ions_of
 from ionsearch.spectra.oxonium import is_oxonium, oxonium_heights, shows_glycan
 from ionsearch.spectra.precursors import stated_precursors
 from ionsearch.spectra.reporters import without_reporters
@@ -73,7 +73,7 @@ class GlycanMatcher:
         """The likeliest peptides of each precursor, with all the glycans that they may carry."""
         batch, fragment = self.calibration.apply(raw), self.tolerances.fragment
         oxonium = oxonium_heights(batch.peaks, fragment)
-        has_oxonium = shows_glycan(oxonium)
+        has_oxonium = shows_glycan(oxonium, must_be_strong=fragment.da > RESOLVED_WIDTH)
         batch = batch._replace(activation=activation_by_ions(batch, has_oxonium, fragment))
         if not len(places := np.flatnonzero(has_oxonium | (batch.activation > 0))):
             return None
