@@ -25,7 +25,8 @@ def ranked_winners(candidates: pl.DataFrame) -> pl.DataFrame:
         is_intact = pl.col("is_subtracted").shift(fill_value=True).cum_min().over("spectrum")
         winners = winners.filter(is_intact)
     channel = ["channel"] if "channel" in winners.columns else []  # a co-isolated partner is another ion
-    return winners.filter(pl.struct("spectrum", "peptide_hash", *channel).is_first_distinct())
+    identity = "proteoform" if "proteoform" in winners.columns else "peptide_hash"
+    return winners.filter(pl.struct("spectrum", identity, *channel).is_first_distinct())
 
 
 def is_confident(candidates: pl.DataFrame, fdr: float = LEARNING_FDR) -> Bools:

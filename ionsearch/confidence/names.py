@@ -11,6 +11,8 @@ import polars as pl
 from ionsearch.confidence.pep import pep_q_values
 from ionsearch.core.arrays import Bools, Doubles
 
+# The log odds that the best real claim is wrong, those of the winner among decoys too, and whether it is one.
+DOUBT_COLUMNS = ("doubt", "first_doubt", "is_decoy_first")
 CORRECTIONS = np.linspace(-6, 6, 121)  # of the log odds
 CORRECTION_SPREAD = 0.7  # how far a study is expected to differ from the model's training; a guess
 
@@ -31,6 +33,20 @@ def decoy_correction(log_odds: Doubles, is_decoy: Bools, decoys_per_error: float
     fit = (decoys * np.log(odds) - winners * np.log1p(odds)).sum(axis=1)
     fit -= (CORRECTIONS / CORRECTION_SPREAD) ** 2 / 2
     return float(np.average(CORRECTIONS, weights=np.exp(fit - fit.max())))
+
+
+def with_claim_pep(psms: pl.DataFrame, claim: str, decoys_per_error: float) -> pl.DataFrame:
+    """Add `{claim}_pep` in place of the DOUBT_COLUMNS. It is null where they are."""
+    judged = psms.select(DOUBT_COLUMNS).filter(psms["accepted"]).drop_nulls()
+    correction = decoy_correction(
+        judged["first_doubt"].to_numpy(), judged["is_decoy_first"].to_numpy(), decoys_per_error
+    )
+    # Few decoys cannot make a rival of the same mass less likely, so they only ever add doubt.
+    chance = 1 / (1 + (-pl.col("doubt") - max(correction, 0)).exp())
+    pep = pl.max_horizontal(chance, 0.5 * pl.col("is_decoy_first"), "pep")  # a wrong peptide makes it wrong
+    return psms.with_columns(pl.when(chance.is_not_null()).then(pep).alias(f"{claim}_pep")).drop(
+        DOUBT_COLUMNS
+    )
 
 
 def with_claim_q_values(psms: pl.DataFrame, claim: str) -> pl.DataFrame:

@@ -19,7 +19,7 @@ from ionsearch.chemistry.masses import ELEMENTS, ISOTOPE_STEP, RESIDUE_FORMULAS,
 from ionsearch.chemistry.placed import Declared
 from ionsearch.chemistry.unimod import SAME_MASS, Modification, Unimod
 from ionsearch.core.arrays import Bools, Doubles, Int64s
-from ionsearch.matching.peptides.shifts.known import LEAST_SHIFT, LIGHTEST_RESIDUE, MODIFIABLE_RESIDUES
+from ionsearch.matching.scoring.known_shifts import LEAST_SHIFT, LIGHTEST_RESIDUE, MODIFIABLE_RESIDUES
 
 TWIN_PREFIX = "false_twin_of_"
 NAME_COLUMNS = (

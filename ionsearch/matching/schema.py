@@ -25,6 +25,7 @@ REQUIRED_COLUMNS = (
 # A source may also give:
 #   peptidoform   needed in the end, but `describe` may add it
 #   proteins      joined by ";"; found in `proteome` if left out
+#   proteoform    a number that tells the forms of one sequence apart, so that several may share a spectrum
 #   search_pass   above 0 for a search of the peaks that earlier passes left over
 # and any of these columns of psms.tsv, which are otherwise left empty.
 OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {

@@ -90,6 +90,8 @@ class SearchSettings(ConfidenceSettings):
         The modifications, each written as "Phospho@STY", and any isobaric or isotope label.
     glycans
         The glycans to search for: "n", "o", "n,o", a file, or files of each kind as "n:FILE,o:FILE".
+    top_down
+        Whether the spectra are of intact proteins.
     precursor_tol, fragment_tol
         Tolerances, such as "20ppm" or "0.5Da". By default they are chosen from the data.
     max_rank
@@ -184,6 +186,7 @@ class SearchSettings(ConfidenceSettings):
         check=glycan_sources,
         with_paths=with_glycan_paths,
     )
+    top_down: bool = setting(False, "Search intact proteins. An msalign file needs no flag.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,7 +12,7 @@ from ionsearch.formats.spectra.lookup import fetch_spectra
 from ionsearch.formats.store.identified import PSMS, read_search
 from ionsearch.formats.store.results import write_file
 from ionsearch.formats.text import excerpt
-from ionsearch.matching.peptides.shifts.chances import WIDE_ERROR
+from ionsearch.matching.scoring.chances import WIDE_ERROR
 from ionsearch.report.spectrum import picture
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.exhibits import annotated

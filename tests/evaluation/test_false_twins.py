@@ -14,8 +14,8 @@ from ionsearch.evaluation.entrapment_summary import name_checks, summarise
 from ionsearch.evaluation.false_twins import CLEARANCE, TWIN_PREFIX, disguise_twins, false_twins
 from ionsearch.evaluation.simulation import DEMO_PLANTS, Plant, simulate
 from ionsearch.formats.unimod import declared_of, unimod_of
-from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.space import chemistry_of
+from ionsearch.matching.scoring.known_shifts import Role
 from ionsearch.report.entrapment import in_words
 from ionsearch.workflows.results import assess
 

@@ -4,9 +4,9 @@ from math import log
 
 from ideal import unimod
 
-from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.shifts.table import tabulate_shifts
 from ionsearch.matching.peptides.space import chemistry_of
+from ionsearch.matching.scoring.known_shifts import Role
 from ionsearch.predict.folds import FOLDS
 
 CHANCES = {

@@ -10,10 +10,10 @@ from ideal import fragments, mgf_entry, search_text, unimod
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.evaluation.simulation import Plant, compare, simulate
-from ionsearch.matching.peptides.shifts.known import unexpected_shifts
 from ionsearch.matching.peptides.shifts.priors import DISCOUNT, learn_end_priors, learn_priors
 from ionsearch.matching.peptides.shifts.records import FORM, packed
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, tabulate_shifts
+from ionsearch.matching.scoring.known_shifts import unexpected_shifts
 from ionsearch.spectra.calibration import fit_drift
 
 

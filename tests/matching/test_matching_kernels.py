@@ -18,15 +18,14 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome, encode
 from ionsearch.matching.peptides.candidates import _yields_to_plain, edit_distance
 from ionsearch.matching.peptides.scans.near import scan_near_precursor
-from ionsearch.matching.peptides.shifts import chances
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
 from ionsearch.matching.peptides.shifts.records import FORM, Context
 from ionsearch.matching.peptides.shifts.weighing import weighed
 from ionsearch.matching.peptides.shortlist import empty_shortlists, enter
 from ionsearch.matching.peptides.space import chemistry_of, limits_of, tag_digits
-from ionsearch.matching.scoring import evidence
+from ionsearch.matching.scoring import chances, evidence
 from ionsearch.matching.scoring.canvas import no_leaders
+from ionsearch.matching.scoring.known_shifts import MatchType
 from ionsearch.spectra.batch import Precursors, SpectrumBatch
 from ionsearch.spectra.ions import extract_ions, width_at
 from ionsearch.spectra.precursors import Hypotheses

@@ -10,9 +10,9 @@ from ideal import fragments, mgf_entry, search_text, unimod
 from ionsearch import SearchSettings
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.evaluation.simulation import Plant, simulate
-from ionsearch.matching.peptides.shifts.known import Role
-from ionsearch.matching.peptides.shifts.table import DECOY_CLEARANCE, SAME_FORMULA
 from ionsearch.matching.peptides.space import chemistry_of
+from ionsearch.matching.scoring.known_shifts import Role
+from ionsearch.matching.scoring.shift_masses import DECOY_CLEARANCE, SAME_FORMULA
 
 FASTA = """>first
 MSDNELAGVTKQTAYHDFLEGKLVNECWSTCFAGRAMPEMSDFTYGK

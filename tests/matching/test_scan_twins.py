@@ -34,9 +34,9 @@ from ionsearch.matching.peptides.scans.survivors import (
     shift_points,
 )
 from ionsearch.matching.peptides.scans.window import PREFIX_TAGS, SUFFIX_TAGS, scan_window
-from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, WIDE_ERROR
 from ionsearch.matching.peptides.space import limits_of, tag_digits
 from ionsearch.matching.scoring.canvas import MISSED_POINTS, NO_SCORE, POINTS, TIE_BITS, no_leaders
+from ionsearch.matching.scoring.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, WIDE_ERROR
 from ionsearch.predict.tags.ranking import RankedTags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import LIGHTEST_MEASURED, Ions

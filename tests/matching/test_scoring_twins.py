@@ -12,7 +12,6 @@ from ionsearch.chemistry.peptidoforms import ATOMS, Peptidoforms
 from ionsearch.core.arrays import offsets_of
 from ionsearch.database.proteome import encode
 from ionsearch.matching.peptides.candidates import DECISIVE_DELTA, SIMILAR_DISTANCE, _yields_to_plain
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.records import FORM
 from ionsearch.matching.scoring import evidence
 from ionsearch.matching.scoring.annotate import (
@@ -23,6 +22,7 @@ from ionsearch.matching.scoring.annotate import (
     annotate,
 )
 from ionsearch.matching.scoring.evidence import NO_ION
+from ionsearch.matching.scoring.known_shifts import MatchType
 from ionsearch.spectra.ions import LIGHTEST_MEASURED, Ions
 
 PHOSPHATE, PHOSPHORIC_ACID = 79.96633, 97.9769

@@ -21,16 +21,16 @@ from ionsearch.database import rows
 from ionsearch.database.digest import Digest
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome
-from ionsearch.matching.peptides.shifts import chances, lattice, measuring, placing, proposals
-from ionsearch.matching.peptides.shifts.known import LEAST_SHIFT, LIGHTEST_RESIDUE, Role
+from ionsearch.matching.peptides.shifts import lattice, measuring, placing, proposals
 from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
 from ionsearch.matching.peptides.shifts.records import EXPLANATION, UNEXPECTED_SLOTS, Context
 from ionsearch.matching.peptides.shifts.table import LIKELY_PAIR_PRIOR, NO_ENTRY, NO_GROUP
 from ionsearch.matching.peptides.shifts.weighing import weighed
 from ionsearch.matching.peptides.shortlist import SHORTLIST, empty_shortlists, enter
 from ionsearch.matching.peptides.space import limits_of
-from ionsearch.matching.scoring import evidence
+from ionsearch.matching.scoring import chances, evidence
 from ionsearch.matching.scoring.annotate import NO_SITE
+from ionsearch.matching.scoring.known_shifts import LEAST_SHIFT, LIGHTEST_RESIDUE, Role
 from ionsearch.predict.folds import FOLDS
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at

@@ -14,11 +14,11 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome
 from ionsearch.database.rows import BIN_SHIFT, MAX_LENGTH, UNITS_PER_DALTON
 from ionsearch.matching.peptides.scans.variable import offsets_to_scan, scan_offsets
-from ionsearch.matching.peptides.shifts.chances import MONOISOTOPIC_PRIOR, VARIABLE_MOD_PRIOR
-from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.shifts.sites import site_correction
 from ionsearch.matching.peptides.space import chemistry_of, limits_of
 from ionsearch.matching.scoring import canvas
+from ionsearch.matching.scoring.chances import MONOISOTOPIC_PRIOR, VARIABLE_MOD_PRIOR
+from ionsearch.matching.scoring.known_shifts import Role
 from ionsearch.spectra.batch import Precursors, SpectrumBatch
 from ionsearch.spectra.ions import extract_ions
 

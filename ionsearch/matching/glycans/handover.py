@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from ionsearch.confidence.names import chance_of, decoy_correction
+from ionsearch.confidence.names import DOUBT_COLUMNS, with_claim_pep
 from ionsearch.matching.glycans.features import GLYCAN_MEANINGS
 from ionsearch.matching.glycans.naming import GLYCOFORM, GLYCOFORM_TYPE
 from ionsearch.matching.schema import Details, Source
@@ -15,7 +15,6 @@ from ionsearch.matching.scoring.features import against_rival
 DECOYS_PER_ERROR = 0.15
 # A plain peptide leaves a ladder of Y ions unexplained, and pays for what is beyond chance. Both are guesses.
 CHANCE_LADDER, MOST_LADDER_COST = 10.0, 12.0
-_DOUBTS = ("doubt", "first_doubt", "is_decoy_first")
 _IS_GLYCAN = pl.col("is_glycan") > 0
 _ROW = "place among the rows"
 
@@ -52,7 +51,7 @@ def with_glycopeptides(source: Source) -> Source:
 
     def describe(rows: pl.DataFrame) -> pl.DataFrame:
         others, own = _parted(rows)
-        return _rejoined(source.describe(others), _described(own, source).drop(_DOUBTS))
+        return _rejoined(source.describe(others), _described(own, source).drop(DOUBT_COLUMNS))
 
     def settle(psms: pl.DataFrame, details: Details) -> pl.DataFrame:
         def other_details() -> Iterator[pl.DataFrame]:
@@ -61,7 +60,7 @@ def with_glycopeptides(source: Source) -> Source:
         others, own = _parted(psms)
         own = own.with_columns(pl.concat(batch[GLYCOFORM].drop_nulls() for batch in details()))
         settled = source.settle(others, other_details) if source.settle else others
-        own = _with_pep(_described(own, source))
+        own = with_claim_pep(_described(own, source), "glycan", DECOYS_PER_ERROR)
         return _rejoined(settled, own.drop(set(others.columns) - set(settled.columns)))
 
     return source._replace(
@@ -87,15 +86,3 @@ def _described(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     return rows.drop(GLYCOFORM, *source.detail_columns, strict=False).with_columns(
         *named, match_type=pl.lit("glycan")
     )
-
-
-def _with_pep(psms: pl.DataFrame) -> pl.DataFrame:
-    judged = psms.filter("accepted")
-    correction = decoy_correction(
-        judged["first_doubt"].to_numpy(), judged["is_decoy_first"].to_numpy(), DECOYS_PER_ERROR
-    )
-    # Few decoys cannot make a rival of the same mass less likely, so they only ever add doubt.
-    doubt = psms["doubt"].to_numpy() + max(correction, 0)
-    pep = np.maximum(chance_of(doubt), 0.5 * psms["is_decoy_first"].to_numpy())
-    pep = np.maximum(pep, psms["pep"].to_numpy())  # a wrong peptide mostly leaves a wrong mass for the glycan
-    return psms.drop(_DOUBTS).with_columns(glycan_pep=pep)

@@ -13,11 +13,11 @@ from ionsearch.core.curves import t_scale
 from ionsearch.matching.peptides.describe import Predictors
 from ionsearch.matching.peptides.ion_types import learn_readings, learned_shares
 from ionsearch.matching.peptides.matcher import Matcher
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.records import Limits, unpacked
 from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.annotate import fragment_errors
 from ionsearch.matching.scoring.evidence import new_finder
+from ionsearch.matching.scoring.known_shifts import MatchType
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.calibration import Calibration, fit_drift
 from ionsearch.spectra.ions import READINGS, Readings

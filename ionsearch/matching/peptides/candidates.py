@@ -13,8 +13,8 @@ from ionsearch.core.arrays import Bools, Bytes, Doubles, Int64s, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import ISOLEUCINE, LEUCINE
 from ionsearch.database.rows import MAX_LENGTH
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.scoring.features import B_IONS, Y_IONS, Facts
+from ionsearch.matching.scoring.known_shifts import MatchType
 
 SIMILAR_DISTANCE = 3  # edits; a guess
 DECISIVE_DELTA = 6.0  # a guess; this far ahead, it has fragments that its plain neighbour cannot explain

@@ -1,8 +1,8 @@
 """The features of the score: the shared ones, and those of mass shifts and retention."""
 
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.table import NO_GROUP
 from ionsearch.matching.scoring.features import ELECTRON_FEATURE, FRAGMENT_FEATURES, Feature
+from ionsearch.matching.scoring.known_shifts import MatchType
 
 
 def _type_feature(kind: MatchType) -> Feature:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ionsearch.core.arrays import Bools, Records
 from ionsearch.core.kernels import kernel
-from ionsearch.matching.peptides.shifts.known import LEAST_SHIFT
 from ionsearch.matching.peptides.shifts.records import EXPLANATION
+from ionsearch.matching.scoring.known_shifts import LEAST_SHIFT
 
 SHORTLIST = 8  # a guess
 TIE = 1e-3  # scores this close are equal, and the earlier explanation stands

@@ -14,9 +14,9 @@ from ionsearch.database.digest import DigestRules
 from ionsearch.database.enzymes import Enzyme, find_enzyme
 from ionsearch.database.index import NO_TAG_LETTER, SUFFIX_LENGTH, PeptideIndex
 from ionsearch.matching.peptides.shifts.channels import joined
-from ionsearch.matching.peptides.shifts.known import unexpected_shifts, variable_shifts
 from ionsearch.matching.peptides.shifts.records import Context, Limits
 from ionsearch.matching.peptides.shifts.table import ShiftTable, tabulate_shifts
+from ionsearch.matching.scoring.known_shifts import unexpected_shifts, variable_shifts
 from ionsearch.predict.folds import FOLDS
 from ionsearch.predict.tags.ranking import TAG_LETTERS, TagSpace, tag_space
 from ionsearch.settings import SearchSettings

@@ -36,6 +36,7 @@ from ionsearch.workflows.search.pilot import Materials, run_pilot, samples_of
 from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
 from ionsearch.workflows.search.source import as_source
+from ionsearch.workflows.search.top_down import find_proteoforms
 from ionsearch.workflows.search.warm_up import compiling_ahead
 
 AnySearch = TypeVar("AnySearch", bound=SearchSettings)
@@ -100,6 +101,11 @@ def search_proteins(
     unimod: Unimod | None = None,
 ) -> Assessment:
     """`unimod` takes the place of the table that the settings give."""
+    if settings.top_down:
+        source, settings, facts = find_proteoforms(
+            files, proteins, unimod or unimod_of(settings, journal), settings, journal
+        )
+        return assess(source, settings, journal, classifier).noting(**facts, **journal.summary())
     tell_other_meanings(settings.enzyme, journal)
     lengths = settings.min_length, settings.max_length
     tell_uncut(find_enzyme(settings.enzyme), proteins.sequences, *lengths, journal)

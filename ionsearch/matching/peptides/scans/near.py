@@ -8,7 +8,6 @@ from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.index import KEY_IONS, IndexSlice
 from ionsearch.database.rows import first_row_from, row_start
-from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.scoring.canvas import (
     BINS,
@@ -19,6 +18,7 @@ from ionsearch.matching.scoring.canvas import (
     paint,
     unshifted_points,
 )
+from ionsearch.matching.scoring.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 

@@ -19,15 +19,6 @@ from ionsearch.database.rows import (
 )
 from ionsearch.matching.peptides.scans.prefilter import Reach, Survivors
 from ionsearch.matching.peptides.scans.variable import Offsets, offsets_to_scan
-from ionsearch.matching.peptides.shifts.chances import (
-    FIRST_ISOTOPE,
-    ISOTOPE_PRIORS,
-    TRUNCATION_PRIOR,
-    UNNAMED_PRIOR,
-    WIDE_ERROR,
-    WIDE_PRIOR,
-)
-from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.peptides.shifts.table import ShiftTable
 from ionsearch.matching.scoring.canvas import (
@@ -41,6 +32,15 @@ from ionsearch.matching.scoring.canvas import (
     keep_if_best,
     paint,
 )
+from ionsearch.matching.scoring.chances import (
+    FIRST_ISOTOPE,
+    ISOTOPE_PRIORS,
+    TRUNCATION_PRIOR,
+    UNNAMED_PRIOR,
+    WIDE_ERROR,
+    WIDE_PRIOR,
+)
+from ionsearch.matching.scoring.known_shifts import Role
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 

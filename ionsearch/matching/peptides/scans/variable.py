@@ -12,7 +12,6 @@ from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides, plain_start
 from ionsearch.database.proteome import Mark
 from ionsearch.database.rows import UNITS_PER_DALTON, first_row_from, row_length, row_mass, row_start
-from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, VARIABLE_MOD_PRIOR
 from ionsearch.matching.peptides.shifts.lattice import MOST_STATES
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.peptides.shifts.table import MOST_VARIABLE_KINDS, ShiftTable
@@ -26,6 +25,7 @@ from ionsearch.matching.scoring.canvas import (
     keep_if_best,
     paint,
 )
+from ionsearch.matching.scoring.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, VARIABLE_MOD_PRIOR
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions, width_at
 

@@ -6,9 +6,9 @@ from ionsearch.core.kernels import kernel, prefetch
 from ionsearch.database.digest import Peptides
 from ionsearch.database.index import IndexSlice, find_entries
 from ionsearch.database.rows import row_of_mass, row_start
-from ionsearch.matching.peptides.shifts.chances import WIDE_ERROR
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.scoring.canvas import BINS, NO_MIRROR, Leaders, keep_if_best, paint, unshifted_points
+from ionsearch.matching.scoring.chances import WIDE_ERROR
 from ionsearch.predict.tags.ranking import RankedTags
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.ions import Ions

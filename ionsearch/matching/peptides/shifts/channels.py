@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from ionsearch.core.arrays import Records
-from ionsearch.matching.peptides.shifts.known import KnownShift
 from ionsearch.matching.peptides.shifts.records import packed, unpacked
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftTable
+from ionsearch.matching.scoring.known_shifts import KnownShift
 
 
 def joined(tables: Sequence[ShiftTable]) -> ShiftTable:

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from ionsearch.core.arrays import Doubles, Int64s
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.settling import Rivals
 from ionsearch.matching.scoring.annotate import NO_SITE
+from ionsearch.matching.scoring.known_shifts import MatchType
 
 SCORE_FEATURES = ("lead", "explained", "intensity_correlation")
 # Guesses at where more says no more.

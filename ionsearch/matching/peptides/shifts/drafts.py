@@ -10,7 +10,8 @@ from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import Int32s, Int64s, Record, Records
 from ionsearch.core.kernels import device
 from ionsearch.database.proteome import PROLINE, UNKNOWN, Mark, extend_hash
-from ionsearch.matching.peptides.shifts.chances import (
+from ionsearch.matching.peptides.shifts.records import EXPLANATION, Context, Limits
+from ionsearch.matching.scoring.chances import (
     FIRST_ISOTOPE,
     INEXACT_ERROR,
     INEXACT_PRIOR,
@@ -22,7 +23,6 @@ from ionsearch.matching.peptides.shifts.chances import (
     VARIABLE_MOD_PRIOR,
     WIDE_PRIOR,
 )
-from ionsearch.matching.peptides.shifts.records import EXPLANATION, Context, Limits
 from ionsearch.predict.folds import FOLDS
 from ionsearch.spectra.ions import width_at
 

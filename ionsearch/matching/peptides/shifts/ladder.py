@@ -9,8 +9,8 @@ from ionsearch.core.arrays import Doubles, Floats, Int64s, Record, Records
 from ionsearch.core.kernels import device
 from ionsearch.database.rows import MAX_LENGTH
 from ionsearch.matching.peptides.shifts.records import Context
-from ionsearch.matching.peptides.shifts.table import SAME_FORMULA
 from ionsearch.matching.scoring.evidence import Finder, exact_weight, find_with_loss, turn_to
+from ionsearch.matching.scoring.shift_masses import SAME_FORMULA
 
 RUNGS = 600  # more than the states of any lattice
 PLAIN_LETTERS = len(RESIDUES)

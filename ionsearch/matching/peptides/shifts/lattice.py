@@ -22,12 +22,12 @@ from ionsearch.core.arrays import Doubles, Floats, Int32s, Int64s, Record, Recor
 from ionsearch.core.kernels import device, lowest_bit
 from ionsearch.database.proteome import Mark
 from ionsearch.database.rows import MAX_LENGTH
-from ionsearch.matching.peptides.shifts.chances import HINDERED_PRIOR, INSERTION_PRIOR
-from ionsearch.matching.peptides.shifts.known import LIGHTEST_RESIDUE, Role
 from ionsearch.matching.peptides.shifts.ladder import Ladder, lean_on, make_room, rung_of
 from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS, Context
 from ionsearch.matching.peptides.shifts.table import ANY_RESIDUE, MOST_VARIABLE_KINDS, NO_GROUP
+from ionsearch.matching.scoring.chances import HINDERED_PRIOR, INSERTION_PRIOR
 from ionsearch.matching.scoring.evidence import Finder, find_ion
+from ionsearch.matching.scoring.known_shifts import LIGHTEST_RESIDUE, Role
 from ionsearch.predict.folds import FOLDS
 
 MOST_KINDS = UNEXPECTED_SLOTS + MOST_VARIABLE_KINDS

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ionsearch.chemistry.alphabet import Alphabet, Spelling, tag_of
+from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import Records
 from ionsearch.database.proteome import Mark
-from ionsearch.matching.peptides.shifts.known import KnownShift, MatchType, Role
 from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS
 from ionsearch.matching.peptides.shifts.sites import site_probabilities
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftTable
 from ionsearch.matching.scoring.annotate import NO_SITE
+from ionsearch.matching.scoring.known_shifts import KnownShift, MatchType, Role
 
 
 class Naming(NamedTuple):
@@ -57,27 +57,6 @@ def named(
     )
 
 
-def _put(spelling: Spelling, known: KnownShift, site: int, tag: str) -> tuple[int | None, str | None]:
-    """Returns the site's number and its name."""
-    if site == NO_SITE:
-        spelling.prefix += f"{{{tag[1:-1]}}}"  # ProForma's braces hold what the fragments do not carry
-        return None, None
-    position, residue = known.site.position, spelling.residues[site]
-    if known.site.residue:
-        for fixed in known.replaced:
-            residue = residue.replace(tag_of(fixed), "", 1)
-        residue = spelling.residues[site] = residue[0] + tag_of(known.label) + residue[1:]
-    if position == Position.ANYWHERE or (known.site.residue and known.role != Role.VARIABLE):
-        is_label = known.role == Role.VARIABLE and known.modification and known.modification.is_isotope_label
-        at = 1 if is_label else len(residue)
-        spelling.residues[site], tag = residue[:at] + tag + residue[at:] + tag_of(known.brought), ""
-    spelling.n_term = tag if position.at_n_term else spelling.n_term
-    spelling.c_term = tag if position.at_c_term else spelling.c_term
-    if known.site.residue or position == Position.ANYWHERE:
-        return site + 1, residue[0]
-    return (0, "N-term") if position.at_n_term else (site + 1, "C-term")
-
-
 class _Namer:
     def __init__(self, alphabet: Alphabet, shifts: ShiftTable) -> None:
         self.alphabet, self.shifts = alphabet, shifts
@@ -93,7 +72,11 @@ class _Namer:
                 known = self.shifts.entry(entry)
                 mass = free_mass if known.role == Role.FREE else round(known.shift, 4)
                 tag = known.tag(free_mass)
-                place = _put(spelling, known, site, f"[{tag}]" if tag else "")
+                if site == NO_SITE:  # ProForma's braces hold what the fragments do not carry
+                    spelling.prefix += f"{{{tag or ''}}}"
+                place = (
+                    (None, None) if site == NO_SITE else known.put(spelling, site, f"[{tag}]" if tag else "")
+                )
                 if slot < UNEXPECTED_SLOTS:
                     unexpected.append(
                         (known.name, known.modification.mass if known.modification else mass, *place)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s, Record, Records, offsets_of
 from ionsearch.core.kernels import device, kernel
-from ionsearch.matching.peptides.shifts.known import MatchType
 from ionsearch.matching.peptides.shifts.ladder import Ladder, new_ladder
 from ionsearch.matching.peptides.shifts.lattice import (
     MOST_KINDS,
@@ -29,6 +28,7 @@ from ionsearch.matching.peptides.shifts.records import (
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, NO_GROUP
 from ionsearch.matching.scoring.annotate import NO_SITE
 from ionsearch.matching.scoring.evidence import Finder
+from ionsearch.matching.scoring.known_shifts import MatchType
 from ionsearch.predict.folds import FOLDS
 from ionsearch.predict.intensity.model import B_DOUBLE, B_SINGLE, Y_DOUBLE, Y_SINGLE
 

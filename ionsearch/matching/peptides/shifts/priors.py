@@ -13,10 +13,10 @@ import polars as pl
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position, Site
 from ionsearch.core.arrays import Floats
-from ionsearch.matching.peptides.shifts.chances import UNNAMED_PRIOR
-from ionsearch.matching.peptides.shifts.known import KnownShift, MatchType, Role
 from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS, unpacked
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftTable, tabulate_shifts
+from ionsearch.matching.scoring.chances import UNNAMED_PRIOR
+from ionsearch.matching.scoring.known_shifts import KnownShift, MatchType, Role
 from ionsearch.predict.folds import FOLDS
 
 # All of these are guesses.

@@ -13,12 +13,12 @@ from ionsearch.core.kernels import device, kernel, prefetch
 from ionsearch.database.digest import Peptides, plain_start
 from ionsearch.database.proteome import UNKNOWN
 from ionsearch.database.rows import MAX_LENGTH, NO_ROW, UNITS_PER_DALTON, row_length, row_start
-from ionsearch.matching.peptides.shifts.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, WIDE_ERROR
 from ionsearch.matching.peptides.shifts.drafts import WIDE, Desk, finish, may_hold, new_desk, take_up, write
-from ionsearch.matching.peptides.shifts.known import LEAST_SHIFT
 from ionsearch.matching.peptides.shifts.measuring import REACH, measured_shifts
 from ionsearch.matching.peptides.shifts.records import EXPLANATION, Context
 from ionsearch.matching.peptides.shifts.table import MOST_VARIABLE_KINDS, NO_GROUP
+from ionsearch.matching.scoring.chances import FIRST_ISOTOPE, ISOTOPE_PRIORS, WIDE_ERROR
+from ionsearch.matching.scoring.known_shifts import LEAST_SHIFT
 from ionsearch.predict.folds import FOLDS
 from ionsearch.spectra.ions import Ions, width_at
 from ionsearch.spectra.precursors import Hypotheses

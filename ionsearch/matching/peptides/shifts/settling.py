@@ -14,17 +14,16 @@ from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position
 from ionsearch.confidence.qvalues import best_of_each
 from ionsearch.core.arrays import Bools, Doubles, Int64s, Records
-from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.shifts.records import FORM, UNEXPECTED_SLOTS, unpacked
 from ionsearch.matching.peptides.shifts.spelling import shift_masses
 from ionsearch.matching.peptides.shifts.table import (
     ANY_RESIDUE,
     COMMON_PRIOR,
     NO_ENTRY,
-    SAME_FORMULA,
     ShiftArrays,
-    formula_numbers,
 )
+from ionsearch.matching.scoring.known_shifts import Role
+from ionsearch.matching.scoring.shift_masses import SAME_FORMULA, formula_numbers
 from ionsearch.predict.folds import fold_of
 
 # Guesses.

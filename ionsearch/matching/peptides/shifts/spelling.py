@@ -9,10 +9,10 @@ from ionsearch.chemistry.alphabet import Alphabet, atoms_in
 from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms
 from ionsearch.core.arrays import Bytes, Doubles, Floats, Records, offsets_of
-from ionsearch.matching.peptides.shifts.known import Role
 from ionsearch.matching.peptides.shifts.records import UNEXPECTED_SLOTS
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, ShiftArrays, ShiftTable
 from ionsearch.matching.scoring.annotate import NO_SITE, Placements
+from ionsearch.matching.scoring.known_shifts import Role
 
 
 class Spelled(NamedTuple):

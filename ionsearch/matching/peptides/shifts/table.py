@@ -8,31 +8,31 @@ Each unexpected group has a decoy: the same sites and priors, at a mass that no 
 """
 
 from collections.abc import Iterator
-from itertools import product
 from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.masses import ELEMENTS, ISOTOPE_STEP, RESIDUES
+from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import Doubles, Int32s, Records
 from ionsearch.core.errors import InputError
-from ionsearch.matching.peptides.shifts.chances import TERMINAL_FACTORS
-from ionsearch.matching.peptides.shifts.known import KnownShift, Role
+from ionsearch.matching.scoring.chances import TERMINAL_FACTORS
+from ionsearch.matching.scoring.known_shifts import KnownShift, Role
+from ionsearch.matching.scoring.shift_masses import decoy_masses, formula_numbers
 from ionsearch.predict.folds import FOLDS
 
 NO_GROUP = NO_ENTRY = ANY_RESIDUE = -1
-SAME_FORMULA = 1e-4  # daltons; Unimod rounds to a hundredth of this
+
 MOST_VARIABLE_KINDS = 8  # different variable modifications on one peptide
 MOST_COMBINATIONS = 20_000
 # Guesses. A pair needs one member that is common, and an unnamed shift joins only one that is frequent.
 COMMON_PRIOR, MOST_COMMON = log(3e-4), 40
 FREQUENT_PRIOR, MOST_FREQUENT = log(5e-3), 6
 LIKELY_PAIR_PRIOR = log(1e-6)  # such a pair is tried from the first scan on
-DECOY_CLEARANCE = 0.015  # daltons from every real shift and its isotopes; a guess, about a tolerance
+
 DECOY_RESIDUES, DECOY_RESIDUE_COUNT = "ALGV", 2  # common, and as inert as residues are
-DECOY_DRAWS = 320
+
 
 ENTRY = np.dtype(
     [
@@ -104,7 +104,7 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
     mass = np.array([one.shift for one in known])
     role, is_labile = np.array([(one.role, one.is_labile) for one in known], int).reshape(-1, 2).T
     modelled = np.flatnonzero((role == Role.UNEXPECTED) & [bool(one.modification) for one in known])
-    decoy_mass = _decoy_masses(mass[modelled], mass[role == Role.UNEXPECTED])
+    decoy_mass = decoy_masses(mass[modelled], mass[role == Role.UNEXPECTED])
     modelled, decoy_mass = modelled[np.isfinite(decoy_mass)], decoy_mass[np.isfinite(decoy_mass)]
     source, mass = np.r_[np.arange(len(known)), modelled], np.r_[mass, decoy_mass]
     is_decoy = np.arange(len(source)) >= len(known)
@@ -145,13 +145,6 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
     return ShiftTable(known, source.astype(np.int32), arrays, max_variable_mods)
 
 
-def formula_numbers(mass: Doubles) -> np.ndarray:
-    """The same number for masses of one formula, rising with the mass."""
-    order, numbers = np.argsort(mass), np.empty(len(mass), int)
-    numbers[order] = np.cumsum(np.diff(mass[order], prepend=mass[order][:1]) > SAME_FORMULA)
-    return numbers
-
-
 def _entry_row(known: KnownShift) -> tuple:
     residue, position, *_ = known.site
     takes_residue = position == Position.ANYWHERE or (bool(residue) and known.role != Role.VARIABLE)
@@ -161,21 +154,6 @@ def _entry_row(known: KnownShift) -> tuple:
         bool(known.unnamed_mass),
         takes_residue or (bool(residue) and bool(known.replaced)),
     )
-
-
-def _decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
-    """Each mass plus a few atoms, so that it is as plausible as a formula; NaN where none is free."""
-    atoms = np.array(list(product(range(-3, 4), range(-6, 7), range(-1, 2), range(-1, 2))))
-    offsets = atoms @ [ELEMENTS[element] for element in "CHNO"]
-    offsets = offsets[(atoms[:, 1] + atoms[:, 2]) % 2 == 0]  # the nitrogen rule: no radicals
-    # The mass seeds the draws, so names of one formula share their decoy.
-    mass, same = np.unique(mass, return_inverse=True)
-    seed = np.rint(np.abs(mass) * 100).astype(np.int64)
-    tried = mass[:, None] + offsets[(seed[:, None] * 7919 + np.arange(DECOY_DRAWS) * 104_729) % len(offsets)]
-    taken = np.unique(np.add.outer([0.0, *real], ISOTOPE_STEP * np.arange(-3, 4)))
-    following = np.append(taken, np.inf)[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
-    is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
-    return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)[same]
 
 
 def _decoy_residues(allowed: Int32s) -> Int32s:

@@ -5,7 +5,7 @@ from enum import IntEnum
 from math import log
 from typing import NamedTuple
 
-from ionsearch.chemistry.alphabet import Alphabet, is_label, mass_of, takes_side_chain
+from ionsearch.chemistry.alphabet import Alphabet, Spelling, is_label, mass_of, tag_of, takes_side_chain
 from ionsearch.chemistry.labels import CONVERTED_PROLINE, NITROGEN_STEP, heavy_nitrogens
 from ionsearch.chemistry.masses import (
     AMMONIA,
@@ -19,7 +19,7 @@ from ionsearch.chemistry.masses import (
     formula_mass,
 )
 from ionsearch.chemistry.unimod import LETTER_OF, SUBSTITUTION, Modification, Position, Rule, Site, Unimod
-from ionsearch.matching.peptides.shifts import chances
+from ionsearch.matching.scoring import chances
 from ionsearch.predict.folds import FOLDS
 
 LEAST_SHIFT = 0.5  # daltons; anything smaller is an error of the precursor
@@ -96,6 +96,23 @@ class KnownShift(NamedTuple):
             return self.modification.tag
         mass = free_mass if self.role == Role.FREE else self.unnamed_mass
         return f"{mass:+.4f}" if mass else None
+
+    def put(self, spelling: Spelling, site: int, tag: str) -> tuple[int | None, str | None]:
+        """Write its `tag` into the spelling. Returns the site's number and its name."""
+        position, residue = self.site.position, spelling.residues[site]
+        if self.site.residue:
+            for fixed in self.replaced:
+                residue = residue.replace(tag_of(fixed), "", 1)
+            residue = spelling.residues[site] = residue[0] + tag_of(self.label) + residue[1:]
+        if position == Position.ANYWHERE or (self.site.residue and self.role != Role.VARIABLE):
+            is_label = self.role == Role.VARIABLE and self.modification and self.modification.is_isotope_label
+            at = 1 if is_label else len(residue)
+            spelling.residues[site], tag = residue[:at] + tag + residue[at:] + tag_of(self.brought), ""
+        spelling.n_term = tag if position.at_n_term else spelling.n_term
+        spelling.c_term = tag if position.at_c_term else spelling.c_term
+        if self.site.residue or position == Position.ANYWHERE:
+            return site + 1, residue[0]
+        return (0, "N-term") if position.at_n_term else (site + 1, "C-term")
 
     @property
     def loss(self) -> float:
