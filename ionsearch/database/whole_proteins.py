@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.masses import RESIDUES
-from ionsearch.core.arrays import Bytes, Doubles, Int32s, Int64s, offsets_of
+from ionsearch.core.arrays import Bytes, Doubles, Int32s, Int64s
 from ionsearch.core.kernels import device, kernel, map_in_threads
+from ionsearch.database.enzymes import find_enzyme
 from ionsearch.database.proteins import Proteins
-from ionsearch.database.proteome import ISOLEUCINE, LEUCINE, METHIONINE, Proteome, encode, extend_hash
+from ionsearch.database.proteome import ISOLEUCINE, LEUCINE, METHIONINE, Proteome, build_proteome, extend_hash
 
 KEPT_AT_START = 2  # these decide whether a protein loses its methionine, so a decoy keeps them
 NO_MASS = 1e6  # of a letter that is no residue, so that no proteoform can hold one
@@ -37,11 +38,11 @@ def shuffled_proteome(proteins: Proteins, beside: np.ndarray) -> Proteome:
 
     `beside` is empty, or has a value for each place of the text; its second half follows the decoys.
     """
-    offsets = offsets_of([len(sequence) + 1 for sequence in proteins.sequences] * 2)
-    text = np.tile(encode(proteins.sequences), 2)
-    _shuffle(text, beside, offsets[len(proteins.names) :])
-    marks = np.empty(0, np.uint8)
-    return Proteome(proteins.names, text, marks, offsets, proteins.descriptions, proteins.contaminants)
+    proteome = build_proteome(proteins, find_enzyme("none"))
+    targets, decoys = np.split(proteome.text, 2)
+    decoys[:] = targets
+    _shuffle(proteome.text, beside, proteome.offsets[len(proteins.names) :])
+    return proteome
 
 
 @kernel
