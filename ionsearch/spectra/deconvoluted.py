@@ -4,11 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ionsearch.chemistry.masses import PROTON
 from ionsearch.core.arrays import Bytes, Doubles, Int64s
 from ionsearch.spectra.batch import PeakLists, Precursors
 from ionsearch.spectra.calibration import Calibration
 
 USUAL_HALF_WINDOW = 1.5  # m/z, where the file does not say; TopFD's default
+MAX_PROTEIN_CHARGE = 1000  # anything higher is a damaged number
+ISOTOPE_STEP = 1.00235  # Da between the isotope peaks of a protein (Horn et al. 2000)
+_HEAVY_ATOMS_PER_DALTON = 6.2e-4  # of averagine
+
+
+class Ion(NamedTuple):
+    mass: float  # neutral and monoisotopic
+    charge: int
+
+    @property
+    def mz(self) -> float:
+        return self.mass / self.charge + PROTON
+
+    @property
+    def tallest_mz(self) -> float:
+        return self.mz + int(self.mass * _HEAVY_ATOMS_PER_DALTON) * ISOTOPE_STEP / self.charge
 
 
 class DeconvolutedSpectra(NamedTuple):

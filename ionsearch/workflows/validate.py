@@ -42,7 +42,7 @@ from ionsearch.report.entrapment import in_words, plot_image
 from ionsearch.settings import ValidateSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import check_settings
-from ionsearch.workflows.search import detect_settings, search_proteins
+from ionsearch.workflows.search import detect_settings, search_proteins, suited_to
 
 FORMAT_VERSION = 1
 SUMMARY, PLOT, CURVES, PSMS, SETTINGS = FILES = (
@@ -139,7 +139,7 @@ def _validate(
 ) -> tuple[ValidateResult, ValidateSettings]:
     """With the settings in force. Detection comes first, as the entrapment sequences depend on the enzyme."""
     files, real = find_runs(spectra), read_proteins(fasta, journal, settings.decoy_prefix)
-    settings, detected = detect_settings(files, real, settings, journal)
+    settings, detected = detect_settings(files, real, suited_to(files, settings), journal)
     searches, keeping_all = [], dataclasses.replace(settings, keep_all=True, detect=False)
     for repeat, seed in enumerate(np.random.SeedSequence(settings.seed).generate_state(settings.repeats), 1):
         which = f"set {repeat} of " if settings.repeats > 1 else ""

@@ -13,6 +13,7 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.text import excerpt
 from ionsearch.spectra.batch import BATCH_SIZE, MAX_CHARGE, MAX_MZ, Activation, PeakLists, SpectrumBatch
+from ionsearch.spectra.deconvoluted import Ion
 
 MAX_PEAKS = 50_000  # weighing takes time by the square of their density (a guess)
 _LONGEST_RUN = 1e7  # seconds (a guess)
@@ -53,6 +54,7 @@ class Spectrum(NamedTuple):
     is_calibration: bool = False
     guesses: tuple[str, ...] = ()  # what its reader had to assume, worded for Journal.guess
     line: int = 0  # where it begins in a text file
+    ions: tuple[Ion, ...] = ()  # its precursors after deconvolution, the likeliest first
 
     @property
     def place(self) -> str:
@@ -68,7 +70,12 @@ def scan_in(spectrum_id: str) -> int:
 def in_batches(
     spectra: Iterable[Spectrum], name: str, path: Path, journal: Journal
 ) -> Iterator[SpectrumBatch]:
-    usable = searchable(spectra, name, path, journal)
+    return batches_of(searchable(spectra, name, path, journal), name, path, journal)
+
+
+def batches_of(
+    usable: Iterator[Spectrum], name: str, path: Path, journal: Journal
+) -> Iterator[SpectrumBatch]:
     searched = 0
     while group := list(islice(usable, BATCH_SIZE)):
         batch = _pack(group)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
-from ionsearch.formats.spectra import mgf, ms2, mzml, mzxml
+from ionsearch.formats.spectra import mgf, ms2, msalign, mzml, mzxml
 from ionsearch.formats.spectra.batching import Spectrum, in_batches
 from ionsearch.formats.spectra.scans import fragment_spectra
 from ionsearch.formats.spectra.vendor import bruker, library, thermo
@@ -18,7 +18,7 @@ from ionsearch.formats.text import encoding_doubt, read_tail, read_text
 from ionsearch.spectra.batch import SpectrumBatch
 
 # A reader is a module with looks_like(start), is_whole(tail) and read_scans(path, name, journal).
-_READERS = {"mzML": mzml, "mzXML": mzxml, "MGF": mgf, "MS2": ms2}
+_READERS = {"mzML": mzml, "mzXML": mzxml, "msalign": msalign, "MGF": mgf, "MS2": ms2}
 # A vendor's reader has is_run(path), check(path) and read_scans.
 _VENDORS = {"raw": thermo, "d": bruker}
 _FORMATS = "mzML, mzXML, MGF or MS2"
@@ -46,6 +46,18 @@ def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
         raise InputError("no file of spectra was given")
     found = list(files.values())
     return [Run(name, file, _format_of(file)) for name, file in zip(_names(found), found, strict=True)]
+
+
+def is_top_down(runs: list[Run], is_asked: bool) -> bool:
+    """msalign holds only intact proteins, so it needs no flag."""
+    intact = [run for run in runs if run.format == "msalign"]
+    if intact and not is_asked and (other := next((run for run in runs if run not in intact), None)):
+        raise InputError(
+            f"holds intact proteins, and {other.path.name} may hold peptides; search them apart, "
+            "or add --top-down if all runs are of intact proteins",
+            intact[0].path,
+        )
+    return is_asked or bool(intact)
 
 
 def read_spectra(run: Run, journal: Journal) -> Iterator[SpectrumBatch]:

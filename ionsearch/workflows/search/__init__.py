@@ -11,7 +11,7 @@ from ionsearch.database.enzymes import find_enzyme, tell_other_meanings, tell_un
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.glycans import read_glycans
 from ionsearch.formats.proteins.fasta import read_proteins
-from ionsearch.formats.spectra.runs import Run, find_runs, run_files
+from ionsearch.formats.spectra.runs import Run, find_runs, is_top_down, run_files
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.work import (
     file_digest,
@@ -81,6 +81,7 @@ def search(
     settings, journal = settings or SearchSettings(), journal or Journal()
     check_settings(settings, FEATURE_NAMES)
     files, databases = find_runs(as_paths(spectra)), as_paths(fasta)
+    settings = suited_to(files, settings)
 
     def work(folder: Path) -> Assessment:
         proteins = read_proteins(databases, journal, settings.decoy_prefix)
@@ -89,6 +90,14 @@ def search(
 
     with work_folder(None if out is None else Path(out)) as folder:
         return deliver(lambda: work(folder), settings, out, journal, [file.name for file in files])
+
+
+def suited_to(files: list[Run], settings: AnySearch) -> AnySearch:
+    """With `top_down` set, if the format of the runs implies it."""
+    if is_top_down(files, settings.top_down) and not settings.top_down:
+        settings = replace(settings, top_down=True)
+        check_settings(settings, FEATURE_NAMES)
+    return settings
 
 
 def search_proteins(
