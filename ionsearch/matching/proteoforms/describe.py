@@ -27,7 +27,9 @@ SAME_PROTEOFORM = 2.5  # daltons; masses of one sequence are counted as one prot
 _TYPES = dict.fromkeys(Naming._fields, pl.String) | {
     **dict.fromkeys(["modification_mass", "site_probability"], pl.Float64),
     **dict.fromkeys(["modification_site", "charge", "proteoform", "protein"], pl.Int64),
-    **dict.fromkeys(["precursor_mz", "mass_shift", "doubt", "first_doubt"], pl.Float64),
+    **dict.fromkeys(
+        ["precursor_mz", "mass_shift", "observed_mass", "error", "doubt", "first_doubt"], pl.Float64
+    ),
     **dict.fromkeys(["is_decoy", "is_decoy_first"], pl.Boolean),
 }
 
@@ -84,6 +86,8 @@ class Describer(NamedTuple):
         columns = naming._asdict() | {
             "match_type": naming.match_type or ("semi" if facts["truncations"] else plain),
             "charge": charge,
+            "observed_mass": observed,
+            "error": 1e-6 * facts["precursor_error"] * mass,
             "precursor_mz": target["mz"] if one["is_wide"] or not charge else observed / charge + PROTON,
             "mass_shift": observed - mass + unexpected,
             "proteoform": _hashed(f"{facts['peptide_hash']} {round(shift / SAME_PROTEOFORM)}"),

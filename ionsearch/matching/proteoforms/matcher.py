@@ -59,6 +59,7 @@ class ProteoformMatcher:
             scan=spectra.scan[spectrum],
             rt=spectra.rt[spectrum],
             precursor_mz=candidates["precursor_mz"] / (1 - 1e-6 * drift),
+            precursor_drift_ppm=drift.astype(np.float32),
         )
 
     def search(self, spectra: DeconvolutedSpectra) -> list[list[Candidate]]:
