@@ -25,8 +25,10 @@ from ionsearch.matching.proteoforms.readings import (
 from ionsearch.matching.proteoforms.stretches import MOST_RESIDUES, is_protein_start
 from ionsearch.matching.proteoforms.table import SLOTS, Groups
 from ionsearch.matching.scoring.known_shifts import Role
+from ionsearch.spectra.batch import Activation
 
 MOST_STATES = 96
+SATELLITE_SHARE = 0.35  # a mass that matches by chance brings its losses and isotope errors too; a guess
 
 EXPLANATION = np.dtype(
     [
@@ -107,7 +109,8 @@ def _lay_out(lattice: Lattice, one: Record, context: Context) -> bool:
         row = lattice.evidence[state]
         for place in range(length):
             row[place] = 0.0
-        if not _is_in_ring(lattice, one, state, context.groups):
+        has_electrons = context.readings.activation[one.spectrum] != Activation.COLLISIONAL
+        if has_electrons or not _is_in_ring(lattice, one, state, context.groups):
             _match_side(row, lattice, one, N_SIDE, lattice.masses[state], context)
             _match_side(
                 row, lattice, one, C_SIDE, lattice.masses[lattice.strides[SLOTS] - 1 - state], context
@@ -117,7 +120,7 @@ def _lay_out(lattice: Lattice, one: Record, context: Context) -> bool:
 
 @device
 def _is_in_ring(lattice: Lattice, one: Record, state: int, groups: Groups) -> bool:
-    """Between the two halves of a disulfide, a cleavage gives no fragments."""
+    """Between the two halves of a disulfide, a cleavage gives no fragments, unless electrons cut both."""
     for slot in range(SLOTS):
         if one["count"][slot] and groups.records[one.group[slot]].role == Role.DISULFIDE:
             return state // lattice.strides[slot] % (one["count"][slot] + 1) % 2 == 1
@@ -163,16 +166,19 @@ def _match_side(
         readings_of(readings, one.spectrum, side),
     )
     mass = _fragment_mass(lattice.sums, length, side, residues) + shift
+    best = 0.0  # of the readings of this fragment
     for reading in readings.records[first:end]:
         while mass < reading.mass - REACH * reading.spread:
-            residues += 1
+            residues, best = residues + 1, 0.0
             if residues >= length:
                 return
             mass = _fragment_mass(lattice.sums, length, side, residues) + shift
         if mass <= reading.mass + REACH * reading.spread:
             cut = residues if side == N_SIDE else length - residues
             own = odds[text[one.start + cut - 1], text[one.start + cut]]
-            row[cut - 1] += match_evidence(reading, reading.mass - mass, own)
+            evidence = match_evidence(reading, reading.mass - mass, own)
+            row[cut - 1] += max(evidence - best, 0.0) + SATELLITE_SHARE * min(evidence, best)
+            best = max(best, evidence)
 
 
 @device

@@ -11,10 +11,15 @@ from ionsearch.core.arrays import Records
 from ionsearch.database.whole_proteins import ProteinIndex
 from ionsearch.matching.proteoforms.alignment import Context, new_lattice
 from ionsearch.matching.proteoforms.describe import Candidate, Describer, tabulated
-from ionsearch.matching.proteoforms.picking import NO_PROTEIN, pick_proteins
+from ionsearch.matching.proteoforms.picking import pick_proteins
 from ionsearch.matching.proteoforms.precursors import Spreads, targets_of
 from ionsearch.matching.proteoforms.proposals import Options, Scope
-from ionsearch.matching.proteoforms.readings import chance_evidence, distinct_peaks, read_peaks
+from ionsearch.matching.proteoforms.readings import (
+    chance_evidence,
+    distinct_peaks,
+    read_peaks,
+    without_precursors,
+)
 from ionsearch.matching.proteoforms.rivals import explain
 from ionsearch.matching.proteoforms.stretches import Limits, find_stretches
 from ionsearch.matching.proteoforms.table import ShiftTable
@@ -69,6 +74,7 @@ class ProteoformMatcher:
             distinct_peaks(spectra.peaks, self.spreads.fragment),
             targets_of(spectra, self.spreads),
         )
+        peaks = without_precursors(peaks, spectra)
         passes = [self._search_once(peaks, spectra.activation, targets)]
         while len(passes) < self.passes:
             is_left = np.zeros(len(peaks.mz), bool)
@@ -88,7 +94,6 @@ class ProteoformMatcher:
         readings = read_peaks(peaks, activation, self.spreads.fragment)
         masses = targets["mass"][np.diff(targets["spectrum"], prepend=-1) > 0]
         picked = pick_proteins(readings, masses, self.spreads.precursor, self.index)
-        picked[~is_searched] = NO_PROTEIN
         stretches = find_stretches(picked, targets, readings, self.index, self.limits)
 
         context, lattice = Context(readings, self.index, self.table.groups, self.annotations), new_lattice()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.masses import RESIDUES, WATER, formula_mass
+from ionsearch.chemistry.masses import AMMONIA, RESIDUES, WATER, formula_mass
 from ionsearch.core.arrays import Doubles, Floats, Int64s, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import ISOLEUCINE, METHIONINE
@@ -19,8 +19,9 @@ from ionsearch.matching.proteoforms.readings import (
     match_evidence,
 )
 
-ACETYL = formula_mass("C2H2O")
+ACETYL, PYROGLUTAMATE = formula_mass("C2H2O"), -AMMONIA
 NO_PROTEIN = -1
+PICK = np.dtype([("protein", np.int64), ("tag_evidence", np.float64)])
 # All of these are guesses.
 KEPT_PROTEINS = 24
 VOTING_READINGS = 120  # the likeliest of each side
@@ -40,12 +41,15 @@ class _Votes(NamedTuple):
 
 def pick_proteins(
     readings: Readings, precursor_mass: Doubles, spread_ppm: float, index: ProteinIndex
-) -> Int64s:
+) -> Records:
     """[spectrum, KEPT_PROTEINS]. `precursor_mass` is NaN where it is unknown."""
     count = len(index.offsets) - 1
     votes = _Votes(np.zeros(count, np.float32), np.zeros((2, count), np.float32), np.zeros(count, np.float32))
-    picked = np.full((len(precursor_mass), KEPT_PROTEINS), NO_PROTEIN)
+    picked = np.zeros((len(precursor_mass), KEPT_PROTEINS), PICK)
+    picked["protein"] = NO_PROTEIN
     for spectrum, mass in enumerate(precursor_mass):
+        if readings.offsets[2 * spectrum] == readings.offsets[2 * spectrum + 2]:
+            continue
         sides = [_voters(readings, 2 * spectrum + side) for side in (N_SIDE, C_SIDE)]
         _vote(votes, *sides, mass - WATER, 1e-6 * spread_ppm * mass, index)
         score = np.maximum(votes.by_end.sum(axis=0), votes.by_tag - TAG_COST)
@@ -53,7 +57,8 @@ def pick_proteins(
         bar = np.partition(score, -KEPT_PROTEINS - 1)[-KEPT_PROTEINS - 1] if count > KEPT_PROTEINS else -1
         best = np.flatnonzero((score > bar) if (score > bar).any() else (score == bar) & (bar > 0))
         best = best[np.argsort(best * 2654435761 % 2**32)][:KEPT_PROTEINS]
-        picked[spectrum, : len(best)] = best
+        own = picked[spectrum, : len(best)]
+        own["protein"], own["tag_evidence"] = best, votes.by_tag[best] - TAG_COST
     return picked
 
 
@@ -71,7 +76,7 @@ def _vote(
     for protein in range(len(votes.current)):
         votes.by_end[N_SIDE, protein] = votes.by_end[C_SIDE, protein] = votes.by_tag[protein] = 0
     methionine, by_n, by_c = index.masses[METHIONINE], votes.by_end[N_SIDE], votes.by_end[C_SIDE]
-    for start in (0.0, methionine, ACETYL, methionine + ACETYL):
+    for start in (0.0, methionine, ACETYL, methionine + ACETYL, PYROGLUTAMATE):
         _vote_at(by_n, votes.current, n_side, 1, -start, 0.0, index.by_prefix)
     _vote_at(by_c, votes.current, c_side, 1, 0.0, 0.0, index.by_suffix)
     for isotope in range(-1, 2 if residues > 0 else -1):

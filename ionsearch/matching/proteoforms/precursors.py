@@ -16,6 +16,7 @@ ISOTOPE_PRIORS = np.log([0.03, 0.17, 0.45, 0.12, 0.03])  # from -2
 MOST_ISOTOPES = len(ISOTOPE_PRIORS) // 2
 REACH = 4.0  # spreads
 WIDE_CHANCE, OTHER_CHARGE_CHANCE = 0.12, 0.01  # the proteoform is in the window, but is not the stated mass
+USUAL_CHARGE = 12.0  # large proteins are seldom seen, and some charge puts any of them in the window
 HEAVY_ATOMS_PER_DALTON = 6.2e-4  # which puts the tallest isotope above the first
 FURTHER_PRECURSOR_PRIOR = -1.0
 
@@ -88,4 +89,6 @@ def wide_fit(target: Records, mass: float) -> float:
     if not charge:
         return -np.inf
     chance = WIDE_CHANCE if charge == target["charge"] or not target["charge"] else OTHER_CHARGE_CHANCE
+    if charge != target["charge"]:
+        chance *= math.exp(-charge / USUAL_CHARGE)
     return target["prior"] + math.log(chance / (2 * target["half_window"] * charge))

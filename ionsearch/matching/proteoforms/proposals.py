@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import Doubles, Int32s, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.matching.proteoforms.alignment import EXPLANATION, Context
@@ -80,7 +81,7 @@ def propose(stretch: Record, targets: Records, scope: int, options: Options, con
         for combination in options.combinations:
             if combination.cysteines > cysteines or combination.annotations & ~annotations:
                 continue
-            if combination.needs_start and not is_protein_start(text, stretch.start):
+            if not _allows_start(combination.start, stretch, context):
                 continue
             for slot in range(UNEXPECTED_SLOTS, SLOTS):
                 group, count = (
@@ -99,6 +100,21 @@ def propose(stretch: Record, targets: Records, scope: int, options: Options, con
             elif combination.is_simple and scope > Scope.DECLARED:
                 _with_shifts(desk, scope == Scope.TWO_SHIFTS and combination.is_plain)
     return desk.written[1 : desk.count[0]].copy()
+
+
+@device
+def _allows_start(group: int, stretch: Record, context: Context) -> bool:
+    if group == NO_GROUP:
+        return True
+    priors, residue = context.groups.site_prior[group], context.index.text[stretch.start]
+    is_first = is_protein_start(context.index.text, stretch.start)
+    return (
+        max(
+            priors[Position.N_TERM.value, residue],
+            priors[Position.PROTEIN_N_TERM.value, residue] if is_first else -np.inf,
+        )
+        > -np.inf
+    )
 
 
 @device

@@ -9,6 +9,7 @@ from ionsearch.chemistry.masses import AMMONIA, ELEMENTS, PROTON, RESIDUES, WATE
 from ionsearch.core.arrays import Bytes, Doubles, Int64s, Record, Records, offsets_of
 from ionsearch.core.kernels import device
 from ionsearch.spectra.batch import MAX_MZ, Activation, PeakLists
+from ionsearch.spectra.deconvoluted import DeconvolutedSpectra
 from ionsearch.spectra.ions import Z_AS_Y
 
 N_SIDE, C_SIDE = 0, 1
@@ -18,6 +19,7 @@ AVERAGE_RESIDUE = 111.0
 MOST_PEAKS = 400
 REACH = 3.5  # spreads, within which a fragment matches
 LIGHTEST_MEASURED = 1000.0  # lighter fragments are measured no better than one of this mass
+PRECURSOR_LOSSES = 56.0, 150.0  # daltons, up to which collisions and electrons take groups off a precursor
 TALL_SHARE, FAINT_SHARE = 0.4, 0.12  # of the tallest and the faintest peaks are main fragments
 
 _H = ELEMENTS["H"]
@@ -93,6 +95,17 @@ def distinct_peaks(peaks: PeakLists, spread_ppm: float) -> PeakLists:
     mz = np.bincount(peak, peaks.mz * peaks.intensity) / height
     merged = PeakLists(mz, height.astype(np.float32), offsets_of(is_apart)[peaks.offsets])
     return merged.filter(merged.tallest(MOST_PEAKS))
+
+
+def without_precursors(peaks: PeakLists, spectra: DeconvolutedSpectra) -> PeakLists:
+    """The precursor and its losses say nothing of the sequence, but fit the last cleavages of any."""
+    owners, first = np.unique(spectra.precursors.spectrum, return_index=True)
+    mass = np.full(spectra.size, np.nan)
+    mass[owners] = spectra.precursors.mass[first]
+    reach = np.where(spectra.activation == Activation.COLLISIONAL, *PRECURSOR_LOSSES)
+    sizes = np.diff(peaks.offsets)
+    lost = np.repeat(mass, sizes) + PROTON - peaks.mz
+    return peaks.filter(~((lost > -5) & (lost < np.repeat(reach, sizes))))
 
 
 def spread_of(mass: Doubles, ppm: float) -> Doubles:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.masses import RESIDUES, WATER
-from ionsearch.core.arrays import Doubles, Int64s, Record, Records
+from ionsearch.core.arrays import Doubles, Record, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import BREAK, METHIONINE
 from ionsearch.database.whole_proteins import ProteinIndex
-from ionsearch.matching.proteoforms.picking import ACETYL, NO_PROTEIN
+from ionsearch.matching.proteoforms.picking import ACETYL, NO_PROTEIN, PYROGLUTAMATE
 from ionsearch.matching.proteoforms.precursors import exact_fit, wide_fit
 from ionsearch.matching.proteoforms.readings import (
     C_SIDE,
@@ -22,6 +22,7 @@ from ionsearch.matching.proteoforms.readings import (
 )
 
 MOST_RESIDUES = 700
+GLUTAMINE = RESIDUES.index("Q")
 FREES_METHIONINE = sum(1 << RESIDUES.index(residue) for residue in "ACGPSTV")  # as the second residue
 # All of these are guesses.
 EXPECTED_START_PRIOR, OTHER_START_PRIOR = log(0.7), log(0.07)  # with or without the first methionine
@@ -53,6 +54,7 @@ class _Protein(NamedTuple):
     """For each place before, between and after its residues."""
 
     first: int  # in the text
+    tag_evidence: float  # which stands in where both ends are shifted
     sums: Doubles  # of the masses before it
     evidence: Doubles  # [side, place]: of the fragments, if the proteoform starts or ends there
     priors: Doubles
@@ -60,7 +62,7 @@ class _Protein(NamedTuple):
 
 @kernel
 def find_stretches(
-    picked: Int64s, targets: Records, readings: Readings, index: ProteinIndex, limits: Limits
+    picked: Records, targets: Records, readings: Readings, index: ProteinIndex, limits: Limits
 ) -> Records:
     """[spectrum, KEPT_STRETCHES], in no order. Those that are not used score -inf."""
     kept, own = np.zeros((len(picked), KEPT_STRETCHES), STRETCH), np.zeros(KEPT_OF_A_PROTEIN, STRETCH)
@@ -70,14 +72,19 @@ def find_stretches(
         end_target = first_target
         while end_target < len(targets) and targets[end_target].spectrum == spectrum:
             end_target += 1
-        for number in picked[spectrum]:
+        for pick in picked[spectrum]:
+            number = pick.protein
             if number == NO_PROTEIN:
                 continue
             places = index.offsets[number + 1] - index.offsets[number]
             protein = _Protein(
-                index.offsets[number], np.zeros(places), np.zeros((2, places)), np.empty((2, places))
+                index.offsets[number],
+                pick.tag_evidence,
+                np.zeros(places),
+                np.zeros((2, places)),
+                np.empty((2, places)),
             )
-            _weigh_ends(protein, np.zeros(places), readings, spectrum, index)
+            _weigh_ends(protein, np.zeros(2), readings, spectrum, index)
             _clear(own)
             for target in range(first_target, end_target):
                 draft.protein, draft.target = number, target
@@ -96,7 +103,7 @@ def _clear(kept: Records) -> None:
 
 @device
 def _weigh_ends(
-    protein: _Protein, acetylated: Doubles, readings: Readings, spectrum: int, index: ProteinIndex
+    protein: _Protein, modified: Doubles, readings: Readings, spectrum: int, index: ProteinIndex
 ) -> None:
     text, sums, first = index.text, protein.sums, protein.first
     for place in range(len(sums)):
@@ -106,9 +113,12 @@ def _weigh_ends(
         protein.priors[C_SIDE, place] = 0.0 if text[first + place] == BREAK else TRUNCATION_PRIOR
     _add_ladders(protein.evidence[C_SIDE], protein, readings, spectrum, C_SIDE, 0.0, len(sums), index)
     _add_ladders(protein.evidence[N_SIDE], protein, readings, spectrum, N_SIDE, 0.0, len(sums), index)
-    _add_ladders(acetylated, protein, readings, spectrum, N_SIDE, ACETYL, 2, index)
-    for place in range(2):
-        protein.evidence[N_SIDE, place] = max(protein.evidence[N_SIDE, place], acetylated[place])
+    for shift in (ACETYL, PYROGLUTAMATE):
+        modified[0] = modified[1] = 0.0
+        _add_ladders(modified, protein, readings, spectrum, N_SIDE, shift, 2, index)
+        for place in range(2):
+            if shift == ACETYL or text[first + place] == GLUTAMINE:
+                protein.evidence[N_SIDE, place] = max(protein.evidence[N_SIDE, place], modified[place])
 
 
 @device
@@ -159,6 +169,8 @@ def _add_ladders(
 @device
 def _pair_ends(kept: Records, draft: Record, protein: _Protein, target: Record, limits: Limits) -> None:
     places = len(protein.sums)
+    for start in range(2 if limits.min_length < places <= MOST_RESIDUES else 0):
+        _try(kept, draft, protein, start, places - 1, target, limits)
     for side in (N_SIDE, C_SIDE):
         ceiling = np.inf
         for _ in range(BEST_ENDS):
@@ -189,7 +201,8 @@ def _try(
     if fit > -np.inf and draft.mass < MOST_RESIDUES * 200:
         draft.start, draft.end = protein.first + start, protein.first + end
         draft.prior = protein.priors[N_SIDE, start] + protein.priors[C_SIDE, end]
-        draft.score = protein.evidence[N_SIDE, start] + protein.evidence[C_SIDE, end] + draft.prior + fit
+        evidence = protein.evidence[N_SIDE, start] + protein.evidence[C_SIDE, end]
+        draft.score = max(evidence, protein.tag_evidence) + draft.prior + fit
         _enter(kept, draft)
 
 

@@ -21,11 +21,12 @@ from ionsearch.matching.scoring.known_shifts import (
 from ionsearch.matching.scoring.shift_masses import decoy_masses, formula_numbers
 
 UNEXPECTED_SLOTS, SLOTS, NO_GROUP = 2, 6, -1
+USUAL_STARTS = ("Acetyl@Protein N-term", "Gln->pyro-Glu@N-term Q")  # are tried without being declared
 MOST_ANNOTATED = 32  # kinds; each is a bit
 LEAST_SHIFT = 3.5  # daltons; less cannot be told from an error of deconvolution
 # These are guesses. The priors are for one site, and so lower than a peptide's.
 MOST_DISULFIDES, MOST_COMBINATIONS = 4, 20_000
-VARIABLE_PRIOR, ANNOTATED_PRIOR, ACETYL_PRIOR = log(0.03), log(0.15), log(0.3)
+VARIABLE_PRIOR, ANNOTATED_PRIOR, START_PRIOR = log(0.03), log(0.15), log(0.3)
 DISULFIDE_PRIOR = {
     False: log(0.3),
     True: log(0.03),
@@ -51,7 +52,7 @@ COMBINATION = np.dtype(
         ("count", np.int8, SLOTS - UNEXPECTED_SLOTS),
         ("annotations", np.uint32),  # that the stretch must have
         ("cysteines", np.int8),  # that it must have
-        ("needs_start", np.bool_),  # of the protein
+        ("start", np.int32),  # the one of its groups that is of the N-terminus, or NO_GROUP
         ("is_simple", np.bool_),  # it is also tried beside an unexpected shift
         ("is_plain", np.bool_),  # and beside two
     ],
@@ -84,6 +85,9 @@ def tabulate(
 ) -> ShiftTable:
     known = unexpected_shifts(unimod, alphabet, *window)
     named = [_reweighed(one) for one in known if one.role == Role.UNEXPECTED and not one.is_labile]
+    usual = unimod.rules(rule for rule in USUAL_STARTS if unimod.get(rule.partition("@")[0]))
+    is_declared = {(entry.name, *site[:2]) for entry, site in (*variable, *usual)}
+    named = [one for one in named if (one.name, *one.site[:2]) not in is_declared]
     members = _by_formula([one for one in named if abs(one.shift) > LEAST_SHIFT])
     masses = np.array([group[0].shift for group in members])
     false = decoy_masses(masses, masses)
@@ -103,20 +107,19 @@ def tabulate(
         return _by_formula([one for one in variable_shifts(rules, alphabet) if abs(one.shift) > LEAST_SHIFT])
 
     unnamed = add([one for one in known if one.role == Role.FREE and not one.is_labile], UNNAMED_PRIOR)
-    acetyl = unimod.rules(["Acetyl@Protein N-term"]) if unimod.get("Acetyl") else []
-    acetyls = [add(group, ACETYL_PRIOR) for group in declared(acetyl)]
+    starts = [add(group, START_PRIOR) for group in declared(usual)]
     halves = [
         add([one], DISULFIDE_PRIOR["C" in alphabet.fixed]) for one in known if one.role == Role.DISULFIDE
     ]
     varying = [
-        add(group, VARIABLE_PRIOR) for group in declared([rule for rule in variable if rule not in acetyl])
+        add(group, VARIABLE_PRIOR) for group in declared([rule for rule in variable if rule not in usual])
     ]
     for bit, rule in enumerate(annotated):
         varying += [add(group, ANNOTATED_PRIOR, 1 << bit) for group in declared([rule])]
 
     groups = Groups(np.array(rows, GROUP), _site_priors(members))
     order = np.argsort(groups.records["mass"][:unexpected]).astype(np.int32)
-    combinations = _combinations(groups, acetyls, halves, varying, most_variable)
+    combinations = _combinations(groups, starts, halves, varying, most_variable)
     common = np.flatnonzero(is_common).astype(np.int32)
     return ShiftTable(members, groups, order, groups.records["mass"][order], common, unnamed, combinations)
 
@@ -147,19 +150,19 @@ def _site_priors(members: list[list[KnownShift]]) -> Floats:
 
 
 def _combinations(
-    groups: Groups, acetyls: list[int], halves: list[int], varying: list[int], most: int
+    groups: Groups, starts: list[int], halves: list[int], varying: list[int], most: int
 ) -> Records:
     bonds = [(), *((half,) * 2 * count for half in halves for count in range(1, MOST_DISULFIDES + 1))]
     rows: list[tuple] = []
     for size in range(most + 1):
-        sets = list(product([(), *zip(acetyls)], bonds, combinations_with_replacement(varying, size)))
-        for acetyl, bonded, chosen in sets if len(rows) + len(sets) <= MOST_COMBINATIONS else ():
-            held = [*acetyl, *bonded, *chosen]
+        sets = list(product([(), *zip(starts)], bonds, combinations_with_replacement(varying, size)))
+        for start, bonded, chosen in sets if len(rows) + len(sets) <= MOST_COMBINATIONS else ():
+            held = [*start, *bonded, *chosen]
             kinds, counts = np.unique(np.array(held, int), return_counts=True)
             if (spare := SLOTS - UNEXPECTED_SLOTS - len(kinds)) >= 0:
                 own = groups.records[held]
                 slots = [*kinds, *[NO_GROUP] * spare], [*counts, *[0] * spare]
-                needs = np.bitwise_or.reduce(own["annotation"]), len(bonded), bool(acetyl)
+                needs = np.bitwise_or.reduce(own["annotation"]), len(bonded), start[0] if start else NO_GROUP
                 rows.append((own["mass"].sum(), *slots, *needs, size <= (not bonded), not (size or bonded)))
     combinations = np.array(rows, COMBINATION)
     return combinations[np.argsort(combinations["mass"], kind="stable")]
