@@ -11,8 +11,8 @@ from ionsearch.spectra.calibration import Calibration
 
 USUAL_HALF_WINDOW = 1.5  # m/z, where the file does not say; TopFD's default
 MAX_PROTEIN_CHARGE = 1000  # anything higher is a damaged number
-ISOTOPE_STEP = 1.00235  # Da between the isotope peaks of a protein (Horn et al. 2000)
-_HEAVY_ATOMS_PER_DALTON = 6.2e-4  # of averagine
+AVERAGE_STEP = 1.00235  # Da between the isotope peaks of a protein (Horn et al. 2000)
+HEAVY_ATOMS_PER_DALTON = 6.2e-4  # of averagine
 
 
 class Ion(NamedTuple):
@@ -25,7 +25,7 @@ class Ion(NamedTuple):
 
     @property
     def tallest_mz(self) -> float:
-        return self.mz + int(self.mass * _HEAVY_ATOMS_PER_DALTON) * ISOTOPE_STEP / self.charge
+        return self.mz + int(self.mass * HEAVY_ATOMS_PER_DALTON) * AVERAGE_STEP / self.charge
 
 
 class DeconvolutedSpectra(NamedTuple):

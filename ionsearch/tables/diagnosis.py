@@ -9,6 +9,8 @@ import polars as pl
 
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.matching.schema import Searched
+from ionsearch.spectra.batch import SpectrumBatch
+from ionsearch.spectra.protein_envelopes import protein_share
 
 # All of these are guesses.
 FEWEST_SPECTRA, FEWEST_PEPTIDES, FEWEST_HOLDERS = 100, 50, 5  # to judge from
@@ -18,6 +20,7 @@ MANY_SUBSTITUTIONS, MANY_TRUNCATIONS, FREQUENT_MODIFICATION = 0.1, 0.25, 0.1  # 
 MOSTLY_MISSING = 0.4  # of the peptides that should carry a fixed modification
 RARE_CYSTEINE = 0.015  # of peptides; a tenth or more of most digests hold one
 MANY_OXONIUM, FEWEST_OXONIUM = 0.05, 10  # a share of a run's spectra, and a number of them
+MANY_PROTEINS = 0.25  # of a run's spectra
 
 _USED = ("run", "peptide", "peptidoform", "match_type", "modification", "modification_residue", "is_sure")
 
@@ -60,6 +63,16 @@ def unsought_glycans(runs: Mapping[str, Searched]) -> Iterator[str]:
         yield (
             f"{rich[richest]:.0%} of the spectra of {richest} show the oxonium ions of glycans{others}. "
             "To identify glycopeptides, search with --glycans n, o or n,o."
+        )
+
+
+def unsought_proteins(name: str, sample: SpectrumBatch | None, size: int, overcharged: int) -> Iterator[str]:
+    """A notice for a search of peptides. `overcharged` spectra were skipped, and are not in `size`."""
+    proteins = overcharged + (size * protein_share(sample) if sample else 0)
+    if proteins > MANY_PROTEINS * (size + overcharged):
+        yield (
+            f"{proteins / (size + overcharged):.0%} of the spectra of {name} have the charges or masses of "
+            "intact proteins. To identify those, search with --top-down."
         )
 
 

@@ -18,6 +18,7 @@ from ionsearch.spectra.deconvoluted import Ion
 MAX_PEAKS = 50_000  # weighing takes time by the square of their density (a guess)
 _LONGEST_RUN = 1e7  # seconds (a guess)
 UNREADABLE_TIME = "retention times that cannot be read, left empty"
+OVERCHARGED = f"spectra with a charge above {MAX_CHARGE}"
 FIRST_PRECURSOR = "spectra with several precursors, searched with the first"
 WINDOW_AS_PRECURSOR = "spectra without a selected m/z, searched with the middle of their isolation window"
 _SCAN_IN_ID = re.compile(
@@ -105,7 +106,7 @@ def searchable(spectra: Iterable[Spectrum], name: str, path: Path, journal: Jour
         elif not 0 < spectrum.precursor_mz < MAX_MZ:
             journal.skip(name, "spectra without a precursor m/z", first=spectrum.place)
         elif spectrum.charges and min(spectrum.charges) > MAX_CHARGE:
-            journal.skip(name, f"spectra with a charge above {MAX_CHARGE}", first=spectrum.place)
+            journal.skip(name, OVERCHARGED, first=spectrum.place)
         elif len(spectrum.peaks.mz) > MAX_PEAKS:
             journal.skip(name, f"spectra with over {MAX_PEAKS:,} peaks", first=spectrum.place)
         else:

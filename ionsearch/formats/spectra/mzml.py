@@ -61,13 +61,13 @@ def _read_generally(part: Part, path: Path) -> Iterator[Spectrum]:
         raise InputError(f"is damaged or is not valid mzML ({fault}); {cure}", path) from None
     # The XML has the little that pyopenms drops.
     for scan, xml in zip(scans, elements, strict=False):
-        yield _with_acquisition(scan, _without_groups(xml.partition("<binary>")[0], part.header))._replace(
+        yield _with_acquisition(scan, without_groups(xml.partition("<binary>")[0], part.header))._replace(
             level=0 if _LIGHT_SPECTRUM.search(xml.partition("<binary>")[0]) else scan.level,
             low_resolution=is_ion_trap(scan.filter_line, _in_ion_trap(xml, part.header)),
         )
 
 
-def _without_groups(xml: str, header: str) -> str:
+def without_groups(xml: str, header: str) -> str:
     """With the terms of each group in place of the reference to it."""
     return _GROUP_REF.sub(lambda reference: _groups(header).get(reference[1], ""), xml)
 

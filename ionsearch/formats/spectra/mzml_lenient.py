@@ -15,7 +15,8 @@ from ionsearch.formats.spectra.binary import as_numbers, unpacked
 from ionsearch.formats.spectra.mzml_parts import Part
 from ionsearch.formats.spectra.openms import openms, silenced
 from ionsearch.formats.spectra.scans import as_negative
-from ionsearch.spectra.batch import MAX_CHARGE, Activation
+from ionsearch.spectra.batch import Activation
+from ionsearch.spectra.deconvoluted import MAX_PROTEIN_CHARGE
 
 
 class Term(StrEnum):
@@ -159,7 +160,7 @@ def _singly_charged(peaks: RawPeaks, charge: Doubles) -> RawPeaks:
 
     Thermo's converter also writes that array beside whole envelopes, which the search reads for itself.
     """
-    if not (is_multiple := (charge > 1) & (charge <= MAX_CHARGE)).any():
+    if not (is_multiple := (charge > 1) & (charge <= MAX_PROTEIN_CHARGE)).any():
         return peaks
     ordered, isotope = np.sort(peaks.mz), peaks.mz[is_multiple] + ISOTOPE_STEP / charge[is_multiple]
     low, high = ordered.searchsorted([isotope - _ISOTOPE_REACH, isotope + _ISOTOPE_REACH])

@@ -21,7 +21,7 @@ from ionsearch.spectra.batch import SpectrumBatch
 _READERS = {"mzML": mzml, "mzXML": mzxml, "msalign": msalign, "MGF": mgf, "MS2": ms2}
 # A vendor's reader has is_run(path), check(path) and read_scans.
 _VENDORS = {"raw": thermo, "d": bruker}
-_FORMATS = "mzML, mzXML, MGF or MS2"
+_FORMATS = "mzML, mzXML, MGF, MS2 or msalign"
 _NOT_READ = ("mzmlb", "mz5")
 _OPEN_EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
 EXTENSION = re.compile(rf"{_OPEN_EXTENSION.pattern}|\.({'|'.join(_VENDORS)})$", re.I)
@@ -36,12 +36,17 @@ class Run(NamedTuple):
     format: str  # a key of _READERS, told by content, or of _VENDORS
 
 
-def find_runs(paths: Iterable[str | PathLike[str]]) -> list[Run]:
+def find_runs(paths: Iterable[str | PathLike[str]], journal: Journal | None = None) -> list[Run]:
     """The runs in these files, folders and wildcards, each once, checked as far as their two ends show."""
     files: dict[Path, Path] = {}
     for path in paths:
         for file in _expand(Path(path)):
             files.setdefault(file.resolve(), file)
+    if (companions := _companions(list(files.values()))) and len(companions) < len(files):
+        files = {key: file for key, file in files.items() if file not in companions}
+        if journal:
+            first = min(companions).name
+            journal.notice(f"Passed over msalign files of MS1 scans: {len(companions):,} (first {first}).")
     if not files:
         raise InputError("no file of spectra was given")
     found = list(files.values())
@@ -80,6 +85,11 @@ def is_vendor_run(path: Path) -> bool:
 def run_files(path: Path) -> list[Path]:
     """The files that hold a run: itself, or those of a .d folder that are read."""
     return [path / name for name in bruker.FILES] if bruker.is_run(path) else [path]
+
+
+def _companions(files: list[Path]) -> set[Path]:
+    """TopFD and FLASHDeconv write a_ms1.msalign beside a_ms2.msalign."""
+    return {file for file in files if re.search(r"_ms1\.msalign(\.gz)?$", file.name, re.I)}
 
 
 def _expand(path: Path) -> list[Path]:

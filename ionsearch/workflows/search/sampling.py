@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.core.journal import Journal, QuietJournal
+from ionsearch.formats.spectra.batching import OVERCHARGED
 from ionsearch.formats.spectra.runs import Run, read_spectra
 from ionsearch.formats.store.spool import Spool
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.trimming import with_trimmed_surveys
+from ionsearch.tables.diagnosis import unsought_proteins
 
 # Both are guesses.
 SAMPLE_SIZE = 2000  # spectra of a run, at most; they are spread over all of it
@@ -38,7 +40,10 @@ def sample_run(file: Run, most_bytes: int = KEPT_BYTES) -> SampledRun:
             sample = SpectrumBatch.join(pieces)
             pieces, stride = [sample.take(np.arange(0, sample.size, 2))], 2 * stride
         kept.add(batch)
-    return SampledRun(file, size, SpectrumBatch.join(pieces) if size else None, kept, journal)
+    sampled = SampledRun(file, size, SpectrumBatch.join(pieces) if size else None, kept, journal)
+    for notice in unsought_proteins(file.name, sampled.sample, size, journal.skipped[file.name, OVERCHARGED]):
+        journal.notice(notice)
+    return sampled
 
 
 def _read(file: Run, journal: Journal) -> Iterator[SpectrumBatch]:
