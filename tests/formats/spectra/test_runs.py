@@ -38,7 +38,7 @@ def test_runs_of_one_name_are_told_apart(tmp_path):
     [
         ({}, "a.mgf", "a.mgf: no such file"),
         ({}, "*.mgf", "none matches"),
-        ({}, ".", "holds no mzML, mzXML, MGF or MS2"),
+        ({}, ".", "holds no mzML, mzXML, MGF, MS2 or msalign"),
         ({"a.mgf": b""}, ".", "a.mgf: is empty"),
         ({"a.mgf": MGF[:-5]}, ".", "cut short"),
         ({"a.mgf": MGF + b"BEGIN IONS\nTITLE=a"}, ".", "cut short"),
