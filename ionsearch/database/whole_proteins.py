@@ -13,7 +13,7 @@ from ionsearch.database.proteome import ISOLEUCINE, LEUCINE, METHIONINE, Proteom
 
 KEPT_AT_START = 2  # these decide whether a protein loses its methionine, so a decoy keeps them
 NO_MASS = 1e6  # of a letter that is no residue, so that no proteoform can hold one
-BIN_WIDTH, HEAVIEST_FRAGMENT = 0.02, 12_000.0  # daltons; heavier fragments are few, and often a dalton off
+BIN_WIDTH, HEAVIEST_FRAGMENT = 0.02, 15_000.0  # daltons; heavier fragments are few, and often a dalton off
 TAG_LENGTH, TAG_BASE = 4, len(RESIDUES)
 
 
@@ -28,6 +28,7 @@ class ProteinIndex(NamedTuple):
     text: Bytes
     offsets: Int64s  # of the proteins and then their decoys, as in Proteome
     masses: Doubles  # of each letter code, with its fixed modification
+    protein_masses: Doubles  # of the residues, less any first methionine
     by_prefix: Lists  # proteins, by the bin of each sum of their first residues, less any first methionine
     by_suffix: Lists
     by_tag: Lists  # places in the text, by the 4-mer that starts there
@@ -70,7 +71,20 @@ def index_proteins(proteome: Proteome, residue_masses: Doubles, threads: int) ->
         lambda: _list_fragments(text, offsets, masses, -1),
     ]
     by_tag, by_prefix, by_suffix = map_in_threads(lambda task: task(), tasks, threads)
-    return ProteinIndex(text, offsets, masses, by_prefix, by_suffix, by_tag)
+    return ProteinIndex(
+        text, offsets, masses, _sum_residues(text, offsets, masses), by_prefix, by_suffix, by_tag
+    )
+
+
+@kernel
+def _sum_residues(text: Bytes, offsets: Int64s, masses: Doubles) -> Doubles:
+    sums = np.zeros(len(offsets) - 1)
+    for protein in range(len(sums)):
+        for place in range(
+            offsets[protein] + (text[offsets[protein]] == METHIONINE), offsets[protein + 1] - 1
+        ):
+            sums[protein] += masses[text[place]]
+    return sums
 
 
 @device

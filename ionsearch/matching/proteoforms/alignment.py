@@ -25,10 +25,9 @@ from ionsearch.matching.proteoforms.readings import (
 from ionsearch.matching.proteoforms.stretches import MOST_RESIDUES, is_protein_start
 from ionsearch.matching.proteoforms.table import SLOTS, Groups
 from ionsearch.matching.scoring.known_shifts import Role
-from ionsearch.spectra.batch import Activation
 
 MOST_STATES = 96
-SATELLITE_SHARE = 0.35  # a mass that matches by chance brings its losses and isotope errors too; a guess
+SATELLITE_SHARE = 0.5  # a mass that matches by chance brings its losses and isotope errors too; a guess
 
 EXPLANATION = np.dtype(
     [
@@ -107,10 +106,11 @@ def _lay_out(lattice: Lattice, one: Record, context: Context) -> bool:
             lattice.held[state] |= (count > 0) << slot
     for state in range(lattice.strides[SLOTS]):
         row = lattice.evidence[state]
+        # A ring gets what chance would give, or no disulfide could win in a crowded spectrum.
+        is_in_ring = _is_in_ring(lattice, one, state, context.groups)
         for place in range(length):
-            row[place] = 0.0
-        has_electrons = context.readings.activation[one.spectrum] != Activation.COLLISIONAL
-        if has_electrons or not _is_in_ring(lattice, one, state, context.groups):
+            row[place] = is_in_ring * context.readings.chance[one.spectrum] / length
+        if not is_in_ring:
             _match_side(row, lattice, one, N_SIDE, lattice.masses[state], context)
             _match_side(
                 row, lattice, one, C_SIDE, lattice.masses[lattice.strides[SLOTS] - 1 - state], context
@@ -120,7 +120,7 @@ def _lay_out(lattice: Lattice, one: Record, context: Context) -> bool:
 
 @device
 def _is_in_ring(lattice: Lattice, one: Record, state: int, groups: Groups) -> bool:
-    """Between the two halves of a disulfide, a cleavage gives no fragments, unless electrons cut both."""
+    """Between the two halves of a disulfide, a cleavage gives no fragments."""
     for slot in range(SLOTS):
         if one["count"][slot] and groups.records[one.group[slot]].role == Role.DISULFIDE:
             return state // lattice.strides[slot] % (one["count"][slot] + 1) % 2 == 1

@@ -15,7 +15,6 @@ from ionsearch.matching.proteoforms.picking import pick_proteins
 from ionsearch.matching.proteoforms.precursors import Spreads, targets_of
 from ionsearch.matching.proteoforms.proposals import Options, Scope
 from ionsearch.matching.proteoforms.readings import (
-    chance_evidence,
     distinct_peaks,
     read_peaks,
     without_precursors,
@@ -97,7 +96,7 @@ class ProteoformMatcher:
         stretches = find_stretches(picked, targets, readings, self.index, self.limits)
 
         context, lattice = Context(readings, self.index, self.table.groups, self.annotations), new_lattice()
-        chance, options = CHANCE_COST * chance_evidence(readings), Options.of(self.table, self.limits)
+        chance, options = CHANCE_COST * readings.chance, Options.of(self.table, self.limits)
         describer = Describer(peaks, targets, chance, context, lattice, self.alphabet, self.table)
         found: list[Candidate] = []
         for own in stretches[is_searched]:

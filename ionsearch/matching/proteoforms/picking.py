@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.masses import AMMONIA, RESIDUES, WATER, formula_mass
-from ionsearch.core.arrays import Doubles, Floats, Int64s, Records
+from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import ISOLEUCINE, METHIONINE
 from ionsearch.database.whole_proteins import BIN_WIDTH, NO_MASS, TAG_BASE, TAG_LENGTH, Lists, ProteinIndex
@@ -24,10 +24,14 @@ NO_PROTEIN = -1
 PICK = np.dtype([("protein", np.int64), ("tag_evidence", np.float64)])
 # All of these are guesses.
 KEPT_PROTEINS = 24
-VOTING_READINGS = 120  # the likeliest of each side
+VOTING_READINGS = 160  # the likeliest of each side
 VOTE_REACH = 2.5  # spreads
 COMPLEMENT_COST = 1.5  # the precursor's error widens a match
 TAG_COST = 4.0  # a tag may stand anywhere in a protein
+WHOLE_BONUS, WHOLE_GAPS = (
+    5.0,
+    (-8.5, 2.5),
+)  # for a protein whose mass is the precursor's, within these daltons
 MOST_TAG_HITS = 6_000  # that are checked for each side of a spectrum
 
 
@@ -53,6 +57,7 @@ def pick_proteins(
         sides = [_voters(readings, 2 * spectrum + side) for side in (N_SIDE, C_SIDE)]
         _vote(votes, *sides, mass - WATER, 1e-6 * spread_ppm * mass, index)
         score = np.maximum(votes.by_end.sum(axis=0), votes.by_tag - TAG_COST)
+        score += WHOLE_BONUS * _is_whole(index, mass)
         # Many proteins tie on two fragments. The bar takes all of them or none, so that it favours no side.
         bar = np.partition(score, -KEPT_PROTEINS - 1)[-KEPT_PROTEINS - 1] if count > KEPT_PROTEINS else -1
         best = np.flatnonzero((score > bar) if (score > bar).any() else (score == bar) & (bar > 0))
@@ -62,10 +67,23 @@ def pick_proteins(
     return picked
 
 
+def _is_whole(index: ProteinIndex, precursor_mass: float) -> Bools:
+    """Which proteins weigh what the precursor does, but for their start, disulfides and isotopes."""
+    methionine, is_whole = index.masses[METHIONINE], np.zeros(len(index.protein_masses), bool)
+    for start in 0.0, methionine, ACETYL, PYROGLUTAMATE:
+        gap = precursor_mass - WATER - start - index.protein_masses
+        is_whole |= (gap > WHOLE_GAPS[0]) & (gap < WHOLE_GAPS[1])
+    return is_whole
+
+
 def _voters(readings: Readings, owner: int) -> Records:
     own = readings.records[readings.offsets[owner] : readings.offsets[owner + 1]]
     main = np.flatnonzero(own["is_main"])
-    return own[np.sort(main[np.argsort(-own["odds"][main], kind="stable")[:VOTING_READINGS]])]
+    return own[
+        np.sort(
+            main[np.argsort(-(own["odds"] * own["spread"] ** 0.5)[main], kind="stable")[:VOTING_READINGS]]
+        )
+    ]
 
 
 @kernel

@@ -18,7 +18,7 @@ from ionsearch.matching.proteoforms.table import LEAST_SHIFT, NO_GROUP, SLOTS, U
 from ionsearch.spectra.envelopes import first_from
 
 CYSTEINE = RESIDUES.index("C")
-ROOM = 4000  # explanations of one stretch
+ROOM = 1500  # explanations of one stretch
 # Guesses.
 MEASURED_SHIFTS = 4
 SHIFT_BIN = 0.02  # daltons
@@ -220,16 +220,17 @@ def _measure_shifts(stretch: Record, spectrum: int, limits: Limits, context: Con
                     place, weight = int((shift - limits.min_shift) / SHIFT_BIN), math.log1p(reading.odds)
                     weights[place] += weight
                     moments[place] += weight * shift
+    tallest, heights = np.zeros(MEASURED_SHIFTS, np.int64), np.zeros(MEASURED_SHIFTS)
+    for place in range(1, bins - 2):
+        height = weights[place] + weights[place + 1]
+        is_peak = weights[place - 1] <= weights[place + 1] and weights[place] > weights[place + 2]
+        if is_peak and height > heights[-1] and abs(limits.min_shift + place * SHIFT_BIN) > LEAST_SHIFT:
+            slot = MEASURED_SHIFTS - 1
+            while slot and height > heights[slot - 1]:
+                tallest[slot], heights[slot], slot = tallest[slot - 1], heights[slot - 1], slot - 1
+            tallest[slot], heights[slot] = place, height
     found, count = np.zeros(MEASURED_SHIFTS), 0
-    for _ in range(3 * MEASURED_SHIFTS):
-        best = 0
-        for place in range(bins - 1):
-            best = place if weights[place] + weights[place + 1] > weights[best] + weights[best + 1] else best
-        weight = weights[best] + weights[best + 1]
-        if not weight or count == MEASURED_SHIFTS:
-            break
-        found[count] = (moments[best] + moments[best + 1]) / weight
-        count += abs(found[count]) > LEAST_SHIFT
-        for place in range(max(best - 2, 0), min(best + 4, bins)):
-            weights[place] = moments[place] = 0.0
+    while count < MEASURED_SHIFTS and heights[count]:
+        found[count] = (moments[tallest[count]] + moments[tallest[count] + 1]) / heights[count]
+        count += 1
     return found[:count]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionsearch.chemistry.masses import AMMONIA, ELEMENTS, PROTON, RESIDUES, WATER
+from ionsearch.chemistry.masses import AMMONIA, PROTON, RESIDUES, WATER
 from ionsearch.core.arrays import Bytes, Doubles, Int64s, Record, Records, offsets_of
 from ionsearch.core.kernels import device
 from ionsearch.spectra.batch import MAX_MZ, Activation, PeakLists
@@ -20,16 +20,16 @@ MOST_PEAKS = 400
 REACH = 3.5  # spreads, within which a fragment matches
 LIGHTEST_MEASURED = 1000.0  # lighter fragments are measured no better than one of this mass
 PRECURSOR_LOSSES = 56.0, 150.0  # daltons, up to which collisions and electrons take groups off a precursor
+STEPS, LEAST_FREQUENCY = range(-2, 4), 0.04  # the errors in daltons that are tried, where they are so common
 TALL_SHARE, FAINT_SHARE = 0.4, 0.12  # of the tallest and the faintest peaks are main fragments
 
-_H = ELEMENTS["H"]
 # Its side, what it holds beside its residues, and how common it is beside a main ion.
 _BY_COLLISIONS = [
     *((side, own, 1.0) for side, own in ((N_SIDE, 0.0), (C_SIDE, WATER))),
     *((side, own - WATER, 0.2) for side, own in ((N_SIDE, 0.0), (C_SIDE, WATER))),
     *((side, own - AMMONIA, 0.1) for side, own in ((N_SIDE, 0.0), (C_SIDE, WATER))),
 ]
-_BY_ELECTRONS = [(N_SIDE, AMMONIA, 1.0), (C_SIDE, WATER - Z_AS_Y, 1.0), (C_SIDE, WATER - Z_AS_Y + _H, 0.15)]
+_BY_ELECTRONS = [(N_SIDE, AMMONIA, 1.0), (C_SIDE, WATER - Z_AS_Y, 1.0)]
 SERIES = {
     Activation.COLLISIONAL: _BY_COLLISIONS,
     Activation.ETD: [*_BY_ELECTRONS, (C_SIDE, WATER, 0.1)],
@@ -69,6 +69,7 @@ class Readings(NamedTuple):
     records: Records
     offsets: Int64s
     activation: Bytes
+    chance: Doubles  # for each spectrum, the evidence that a wrong sequence gets on average
     cleavage_odds: Doubles
 
 
@@ -125,23 +126,23 @@ def read_peaks(peaks: PeakLists, activation: Bytes, spread_ppm: float) -> Readin
 
     parts, owners = [], []
     for kind, series in SERIES.items():
-        own = np.flatnonzero(activation[spectrum] == kind)
         for side, held, frequency in series:
-            for step in (0, -1, 1) if frequency == 1 else (0,):
+            for step in STEPS if frequency == 1 else (0,):
+                # Electrons also lower a fragment's charge, which leaves it a hydrogen heavier each time.
+                has_gained = step > 0 and kind != Activation.COLLISIONAL
+                likelihood = frequency * (
+                    np.minimum(3 * off_by_one, 0.9) if has_gained else off_by_one
+                ) ** abs(step)
+                own = np.flatnonzero((activation[spectrum] == kind) & (likelihood >= LEAST_FREQUENCY))
                 part = np.zeros(len(own), READING)
                 part["mass"], part["spread"] = mass[own] - held - step * AVERAGE_STEP, spread[own]
-                part["odds"] = odds[own] * frequency * (off_by_one[own] if step else 1)
+                part["odds"] = odds[own] * likelihood[own]
                 part["peak"], part["is_main"] = own, frequency == 1 and not step
                 parts.append(part)
                 owners.append(2 * spectrum[own] + side)
     records, owner = np.concatenate(parts, dtype=READING), np.concatenate(owners)
     offsets = offsets_of(np.bincount(owner, minlength=2 * len(sizes)))
-    return Readings(records[np.lexsort((records["mass"], owner))], offsets, activation, CLEAVAGE_ODDS)
-
-
-def chance_evidence(readings: Readings) -> Doubles:
-    """For each spectrum, what a wrong sequence gets on average."""
-    records = readings.records
-    crowding = np.clip(180 / np.sqrt(records["mass"].clip(1)), 1, 6)
-    each = crowding * 5 * records["spread"] / AVERAGE_RESIDUE * np.log1p(records["odds"] / 2)
-    return np.diff(np.r_[0, np.cumsum(each)][readings.offsets[::2]])
+    # A wrong ladder has a rung for each residue, which hits a reading within about 2.5 spreads.
+    hits = 5 * (crowding * spread)[records["peak"]] / AVERAGE_RESIDUE
+    chance = np.bincount(owner // 2, hits * np.log1p(records["odds"] / 2), len(sizes)).astype(float)
+    return Readings(records[np.lexsort((records["mass"], owner))], offsets, activation, chance, CLEAVAGE_ODDS)

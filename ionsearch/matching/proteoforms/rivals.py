@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ionsearch.core.arrays import Records
 from ionsearch.matching.proteoforms.alignment import EXPLANATION, Context, Lattice, align
@@ -70,8 +69,8 @@ def _choose(rivals: Records, context: Context) -> Explained:
         width = 2 * SHIFT_PRECISION if unnamed[chosen] else 1e-4
         is_same = (np.abs(masses - masses[chosen]) < width).all(axis=1) & (unnamed <= unnamed[chosen])
         is_same &= counts.sum(axis=1) == counts[chosen].sum()
-        others = odds[~is_same & ~is_decoy]
-        return float(logsumexp([*others, odds.min() - 5]) - logsumexp(odds[is_same]))
+        others = odds[~is_same & ~is_decoy]  # beside which the worst stands for those that were not kept
+        return float(np.logaddexp.reduce(others, initial=odds.min()) - np.logaddexp.reduce(odds[is_same]))
 
     best = int(np.argmin(is_decoy))
     return Explained(rivals[best : best + 1], doubt_of(best), doubt_of(0), bool(is_decoy[0]))
