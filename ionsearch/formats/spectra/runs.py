@@ -25,6 +25,7 @@ _FORMATS = "mzML, mzXML, MGF, MS2 or msalign"
 _NOT_READ = ("mzmlb", "mz5")
 _OPEN_EXTENSION = re.compile(rf"\.({'|'.join([*_READERS, *_NOT_READ])})(\.gz)?$", re.I)
 EXTENSION = re.compile(rf"{_OPEN_EXTENSION.pattern}|\.({'|'.join(_VENDORS)})$", re.I)
+_FRAGMENT_MASSES = re.compile(r"(.+)_ms2\.msalign(\.gz)?", re.I)
 _VENDOR_SUFFIXES = {".raw", ".d", ".wiff", ".wiff2", ".tdf", ".tdf_bin", ".baf", ".lcd"}
 _CONVERT = "convert it to mzML with ProteoWizard's msconvert"
 _START_SIZE = 1 << 18
@@ -120,8 +121,13 @@ def _expand(path: Path) -> list[Path]:
 
 
 def _runs_among(files: list[Path]) -> list[Path]:
-    """Each run once: a converted file, such as a.mzML or a_calibrated.mzML, stands for a.raw."""
+    """Each run once: a converted file, such as a.mzML or a_calibrated.mzML, stands for a.raw.
+
+    Likewise, a_ms2.msalign stands for a.mzML.
+    """
     converted = [file for file in files if _OPEN_EXTENSION.search(file.name) and not file.is_dir()]
+    deconvoluted = {found[1] for file in converted if (found := _FRAGMENT_MASSES.fullmatch(file.name))}
+    converted = [file for file in converted if _OPEN_EXTENSION.sub("", file.name) not in deconvoluted]
     if converted and not library.is_installed():
         return converted
     originals = [file for file in files if is_vendor_run(file)]

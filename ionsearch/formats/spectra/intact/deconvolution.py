@@ -38,8 +38,7 @@ class _Envelopes(NamedTuple):
 
 
 def has_flashdeconv() -> bool:
-    """From pyopenms 3.6."""
-    return hasattr(openms(), "SpectralDeconvolution") and hasattr(openms().PeakGroup, "__iter__")
+    return tuple(map(int, openms().__version__.split(".")[:2])) >= (3, 6)
 
 
 class Deconvoluter:
