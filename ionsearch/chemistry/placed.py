@@ -8,6 +8,7 @@ import polars as pl
 
 from ionsearch.chemistry.glycans import TAG_PREFIX
 from ionsearch.chemistry.labels import NITROGEN_PREFIX
+from ionsearch.chemistry.ranges import SITE_SOURCES, at_likeliest_sites
 from ionsearch.chemistry.unimod import LETTER_OF, Position, Rule, Site, Unimod
 
 # What `is_sure` and `is_unexpected_site` read. Older results and other engines' lack some of these.
@@ -52,11 +53,12 @@ def second_of(peptide: str, peptidoform: str, second_modification: str, unimod: 
     label, _, place = second_modification.partition("@")
     name, site = None if _MASS.fullmatch(label) else label, int(place) if place else None
     entry = unimod.get(label)
+    narrowed = dict.fromkeys(SITE_SOURCES) | {"peptidoform": peptidoform, "modification_site": site}
     # A user's own name is spelled as its mass, which is all that `combine` knows of it.
     residue, tag = next(
         (
             (residue, tag)
-            for _, at, residue, tag in _tags_of(peptidoform)
+            for _, at, residue, tag in _tags_of(at_likeliest_sites(narrowed))
             if at == site and (tag == label or _MASS.fullmatch(tag))
         ),
         (None if site is None else peptide[site - 1] if site else "N-term", label),
@@ -83,7 +85,7 @@ def is_unexpected_site() -> pl.Expr:
 
 
 def placed_tags(peptidoforms: pl.Series, declared: Declared) -> pl.DataFrame:
-    """A row for each placed modification but the fixed ones and the labels."""
+    """A row for each placed modification but the fixed ones, the labels and those in a range."""
     modified = peptidoforms.filter(peptidoforms.str.contains("[", literal=True))
     tags = pl.DataFrame([tag for form in modified for tag in _tags_of(form)], _TAG_TYPES, orient="row")
     for modification, site in (*declared.fixed, *declared.labels):
@@ -138,6 +140,8 @@ def _is_bound(end: Site, tag: str, is_on_residue: bool, declared: Declared) -> b
 def _tags_of(peptidoform: str) -> Iterator[tuple[str, int, str, str]]:
     site, residue = 0, "N-term"
     for before, tag in _STRETCH.findall(_UNPLACED.sub("", peptidoform.removeprefix(NITROGEN_PREFIX))):
-        if residues := before.strip("-"):
+        if residues := before.replace("(", "").strip("-)"):
             site, residue = site + len(residues), residues[-1]
+        if before.endswith(")"):  # a range is no site
+            continue
         yield peptidoform, site, "C-term" if site and before.endswith("-") else residue, tag

@@ -59,7 +59,7 @@ def search(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flag
         from ionsearch.workflows.search import search
 
         result = search(spectra, fasta, settings, out=out, journal=journal)
-    show_search(result.summary, result.modifications, out)
+    show_search(result.summary, result.modifications, out, result.proteoforms)
 
 
 @settings_options(TrainSettings)

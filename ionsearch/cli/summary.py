@@ -10,14 +10,21 @@ from rich.table import Column, Table
 
 from ionsearch.cli.progress import plain_console
 from ionsearch.cli.text import counted, printable
-from ionsearch.tables.summary import detection_line
+from ionsearch.tables.summary import counted_as, detection_line
 
 MODIFICATIONS_SHOWN = 10
 LOCALISED_SHOWN = 4
 FEATURES_SHOWN = 5
+PROTEOFORMS_SHOWN = 10
+FEW_SPECTRA = 50  # with no more, every proteoform is shown
 
 
-def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Path) -> None:
+def show_search(
+    summary: Mapping[str, Any],
+    modifications: pl.DataFrame,
+    out: Path,
+    proteoforms: pl.DataFrame | None = None,
+) -> None:
     for subject, found in summary.get("detected", {}).items():
         if not found["changes_default"]:  # the others were notices
             _say(detection_line(subject, found))
@@ -30,6 +37,8 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
     _show_skipped(summary)
     if summary["notices"]:
         _say(f"See the {counted(len(summary['notices']), 'notice')} above or in summary.json.")
+    if proteoforms is not None and proteoforms.height:
+        _show_proteoforms(proteoforms, summary)
     sure = modifications.filter(pl.col("psms") > 0)
     if sure.height:
         _show_table(
@@ -38,7 +47,7 @@ def show_search(summary: Mapping[str, Any], modifications: pl.DataFrame, out: Pa
                 _right("Mass"),
                 "Residues",
                 _right("PSMs"),
-                _right("Peptides"),
+                _right("Peptides" if proteoforms is None else "Sequences"),
             ],
             map(_modification_cells, sure.head(MODIFICATIONS_SHOWN).iter_rows(named=True)),
         )
@@ -189,6 +198,20 @@ def show_planted(comparison: pl.DataFrame) -> None:
     _say("This sample is simulated: it shows the method, not the yield on real data.")
 
 
+def _show_proteoforms(proteoforms: pl.DataFrame, summary: Mapping[str, Any]) -> None:
+    from ionsearch.report.proteoforms import HEADINGS, caveat, proteoform_cells
+
+    shown = proteoforms if summary["spectra"] <= FEW_SPECTRA else proteoforms.head(PROTEOFORMS_SHOWN)
+    _show_table(
+        [*(Column(heading, overflow="fold") for heading in HEADINGS[:3]), *map(_right, HEADINGS[3:])],
+        map(proteoform_cells, shown.iter_rows(named=True)),
+    )
+    if more := proteoforms.height - shown.height:
+        _say(f"proteoforms.tsv has {more:,} more.")
+    if warning := caveat(proteoforms, summary["fdr"]):
+        _say(warning)
+
+
 def _show_glycans(summary: Mapping[str, Any]) -> None:
     found = summary.get("glycans", {})
     if not any(found.values()):
@@ -210,7 +233,7 @@ def _show_glycans(summary: Mapping[str, Any]) -> None:
 def _yield(summary: Mapping[str, Any]) -> str:
     return (
         f"{counted(summary['spectra'], 'spectrum', 'spectra')}: "
-        f"{counted(summary['psms'], 'PSM')}, {counted(summary['peptides'], 'peptide')} "
+        f"{counted(summary['psms'], 'PSM')}, {counted(summary['peptides'], counted_as(summary))} "
         f"and {counted(summary['proteins'], 'protein')}, with the FDR set to {100 * summary['fdr']:g}%."
     )
 

@@ -1,6 +1,7 @@
 """Proteins that cannot be in the sample, hidden among those that can."""
 
 import sys
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ionsearch.database.occurrences import find_occurrences, find_occurrences_in
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import Mark, Proteome, build_proteome, extend_hash
 from ionsearch.database.rows import LENGTH_BITS, MAX_LENGTH, MAX_TEXT
+from ionsearch.database.whole_proteins import KEPT_AT_START
 
 ENTRAPMENT_PREFIX = "trap_"
 
@@ -35,6 +37,21 @@ def shuffled_entrapment(real: Proteins, enzyme: Enzyme, seed: int) -> Entrapment
     moves[: len(RESIDUES)] = [letter not in enzyme.recognised for letter in RESIDUES]
     letters = _letters(real)
     _shuffle_between_cuts(letters, proteome.text[:size], proteome.marks[:size], moves, seed)
+    return Entrapment(_as_entrapment(real, letters), 1.0, is_paired=True)
+
+
+def shuffled_proteins(real: Proteins, seed: int) -> Entrapment:
+    """A twin of each whole protein. Equal proteins get equal twins, which are not their decoys.
+
+    A twin keeps the first residues, as a decoy does, so all three may lose their methionine alike.
+    """
+
+    def twin(sequence: str) -> bytes:
+        letters = np.frombuffer(sequence.encode(), np.uint8).copy()
+        np.random.default_rng([seed, zlib.crc32(sequence.encode())]).shuffle(letters[KEPT_AT_START:])
+        return letters.tobytes() + b"\n"
+
+    letters = np.frombuffer(b"".join(map(twin, real.sequences)), np.uint8)
     return Entrapment(_as_entrapment(real, letters), 1.0, is_paired=True)
 
 

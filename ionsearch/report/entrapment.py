@@ -13,12 +13,22 @@ from ionsearch.evaluation.entrapment_summary import ESTIMATORS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEVEL_WORDS = {"psm": "PSMs", "peptide": "peptides", "protein": "proteins"}
 FIGURE_HEADINGS = ("", "Accepted", "Entrapment", "Lower", "Combined", "Paired", "95% interval")
-_TITLES = {"psm": "PSMs", "peptide": "Peptides", "protein": "Proteins"}
 _NAME_TITLES = {"by_twins": "Names, by twins", "by_entrapment": "Names, by entrapment"}
 _COLOURS = {"lower": "#009e73", "combined": "#d55e00", "paired": "#0072b2"}
 _PANELS_ACROSS = 3
+
+
+def _level_words(summary: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        "psm": "PSMs",
+        "peptide": "proteoforms" if summary.get("top_down") else "peptides",
+        "protein": "proteins",
+    }
+
+
+def _titles(summary: Mapping[str, Any]) -> dict[str, str]:
+    return {level: word[0].upper() + word[1:] for level, word in _level_words(summary).items()}
 
 
 def figure_rows(summary: Mapping[str, Any]) -> list[tuple[object, ...]]:
@@ -29,7 +39,7 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[object, ...]]:
         low, high = found["intervals"][found.get("judged_by", "combined")]
         return title, found["accepted"], found["traps"], *rates, f"{100 * low:.1f} to {high:.1%}"
 
-    levels = [row(title, summary[level]) for level, title in _TITLES.items()]
+    levels = [row(title, summary[level]) for level, title in _titles(summary).items()]
     kinds = [row(f"  {kind}", found) for kind, found in summary["match_types"].items() if found["accepted"]]
     names = [row(title, summary["names"][by]) for by, title in _NAME_TITLES.items() if summary["names"]]
     return [levels[0], *kinds, *levels[1:], *names]
@@ -45,7 +55,9 @@ def in_words(summary: Mapping[str, Any]) -> str:
     }
     said = []
     for verdict, sentence in sentences.items():
-        if levels := [word for level, word in LEVEL_WORDS.items() if summary[level]["verdict"] == verdict]:
+        if levels := [
+            word for level, word in _level_words(summary).items() if summary[level]["verdict"] == verdict
+        ]:
             said.append(sentence.format(_listed(levels)))
     kinds = summary["match_types"].items()
     limit = HELD_WITHIN * summary["fdr"]
@@ -79,7 +91,7 @@ def plot_image(summary: Mapping[str, Any], curves: pl.DataFrame) -> bytes:
 
     shown = [part for part in curves.partition_by("level", "match_type") if _is_worth_a_panel(part)]
     shown.sort(key=lambda curve: curve["match_type"][0] is not None)
-    checks = {level: (title, summary[level]) for level, title in _TITLES.items()}
+    checks = {level: (title, summary[level]) for level, title in _titles(summary).items()}
     if summary["names"]:
         checks |= {f"names_{by}": (title, summary["names"][by]) for by, title in _NAME_TITLES.items()}
     rows = math.ceil(len(shown) / _PANELS_ACROSS)

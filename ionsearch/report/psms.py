@@ -1,12 +1,14 @@
 """The report's table of PSMs, and their spectra in a form that keeps the page small."""
 
 import base64
+import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.ranges import spans_of
 from ionsearch.core.arrays import offsets_of
 from ionsearch.matching.scoring.fragments import NO_PEAK, SERIES, AnnotatedSpectra
 from ionsearch.tables.glycans import glycan_sites
@@ -17,7 +19,12 @@ MOST_RESIDUES = 100_000  # long peptides have many fragments; with this, the pag
 UNNAMED_PEAKS = 80  # the tallest of a spectrum, beside all that are named
 
 _COLUMNS = {
-    **{"peptidoform": "Peptidoform", "type": "Type", "modification": "Modification"},
+    **{
+        "peptidoform": "Peptidoform",
+        "validated": "Validated",
+        "type": "Type",
+        "modification": "Modification",
+    },
     **{"modification_q_value": "Its q-value", "sites": "Site probabilities", "shift": "Shift"},
     **{"charge": "Charge", "score": "Score", "q_value": "q-value", "proteins": "Proteins"},
     **{"run": "Run", "scan": "Scan", "spectrum": "Spectrum"},
@@ -48,8 +55,8 @@ def choose_psms(psms: pl.DataFrame, needed: Sequence[int]) -> pl.DataFrame:
     return psms[chosen].with_columns(psm=chosen)
 
 
-def what_is_left_out(shown: int, accepted: int, has_spectra: bool) -> str:
-    rows = "Every accepted PSM."
+def what_is_left_out(shown: int, accepted: int, has_spectra: bool, has_rejected: bool = False) -> str:
+    rows = "The best match of each spectrum, accepted or not." if has_rejected else "Every accepted PSM."
     if shown < accepted:
         rows = (
             f"{shown:,} of the {accepted:,} accepted PSMs; the rest are left out, and are in psms.tsv. "
@@ -92,6 +99,16 @@ def psm_data(shown: pl.DataFrame, spectra: AnnotatedSpectra | None) -> dict[str,
         run=text("run", 60),
         spectrum=pl.coalesce(text("spectrum_id", 100), pl.col("scan").cast(pl.String)),
     )
+    rows = rows.with_columns(validated=None)
+    if "is_validated" in shown:  # of proteoforms
+        spans = [
+            [[max(one.first, 1), max(one.last, 1), one.tag] for one in spans_of(text)]
+            for text in shown["peptidoform"]
+        ]
+        rows = rows.with_columns(
+            validated=shown["is_validated"].replace_strict({True: "yes", False: "no"}),
+            spans=pl.Series(map(json.dumps, spans), dtype=pl.String),
+        )
     unknown = [name for name in _COLUMNS if not rows[name].count()]
     hidden = {*unknown, "scan" if rows["scan"].has_nulls() else "spectrum"}
     columns = [
@@ -115,7 +132,7 @@ def _packed(spectra: AnnotatedSpectra) -> dict[str, Any]:
     mz, intensity, offsets = spectra.peaks.filter(is_kept)
     tallest = np.repeat(np.maximum.reduceat(intensity, offsets[:-1]), np.diff(offsets))
     own_peak = offsets_of(is_kept)[fragments["peak"]] - offsets[fragments["match"]]
-    small = ("series", "number", "charge", "is_shifted", "has_loss", "has_hexnac")
+    small = ("series", "charge", "is_shifted", "has_loss", "has_hexnac")
     return {
         "series": SERIES,
         "names": spectra.names,
@@ -129,7 +146,7 @@ def _packed(spectra: AnnotatedSpectra) -> dict[str, Any]:
             "mz": _encoded(fragments["mz"], "float32"),
             "peak": _encoded(np.where(is_seen, own_peak, NO_PEAK), "int16"),
             "predicted": _encoded(255 * np.sqrt(fragments["predicted"]), "uint8"),
-            "name": _encoded(fragments["name"], "int16"),
+            **{name: _encoded(fragments[name], "int16") for name in ("name", "number", "isotope")},
             **{name: _encoded(fragments[name], "uint8") for name in small},
         },
     }

@@ -10,6 +10,7 @@ const LOOK = {
 };
 const CONTROLS = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
 const PAGE_SIZE = 12;
+const MAP_WIDTH = 40; // residues, as in the style sheet
 const CERTAINTY_COLOURS = { sure: "#0072b2", unsure: "#a3adb8" };
 const SERIES_COLOURS = { b: "#0072b2", c: "#56b4e9", y: "#d55e00", z: "#cc79a7", Y: "#009e73", o: "#e69f00" };
 
@@ -120,6 +121,25 @@ function drawLadder(ladder, row, ions) {
   });
 }
 
+// A proteoform's residues in rows. Its spans are [first, last, name], one for each modification.
+function drawMap(map, row, ions) {
+  const numbers = (kinds) => new Set(ions.filter((ion) => ion.peak && kinds.includes(ion.series)).map((ion) => ion.number));
+  const [fromStart, fromEnd, spans] = [numbers("bc"), numbers("yz"), JSON.parse(row.spans)];
+  map.replaceChildren();
+  map.classList.add("map");
+  [...row.peptide].forEach((letter, place, all) => {
+    if (place % MAP_WIDTH === 0) add(map, "small", place + 1);
+    const residue = add(map, "span", letter);
+    const own = spans.filter(([first, last]) => first <= place + 1 && place < last);
+    residue.classList.toggle("n-ion", fromStart.has(place + 1));
+    residue.classList.toggle("c-ion", fromEnd.has(all.length - place));
+    residue.classList.toggle("range", own.some(([first, last]) => first < last));
+    residue.classList.toggle("changed", own.some(([first, last]) => first === last));
+    residue.title = [`${letter}${place + 1}`, ...own.map(([, , name]) => name)].join(" ");
+    for (const [first, , name] of own) if (first === place + 1) add(residue, "i", name.slice(0, 12));
+  });
+}
+
 function showPsm(section, row, spectra, caption = "") {
   const part = (name) => section.querySelector(`.${name}`);
   const peaks = itemsOf(spectra.peaks, row.number);
@@ -127,7 +147,7 @@ function showPsm(section, row, spectra, caption = "") {
     const series = spectra.series[ion.series];
     const stem = "Yo".includes(series) ? spectra.names[ion.name] : `${series}${ion.number}${ion.has_hexnac ? "+N" : ""}`;
     const charge = ion.charge > 1 ? `${[...String(ion.charge)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]).join("")}⁺` : "";
-    const name = `${stem}${charge}${ion.has_loss ? "−NL" : ""}${ion.is_shifted ? "*" : ""}`;
+    const name = `${stem}${charge}${ion.has_loss ? "−NL" : ""}${["−1", "", "+1"][ion.isotope + 1]}${ion.is_shifted ? "*" : ""}`;
     return { ...ion, series, name, peak: peaks[ion.peak] };
   });
   const ofFirst = row.site_probability === null ? "" : `, site probability ${row.site_probability}`;
@@ -135,9 +155,9 @@ function showPsm(section, row, spectra, caption = "") {
   const name = row.modification_q_value === null ? "" : `, ${row.is_glycan ? "glycan" : "modification"} q-value ${row.modification_q_value}${row.is_unsure ? " (unsure)" : ""}`;
   part("viewer").hidden = false;
   part("glycan-key").hidden = !row.is_glycan;
-  part("peptidoform").textContent = `${caption}${row.peptidoform} ${row.charge}+`;
+  part("peptidoform").textContent = `${caption}${row.spans ? row.proteins : row.peptidoform} ${row.charge}+${row.validated === "no" ? ", not validated" : ""}`;
   part("details").textContent = `${row.run}, ${row.spectrum}, rank ${row.rank}${name}${site}. ${row.proteins}`;
-  drawLadder(part("ladder"), row, ions);
+  (row.spans ? drawMap : drawLadder)(part("ladder"), row, ions);
   drawSpectrum(part("spectrum"), peaks, ions);
 }
 

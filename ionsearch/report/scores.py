@@ -14,7 +14,7 @@ from ionsearch.report.page import BLUE, GREY, ORANGE, Chart, Section, chart, lab
 BINS = 60
 MOST_FEATURES = 15
 
-_MEANINGS = FEATURE_MEANINGS | GLYCAN_MEANINGS
+PEPTIDE_MEANINGS = FEATURE_MEANINGS | GLYCAN_MEANINGS
 
 
 def histogram(samples: Mapping[str, np.ndarray], colours: list[str], x: str, y: str, **layout: Any) -> Chart:
@@ -48,9 +48,9 @@ def targets_and_decoys(psms: pl.DataFrame) -> Section | None:
     )
 
 
-def yields(psms: pl.DataFrame, peptides: pl.DataFrame, fdr: float) -> Section:
+def yields(psms: pl.DataFrame, peptides: pl.DataFrame, fdr: float, level_name: str) -> Section:
     grid, traces = np.linspace(0, max(0.05, min(2 * fdr, 1)), 201), []
-    for name, level in ("PSMs", psms), ("peptides", peptides):
+    for name, level in ("PSMs", psms), (level_name, peptides):
         q = level["q_value"].filter(~level["is_decoy"]).sort().to_numpy()
         traces.append({"x": grid, "y": np.searchsorted(q, grid, "right"), "name": name, "mode": "lines"})
     x, y = (
@@ -64,7 +64,7 @@ def yields(psms: pl.DataFrame, peptides: pl.DataFrame, fdr: float) -> Section:
     )
 
 
-def weights(score: Mapping[str, Any], are_ours: bool) -> Section:
+def weights(score: Mapping[str, Any], meanings: Mapping[str, str]) -> Section:
     heaviest = sorted(score["weights"].items(), key=lambda item: -abs(item[1]))[:MOST_FEATURES]
     if not heaviest:
         return Section("Feature weights", f"No weights were learned ({score['method']}).")
@@ -74,7 +74,7 @@ def weights(score: Mapping[str, Any], are_ours: bool) -> Section:
         "y": [label(name) for name, _ in heaviest],
         "x": [weight for _, weight in heaviest],
         "marker": {"color": [BLUE if weight > 0 else ORANGE for _, weight in heaviest]},
-        "hovertext": [label(_MEANINGS.get(name, "") * are_ours, 200) for name, _ in heaviest],
+        "hovertext": [label(meanings.get(name, ""), 200) for name, _ in heaviest],
     }
     return Section(
         "Feature weights",

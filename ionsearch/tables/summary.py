@@ -23,6 +23,11 @@ def detection_line(subject: str, found: Mapping[str, Any]) -> str:
     return f"Detected {what}: {evidence}. {flag} overrules it."
 
 
+def counted_as(summary: Mapping[str, Any]) -> str:
+    """What its `peptides` are."""
+    return "proteoform" if "proteoforms" in summary else "peptide"
+
+
 def name_counts(modifications: pl.DataFrame) -> dict[str, int]:
     """Each PSM among the rows of `unexpected_modifications`, counted once."""
     psms = modifications.group_by("psm").agg(pl.col("is_sure").first(), names=pl.col("modification").count())

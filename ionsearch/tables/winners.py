@@ -13,7 +13,7 @@ from ionsearch.confidence.ties import tied_rivals
 from ionsearch.matching.schema import Details, Source
 from ionsearch.tables.psms import PSM_COLUMNS, completed, with_proteins
 
-REPORTED_FEATURES = ("fixed_score", "intensity_correlation", "retention_error", "fragment_error")
+REPORTED_FEATURES = ("fixed_score", "intensity_correlation", "retention_error", "fragment_error", "is_wide")
 BATCH_PSMS = 50_000  # whose details are in memory at once; a guess
 _PLACE = "place among the candidates"  # no feature has such a name
 

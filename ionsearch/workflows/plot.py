@@ -8,12 +8,18 @@ import polars as pl
 
 from ionsearch.chemistry.placed import is_sure
 from ionsearch.core.errors import InputError
+from ionsearch.core.journal import QuietJournal
+from ionsearch.core.machine import available_cores
+from ionsearch.formats.spectra.intact import read_deconvoluted
 from ionsearch.formats.spectra.lookup import fetch_spectra
+from ionsearch.formats.spectra.runs import find_runs
 from ionsearch.formats.store.identified import PSMS, read_search
 from ionsearch.formats.store.results import write_file
 from ionsearch.formats.text import excerpt
 from ionsearch.matching.scoring.chances import WIDE_ERROR
 from ionsearch.report.spectrum import picture
+from ionsearch.spectra.deconvoluted import DeconvolutedSpectra
+from ionsearch.tables.proteoforms import is_validated
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.exhibits import annotated
 
@@ -70,12 +76,13 @@ def plot(
         raise InputError(f"lists no spectrum {excerpt(name)}; give --run to draw it with no PSM", result)
     run = run or next(iter(search.runs))
     path = search.locate([run], as_paths(spectra))[run]
-    batch = fetch_spectra(
-        path, [name], [int(name)] if psms.is_empty() and re.fullmatch("[0-9]{1,18}", name) else []
-    )
+    scans = [int(name)] if psms.is_empty() and re.fullmatch("[0-9]{1,18}", name) else []
+    is_top_down = search.settings.top_down
+    batch = _fetch_deconvoluted(path, name, scans) if is_top_down else fetch_spectra(path, [name], scans)
     if not batch.size:
         raise InputError(f"has no MS2 spectrum {excerpt(name)}", path)
     is_far = (pl.col("precursor_mz") - batch.precursor_mz[0]).abs() > WIDE_ERROR
+    is_far &= not is_top_down  # a proteoform may have another charge than the ion that was isolated
     if psms.filter(is_far | ((pl.col("rt") - batch.rt[0]).abs() > _SAME_TIME)).height:
         raise InputError(
             f"has another spectrum under {excerpt(name)}; is it the run that was searched?", path
@@ -91,8 +98,19 @@ def plot(
     )
     title = f"{run}, {batch.spectrum_id[0]}, m/z {batch.precursor_mz[0]:.4f}"
     psms = psms.with_columns(is_sure=is_sure(search.settings.fdr))
+    if is_top_down:
+        psms = psms.with_columns(is_validated=is_validated(search.settings.fdr))
     write_file(file, picture(title, batch.peaks.take(np.zeros(1, int)), psms, found, kind))
     return file
+
+
+def _fetch_deconvoluted(path: Path, name: str, scans: list[int]) -> DeconvolutedSpectra:
+    """The spectrum of that name, or else the first of those scans."""
+    spectra = read_deconvoluted(find_runs([path])[0], QuietJournal(), available_cores())
+    if spectra is None:
+        raise InputError(f"has no MS2 spectrum {excerpt(name)}", path)
+    is_named = np.array(spectra.spectrum_id) == name
+    return spectra.take(np.flatnonzero(is_named if is_named.any() else np.isin(spectra.scan, scans))[:1])
 
 
 def _psms_of(psms: pl.DataFrame, name: str, path: Path) -> pl.DataFrame:

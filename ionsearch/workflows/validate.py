@@ -22,6 +22,7 @@ from ionsearch.evaluation.entrapment_sequences import (
     disguise,
     foreign_entrapment,
     shuffled_entrapment,
+    shuffled_proteins,
 )
 from ionsearch.evaluation.entrapment_summary import (
     curves,
@@ -32,16 +33,14 @@ from ionsearch.evaluation.entrapment_summary import (
 )
 from ionsearch.evaluation.false_twins import Disguised, disguise_twins, false_twins
 from ionsearch.formats.proteins.fasta import read_proteins
-from ionsearch.formats.spectra.runs import find_runs
+from ionsearch.formats.spectra.runs import Run, find_runs
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.formats.store.work import work_folder
 from ionsearch.formats.unimod import declared_of, unimod_of
-from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.report.entrapment import in_words, plot_image
 from ionsearch.settings import ValidateSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.results.assess import check_settings
 from ionsearch.workflows.search import detect_settings, search_proteins, suited_to
 
 FORMAT_VERSION = 1
@@ -121,11 +120,12 @@ def validate(
         settings = ValidateSettings(**dataclasses.asdict(settings))  # those of the search to be checked
     if settings.export:
         journal.notice("Nothing is exported from an entrapment search; use `ionsearch search` for that.")
-    check_settings(settings, FEATURE_NAMES)
+    files = find_runs(as_paths(spectra))
+    settings = checked_for(settings, files)
     if out is None:
-        return _validate(as_paths(spectra), as_paths(fasta), settings, journal)[0]
+        return _validate(files, as_paths(fasta), settings, journal)[0]
     with OutputFolder(out, FILES, keep_earlier=True) as folder:
-        result, settings = _validate(as_paths(spectra), as_paths(fasta), settings, journal)
+        result, settings = _validate(files, as_paths(fasta), settings, journal)
         folder.json(SUMMARY, result.summary)
         folder.path(PLOT).write_bytes(plot_image(result.summary, result.curves))
         folder.table(CURVES, result.curves)
@@ -135,7 +135,7 @@ def validate(
 
 
 def _validate(
-    spectra: list[Path], fasta: list[Path], settings: ValidateSettings, journal: Journal
+    files: list[Run], fasta: list[Path], settings: ValidateSettings, journal: Journal
 ) -> tuple[ValidateResult, ValidateSettings]:
     """With the settings in force. Detection comes first, as the entrapment sequences depend on the enzyme."""
     files, real = find_runs(spectra), read_proteins(fasta, journal, settings.decoy_prefix)
@@ -150,7 +150,15 @@ def _validate(
         skipped_once = journal.skipped.copy()
         with work_folder(None) as work:
             revealing = _RevealingJournal(journal, table)
-            result = search_proteins(files, hidden, keeping_all, work, revealing, unimod=table.unimod).result
+            # The first top-down search detects the alkylation itself.
+            detects = settings.top_down and settings.detect and repeat == 1
+            keeping_all = dataclasses.replace(settings, keep_all=True, detect=detects)
+            result, used, _ = search_proteins(
+                files, hidden, keeping_all, work, revealing, unimod=table.unimod
+            )
+        if detects:
+            detected = result.summary["detected"]
+            settings = dataclasses.replace(settings, fixed_mods=used.search.fixed_mods)
         if repeat > 1:
             journal.skipped = skipped_once
         found = Findings(table.reveal_psms(result.psms), result.peptides, result.proteins)
@@ -159,7 +167,7 @@ def _validate(
     levels, design = pool_repeats(searches), Design(entrapment.ratio, entrapment.is_paired, settings.repeats)
     versions = {"format_version": FORMAT_VERSION, "ionsearch_version": __version__}
     names = {} if settings.closed else name_checks(levels["psm"], design, settings.fdr)
-    figures = summarise(levels, names, design, settings.fdr)
+    figures = summarise(levels, names, design, settings.fdr) | {"top_down": settings.top_down}
     validated = ValidateResult(
         summary=versions
         | figures
@@ -174,7 +182,7 @@ def _validate(
 def _build_entrapment(real: Proteins, settings: ValidateSettings, seed: int, journal: Journal) -> Entrapment:
     enzyme = find_enzyme(settings.enzyme)
     if settings.entrapment is None:
-        return shuffled_entrapment(real, enzyme, seed)
+        return shuffled_proteins(real, seed) if settings.top_down else shuffled_entrapment(real, enzyme, seed)
     foreign = read_proteins([settings.entrapment], journal, settings.decoy_prefix)
     rules = DigestRules(settings.missed_cleavages, settings.min_length, settings.max_length, 0)
     entrapment = foreign_entrapment(real, foreign, enzyme, rules)

@@ -1,6 +1,7 @@
 """The formats of `--export`. Each is a module here with FILES, their names, and write(exportable, folder)."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,7 +39,8 @@ class Exportable(NamedTuple):
     @property
     def search(self) -> SearchSettings:
         assert isinstance(self.settings, SearchSettings)
-        return self.settings
+        # To other programs, a proteoform is a peptide that may end anywhere.
+        return replace(self.settings, enzyme="nonspecific") if self.settings.top_down else self.settings
 
     def format_of(self, run: str) -> str:
         return next(facts["format"] for facts in self.summary["runs"] if facts["run"] == run)
@@ -49,7 +51,7 @@ class Export(NamedTuple):
     write: Callable[[Exportable, OutputFolder], None]
 
 
-def chosen_exports(choices: Iterable[str], is_search: bool = True) -> list[Export]:
+def chosen_exports(choices: Iterable[str], is_search: bool = True, is_top_down: bool = False) -> list[Export]:
     """Each choice is a name, or several with commas between."""
     names = dict.fromkeys(name.strip().lower() for choice in choices for name in choice.split(","))
     for name in names:
@@ -61,6 +63,10 @@ def chosen_exports(choices: Iterable[str], is_search: bool = True) -> list[Expor
             raise InputError(
                 f"export (--export): {name} needs precursors and spectra that only a search is sure to have; "
                 "choose from pin, model, parquet"
+            )
+        if name == "library" and is_top_down:
+            raise InputError(
+                "export (--export): a library cannot hold the deconvoluted spectra of a top-down search"
             )
     modules = [import_module(f"{__name__}.{name}") for name in names]
     return [Export(module.FILES, module.write) for module in modules]

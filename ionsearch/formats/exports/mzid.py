@@ -12,6 +12,7 @@ from ionsearch import __version__
 from ionsearch.chemistry.localisation import LOCALISED
 from ionsearch.chemistry.masses import PROTON, Tolerance
 from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change
+from ionsearch.chemistry.ranges import without_ranges
 from ionsearch.chemistry.unimod import Modification, Rule, Unimod
 from ionsearch.database.enzymes import Cut, Enzyme, find_enzyme
 from ionsearch.formats.exports import Exportable
@@ -49,7 +50,9 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
 def _document(exportable: Exportable) -> Iterator[str]:
     psms = Psms(exportable)
     rows = psms.table.with_row_index("number").with_columns(
-        form_id=pl.struct("peptidoform", "is_decoy", "is_sure", "proteins").rank("dense"),
+        form_id=pl.struct(without_ranges(psms.table)["peptidoform"], "is_decoy", "is_sure", "proteins").rank(
+            "dense"
+        ),
         holders=pl.col("proteins").str.split(";").list.unique(maintain_order=True),
     )
     runs = {name: f"run_{number}" for number, name in enumerate(exportable.runs)}

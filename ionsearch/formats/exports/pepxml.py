@@ -9,6 +9,7 @@ import polars as pl
 from ionsearch import __version__
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES
 from ionsearch.chemistry.proforma import NO_SITE, ModifiedPeptide
+from ionsearch.chemistry.ranges import without_ranges
 from ionsearch.database.enzymes import find_enzyme
 from ionsearch.formats.engines.psms import run_name
 from ionsearch.formats.exports import Exportable
@@ -34,7 +35,7 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
     for run, path in exportable.runs.items():
         name, base = FILES[0].format(run=run), str(path.with_name(run_name(path.name)))
         rows = _numbered(psms.table.filter(pl.col("run") == run))
-        forms = (psms.parse(text).form for text in rows["peptidoform"].unique())
+        forms = (psms.parse(text).form for text in without_ranges(rows)["peptidoform"].unique())
         with writing(folder, name) as file:
             file.write(
                 XML_DECLARATION

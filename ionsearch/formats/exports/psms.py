@@ -11,6 +11,7 @@ from ionsearch.chemistry.localisation import positions_of
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.chemistry.placed import is_sure, second_of
 from ionsearch.chemistry.proforma import N_TERM, NO_SITE, Change, ModifiedPeptide, parse_own
+from ionsearch.chemistry.ranges import at_likeliest_sites
 from ionsearch.chemistry.unimod import SAME_MASS, Modification, Position
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.unimod import read_unimod
@@ -40,7 +41,7 @@ class Psms:
         """An unsure modification becomes a bare mass, since other programs would not see its q-value."""
         for row in rows.iter_rows(named=True):
             psm = Psm(**row)
-            form, psm.mass = self.parse(psm.peptidoform)
+            form, psm.mass = self.parse(at_likeliest_sites(row))
             psm.positions = positions_of(form, psm.site_probabilities)
             changes, places = list(form.changes), self._unexpected(psm, form)
             for place in () if psm.is_sure else places:

@@ -28,6 +28,8 @@ def settings_text(settings: Settings) -> str:
     for declared in settings.declared():
         if declared.with_paths:
             values[declared.name] = declared.with_paths(values[declared.name], Path.absolute)
+    if values.get("top_down"):
+        del values["enzyme"]  # a top-down search refuses one
     heading = "# Pass this file to --config, with the same input files, to repeat the run.\n"
     return heading + tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
 

@@ -28,12 +28,13 @@ FRAGMENT = np.dtype(
         ("mz", np.float64),
         ("predicted", np.float32),  # intensity, as a share of the match's tallest
         ("series", np.uint8),  # place in SERIES
-        ("number", np.uint8),
+        ("number", np.uint16),
         ("charge", np.uint8),
         ("is_shifted", np.bool_),  # it holds an unexpected modification, or a whole glycan
         ("has_loss", np.bool_),  # that modification's neutral loss
         ("has_hexnac", np.bool_),  # all that is left of its glycan
         ("name", np.int16),  # of a Y or oxonium ion: place in AnnotatedSpectra.names
+        ("isotope", np.int8),  # by how many daltons deconvolution missed it
     ]
 )
 
@@ -101,6 +102,14 @@ def list_fragments(matched: Matched, root_intensity: Floats | None) -> Records:
     np.maximum.at(tallest, fragments["match"], np.ascontiguousarray(fragments["predicted"]))
     fragments["predicted"] /= tallest[fragments["match"]]
     return fragments
+
+
+def with_isotope_errors(fragments: Records, step: float) -> Records:
+    """Then each again, one isotope `step` heavier and lighter."""
+    repeated = np.tile(fragments, 3)
+    repeated["isotope"] = np.repeat([0, 1, -1], len(fragments))
+    repeated["mz"] += step * repeated["isotope"]
+    return repeated
 
 
 def assign_peaks(fragments: Records, peaks: PeakLists, width: Doubles, least_predicted: float) -> Records:

@@ -51,6 +51,7 @@ from ionsearch.workflows.decoys import with_decoys
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import check_settings
 from ionsearch.workflows.search import detect_settings
+from ionsearch.workflows.search.kinds import is_top_down
 
 FORMAT_VERSION = 1
 SUMMARY, PAGE, PSMS = FILES = ("benchmark.json", "benchmark.html", "benchmark_psms.tsv")
@@ -139,6 +140,8 @@ def benchmark(
     find_enzyme(settings.enzyme)  # a wrong one is refused before the reading
     with journal.stage("Reading the input"):
         runs = find_runs(as_paths(spectra))
+        if is_top_down(settings, runs):
+            raise InputError("benchmark compares searches of peptides, and cannot take a top-down one")
         for run in runs:
             if (sage or msfragger) and is_vendor_run(run.path):
                 raise not_read(run.path, "is a vendor's file, which other engines would not read as we do")

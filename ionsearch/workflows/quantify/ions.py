@@ -63,6 +63,8 @@ def measure(
         psms, groups = (
             (found.accepted_psms(journal), found.accepted_proteins(journal)) if folder else (found.psms, None)
         )
+    if found.settings.top_down:
+        raise InputError("is of a top-down search, and proteoforms cannot be quantified", paths[0])
     if psms.is_empty():
         raise InputError("holds no accepted PSM, so there is nothing to quantify", paths[0])
     if (psms["charge"].fill_null(0) < 1).any():

@@ -31,6 +31,7 @@ from ionsearch.matching.schema import PeaksOf, Source, Spilled
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.tables.glycans import as_modifications, glycan_counts, glycopeptide_psms
 from ionsearch.tables.proteins import Reporting, protein_tables
+from ionsearch.tables.proteoforms import proteoform_table
 from ionsearch.tables.psms import (
     MODIFICATION_SOURCES,
     PSM_COLUMNS,
@@ -61,6 +62,8 @@ class SearchResult:
         The table of that name, as docs/outputs.md describes it.
     summary : dict
         The contents of summary.json.
+    proteoforms : polars.DataFrame or None
+        The table of that name; None unless the search was top-down.
 
     Examples
     --------
@@ -74,6 +77,7 @@ class SearchResult:
     modifications: pl.DataFrame
     sites: pl.DataFrame
     summary: dict[str, Any]
+    proteoforms: pl.DataFrame | None = None
 
 
 class Assessment(NamedTuple):
@@ -107,7 +111,8 @@ def assess(
         psms, ties = with_ties(with_known_confidence(psms), rivals)
         psms = with_variants(psms, source.proteome, source.known)
         peptides = best_rows(psms, source.peptide_level)
-        peptides = with_confidence(peptides, "peptides", settings.fdr, journal, by_rank=False)
+        level = "proteoforms" if is_of_proteoforms(settings) else "peptides"
+        peptides = with_confidence(peptides, level, settings.fdr, journal, by_rank=False)
         peptides = with_known_confidence(with_group_confidence(peptides, by_rank=False))
         proteins, sites, psms = protein_tables(
             psms, peptides, source.proteome, source.known, _reporting(settings), journal
@@ -124,6 +129,16 @@ def assess(
             "modifications": modification_table(modifications, as_modifications(glycopeptides)),
             "sites": sites,
         }
+        if is_of_proteoforms(settings) and source.proteome:
+            tables["proteoforms"] = proteoform_table(
+                peptides,
+                psms,
+                source.proteome,
+                unimod,
+                declared_of(settings),
+                settings.fdr,
+                settings.keep_all,
+            )
     summary = (
         summarise(source, psms, peptides, proteins, scorer, settings.fdr)
         | {"ties": ties, "modification_names": name_counts(modifications)}
@@ -133,6 +148,8 @@ def assess(
         }
         | journal.summary()
     )
+    if is_of_proteoforms(settings):
+        summary["proteoforms"] = summary["peptides"]
 
     candidates = partial(named_candidates, source, scorer)
     exportable = Exportable(
@@ -148,6 +165,10 @@ def assess(
         source.known,
     )
     return Assessment(SearchResult(**tables, summary=summary), exportable, source.peaks)
+
+
+def is_of_proteoforms(settings: ConfidenceSettings) -> bool:
+    return isinstance(settings, SearchSettings) and settings.top_down
 
 
 def check_settings(

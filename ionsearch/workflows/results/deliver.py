@@ -14,7 +14,7 @@ from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report.search import search_report
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.workflows.paths import FilePath
-from ionsearch.workflows.results.assess import Assessment, SearchResult, check_learner
+from ionsearch.workflows.results.assess import Assessment, SearchResult, check_learner, is_of_proteoforms
 from ionsearch.workflows.results.exhibits import annotated
 
 
@@ -31,6 +31,8 @@ def deliver(
     if out is None:
         return work().result
     exported = {name.format(run=run) for export in exports for name in export.files for run in runs or [""]}
+    if is_of_proteoforms(settings):
+        exported |= {"proteoforms.tsv", *["proteoforms.parquet"] * ("psms.parquet" in exported)}
     with OutputFolder(out, [*SEARCH_FILES, *sorted(exported)]) as folder:
         result, found, peaks_of = work()
         with journal.stage("Writing results"):

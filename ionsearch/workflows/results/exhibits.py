@@ -11,11 +11,19 @@ from ionsearch.chemistry.glycans import Glycan
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide, as_peptidoforms, parse_own
-from ionsearch.core.arrays import take_ranges
+from ionsearch.chemistry.ranges import without_ranges
+from ionsearch.core.arrays import Records, take_ranges
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.unimod import read_unimod
+from ionsearch.matching.proteoforms.readings import AVERAGE_STEP
 from ionsearch.matching.schema import ACTIVATION_NAMES
-from ionsearch.matching.scoring.fragments import AnnotatedSpectra, Matched, assign_peaks, list_fragments
+from ionsearch.matching.scoring.fragments import (
+    AnnotatedSpectra,
+    Matched,
+    assign_peaks,
+    list_fragments,
+    with_isotope_errors,
+)
 from ionsearch.matching.scoring.glycan_fragments import Glycopeptide, list_glycan_fragments
 from ionsearch.predict.intensity.model import predict_intensity
 from ionsearch.settings import SearchSettings
@@ -30,12 +38,7 @@ def annotated(
     psms: pl.DataFrame, peaks: PeakLists, settings: SearchSettings, runs: Sequence[Mapping[str, Any]]
 ) -> AnnotatedSpectra:
     """`peaks` has a list for each row of `psms`, and `runs` are those of the summary."""
-    (matched, unlabelled, glycopeptides), predicted = _matched(psms, settings), None
-    if settings.predict_intensity:
-        predicted = predict_intensity(unlabelled, matched.charge, read_models(settings.models).intensity)
-    of_glycans, names = list_glycan_fragments(matched, glycopeptides)
-    fragments = np.concatenate([of_glycans, list_fragments(matched, predicted)])
-
+    fragments, names = _expected(psms, settings)
     facts, calibrated = {run["run"]: run for run in runs}, peaks.mz.copy()
     ppm, da = np.empty((2, psms.height))
     for (run,), rows in psms.select("run", "rt").with_row_index().partition_by("run", as_dict=True).items():
@@ -48,6 +51,18 @@ def annotated(
     width = da[fragments["match"]] + 1e-6 * ppm[fragments["match"]] * fragments["mz"].clip(LIGHTEST_MEASURED)
     fragments = assign_peaks(fragments, peaks._replace(mz=calibrated), width, FAINTEST_PREDICTION)
     return AnnotatedSpectra(peaks, fragments, calibrated, names)
+
+
+def _expected(psms: pl.DataFrame, settings: SearchSettings) -> tuple[Records, Sequence[str]]:
+    """The fragments, and the names of those of glycans."""
+    (matched, unlabelled, glycopeptides), predicted = _matched(without_ranges(psms), settings), None
+    if settings.top_down:
+        deconvoluted = matched._replace(charge=np.ones_like(matched.charge), loss=np.zeros_like(matched.loss))
+        return with_isotope_errors(list_fragments(deconvoluted, None), AVERAGE_STEP), ()
+    if settings.predict_intensity:
+        predicted = predict_intensity(unlabelled, matched.charge, read_models(settings.models).intensity)
+    of_glycans, names = list_glycan_fragments(matched, glycopeptides)
+    return np.concatenate([of_glycans, list_fragments(matched, predicted)]), names
 
 
 def _matched(
