@@ -35,6 +35,7 @@ DEFECT_SPREAD = 0.015  # daltons, by which a twin's mass defect likes to differ 
 FARTHEST = 40.0  # daltons from its model; a guess, which leaves room where Unimod is crowded
 ISOTOPE_ERRORS = range(-1, 4)
 LOOKED_UP = ("Oxidation", "Dehydro")  # the search asks for these by name, for its tags and for disulfides
+LOOKED_UP_TOP_DOWN = (*LOOKED_UP, "Acetyl")
 _ATOMS = "CHNOS"
 _FIRST_CODE = 1_000_000  # above every accession of Unimod
 
@@ -88,13 +89,19 @@ def false_twins(
     return twins
 
 
-def disguise_twins(unimod: Unimod, twins: Sequence[Modification], declared: Declared, seed: int) -> Disguised:
+def disguise_twins(
+    unimod: Unimod,
+    twins: Sequence[Modification],
+    declared: Declared,
+    seed: int,
+    looked_up: Sequence[str] = LOOKED_UP,
+) -> Disguised:
     """All formulas in a random order, with numbers for names and accessions.
 
     Only the entries that the settings or the search ask for by name stay as they are.
     """
     own = *declared.fixed, *declared.named, *declared.labels
-    kept = {*LOOKED_UP, *(rule.modification.name for rule in own)}
+    kept = {*looked_up, *(rule.modification.name for rule in own)}
     kept |= {proline.name for arginine, proline in CONVERTED_PROLINE.items() if arginine in kept}
     is_twin = {twin.name for twin in twins}
     # Names of one formula keep their order, which breaks the ties among them.

@@ -29,7 +29,7 @@ def proteoform_cells(row: Mapping[str, Any]) -> list[str]:
 def caveat(proteoforms: pl.DataFrame, fdr: float) -> str:
     if proteoforms["is_validated"].any() or proteoforms.is_empty():
         return ""
-    return f"These proteoforms are NOT VALIDATED: they are the best matches, but none reaches {100 * fdr:g}% FDR."
+    return f"NOT VALIDATED: these are the best matches, but no proteoform reaches {100 * fdr:g}% FDR."
 
 
 def proteoform_section(proteoforms: pl.DataFrame, fdr: float) -> Section:

@@ -61,8 +61,12 @@ def is_validated(fdr: float) -> pl.Expr:
 
 def is_shown(fdr: float) -> pl.Expr:
     """Whether a PSM is accepted or, among too few for any to reach `fdr`, the best of its spectrum."""
+    return pl.col("accepted") | _is_best_of_few(fdr)
+
+
+def _is_best_of_few(fdr: float) -> pl.Expr:
     is_first = pl.col("rank") == 1
-    return pl.col("accepted") | (is_first & ((is_first & ~pl.col("is_decoy")).sum() * fdr < 1))
+    return is_first & ((is_first & ~pl.col("is_decoy")).sum() * fdr < 1)
 
 
 def proteoform_table(
@@ -77,21 +81,20 @@ def proteoform_table(
     """`best` has the best PSM of every `proteoform`, with the proteoform's q-value."""
     score = pl.col("score")
     members = (
-        psms.with_columns(is_shown=is_shown(fdr))
-        .filter(pl.col("is_shown") | (score == score.max().over("proteoform")))
+        psms.with_columns(is_best_of_few=_is_best_of_few(fdr))
+        .filter(pl.col("accepted") | pl.col("is_best_of_few") | (score == score.max().over("proteoform")))
         .sort("score", descending=True, maintain_order=True)
         .group_by("proteoform")
         .agg(
             spectra=pl.len(),
             spectrum_ids=pl.format("{}:{}", "run", "spectrum_id").str.join(";"),
-            is_best_match=(pl.col("is_shown") & ~pl.col("accepted")).any(),
+            is_best_of_few=pl.col("is_best_of_few").any(),
         )
     )
-    are_few = (~psms.filter(rank=1)["is_decoy"]).sum() * fdr < 1
     rows = (
         best.with_columns(outscores_decoys=score > score.filter("is_decoy").max().fill_null(-np.inf))
         .join(members, on="proteoform")
-        .filter(pl.col("accepted") | keep_all | (are_few & (pl.col("is_best_match") | (pl.col("rank") == 1))))
+        .filter(pl.col("accepted") | keep_all | pl.col("is_best_of_few"))
         .sort("score", "peptidoform", descending=[True, False])
     )
     homes = _homes(rows["peptide"].unique().to_list(), proteome)

@@ -31,7 +31,13 @@ from ionsearch.evaluation.entrapment_summary import (
     reported_psms,
     summarise,
 )
-from ionsearch.evaluation.false_twins import Disguised, disguise_twins, false_twins
+from ionsearch.evaluation.false_twins import (
+    LOOKED_UP,
+    LOOKED_UP_TOP_DOWN,
+    Disguised,
+    disguise_twins,
+    false_twins,
+)
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import Run, find_runs
 from ionsearch.formats.store.results import OutputFolder
@@ -41,7 +47,8 @@ from ionsearch.formats.unimod import declared_of, unimod_of
 from ionsearch.report.entrapment import in_words, plot_image
 from ionsearch.settings import ValidateSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.search import detect_settings, search_proteins, suited_to
+from ionsearch.workflows.search import detect_settings, search_proteins
+from ionsearch.workflows.search.kinds import checked_for
 
 FORMAT_VERSION = 1
 SUMMARY, PLOT, CURVES, PSMS, SETTINGS = FILES = (
@@ -138,9 +145,11 @@ def _validate(
     files: list[Run], fasta: list[Path], settings: ValidateSettings, journal: Journal
 ) -> tuple[ValidateResult, ValidateSettings]:
     """With the settings in force. Detection comes first, as the entrapment sequences depend on the enzyme."""
-    files, real = find_runs(spectra), read_proteins(fasta, journal, settings.decoy_prefix)
-    settings, detected = detect_settings(files, real, suited_to(files, settings), journal)
-    searches, keeping_all = [], dataclasses.replace(settings, keep_all=True, detect=False)
+    real = read_proteins(fasta, journal, settings.decoy_prefix)
+    settings, detected = (
+        (settings, {}) if settings.top_down else detect_settings(files, real, settings, journal)
+    )
+    searches = []
     for repeat, seed in enumerate(np.random.SeedSequence(settings.seed).generate_state(settings.repeats), 1):
         which = f"set {repeat} of " if settings.repeats > 1 else ""
         with journal.stage(f"Building {which}entrapment sequences"):
@@ -198,7 +207,9 @@ def _build_twins(settings: ValidateSettings, seed: int) -> Disguised:
     if settings.closed:  # it names no unexpected modification
         return Disguised(unimod, {}, [])
     twins = false_twins(unimod, declared, (settings.min_shift, settings.max_shift), seed)
-    return disguise_twins(unimod, twins, declared, seed)
+    return disguise_twins(
+        unimod, twins, declared, seed, LOOKED_UP_TOP_DOWN if settings.top_down else LOOKED_UP
+    )
 
 
 class _RevealingJournal(Journal):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ionsearch.chemistry.ranges import without_ranges
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.psms import EngineResult, decoded_runs, mz_of, runs_of, surprise
@@ -142,7 +143,7 @@ def _with_assigned(peptide: str, assigned: str) -> str:
 def _ours(table: pl.DataFrame) -> EngineResult:
     numbers = {name: kind for name, kind in _OUR_NUMBERS.items() if name in table.columns}
     found = undo_escapes(table.cast(numbers)).with_columns(_truth(table["is_decoy"]))  # type: ignore[arg-type]
-    return EngineResult(OURS, found, [])
+    return EngineResult(OURS, without_ranges(found), [])
 
 
 def _number(column: str) -> pl.Expr:

@@ -29,6 +29,7 @@ RUN_TERMS = {
     "mzXML": RunTerms(Term(1000566, "ISB mzXML format"), _SCANS),
     "MS2": RunTerms(Term(1001466, "MS2 format"), _SCANS),
     "MGF": RunTerms(Term(1001062, "Mascot MGF format"), Term(1000774, "multiple peak list nativeID format")),
+    "msalign": RunTerms(Term(1000560, "mass spectrometer file format"), _SCANS),  # it has no term of its own
     "raw": RunTerms(Term(1000563, "Thermo RAW format"), Term(1000768, "Thermo nativeID format")),
     "d": RunTerms(Term(1002817, "Bruker TDF format"), Term(1000824, "no nativeID format")),
 }

@@ -37,7 +37,7 @@ from ionsearch.formats.engines.launchers.job import (
 )
 from ionsearch.formats.engines.launchers.process import run_engine
 from ionsearch.formats.proteins.fasta import read_proteins, write_fasta
-from ionsearch.formats.spectra.runs import Run, find_runs, is_vendor_run, read_spectra
+from ionsearch.formats.spectra.runs import Run, find_runs, is_top_down, is_vendor_run, read_spectra
 from ionsearch.formats.spectra.vendor.library import not_read
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.results import OutputFolder
@@ -51,7 +51,6 @@ from ionsearch.workflows.decoys import with_decoys
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import check_settings
 from ionsearch.workflows.search import detect_settings
-from ionsearch.workflows.search.kinds import is_top_down
 
 FORMAT_VERSION = 1
 SUMMARY, PAGE, PSMS = FILES = ("benchmark.json", "benchmark.html", "benchmark_psms.tsv")
@@ -140,7 +139,7 @@ def benchmark(
     find_enzyme(settings.enzyme)  # a wrong one is refused before the reading
     with journal.stage("Reading the input"):
         runs = find_runs(as_paths(spectra))
-        if is_top_down(settings, runs):
+        if is_top_down(runs, settings.top_down):
             raise InputError("benchmark compares searches of peptides, and cannot take a top-down one")
         for run in runs:
             if (sage or msfragger) and is_vendor_run(run.path):

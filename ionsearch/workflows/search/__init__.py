@@ -32,14 +32,13 @@ from ionsearch.workflows.results.deliver import deliver
 from ionsearch.workflows.search.cluster import connected, search_on_cluster
 from ionsearch.workflows.search.detecting import SUBJECTS, compare_runs, left_open
 from ionsearch.workflows.search.glycans import GlycanSearch
+from ionsearch.workflows.search.kinds import AnySearch, checked_for
 from ionsearch.workflows.search.pilot import Materials, run_pilot, samples_of
 from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
 from ionsearch.workflows.search.source import as_source
 from ionsearch.workflows.search.top_down import find_proteoforms
 from ionsearch.workflows.search.warm_up import compiling_ahead
-
-AnySearch = TypeVar("AnySearch", bound=SearchSettings)
 
 
 def search(
@@ -79,9 +78,8 @@ def search(
     >>> result.modifications
     """
     settings, journal = settings or SearchSettings(), journal or Journal()
-    check_settings(settings, FEATURE_NAMES)
     files, databases = find_runs(as_paths(spectra)), as_paths(fasta)
-    settings = suited_to(files, settings)
+    settings = checked_for(settings, files)
 
     def work(folder: Path) -> Assessment:
         proteins = read_proteins(databases, journal, settings.decoy_prefix)
@@ -90,14 +88,6 @@ def search(
 
     with work_folder(None if out is None else Path(out)) as folder:
         return deliver(lambda: work(folder), settings, out, journal, [file.name for file in files])
-
-
-def suited_to(files: list[Run], settings: AnySearch) -> AnySearch:
-    """With `top_down` set, if the format of the runs implies it."""
-    if is_top_down(files, settings.top_down) and not settings.top_down:
-        settings = replace(settings, top_down=True)
-        check_settings(settings, FEATURE_NAMES)
-    return settings
 
 
 def search_proteins(

@@ -1,12 +1,11 @@
 """Whether a search is of peptides or of intact proteins, and whether its settings fit that."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from ionsearch.core.errors import InputError
 from ionsearch.formats.exports import chosen_exports
-from ionsearch.formats.spectra.runs import Run
+from ionsearch.formats.spectra.runs import Run, is_top_down
 from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.matching.proteoforms.features import PROTEOFORM_MEANINGS
 from ionsearch.settings import SearchSettings
@@ -16,13 +15,9 @@ from ionsearch.workflows.results.assess import check_settings
 AnySearch = TypeVar("AnySearch", bound=SearchSettings)
 
 
-def is_top_down(settings: SearchSettings, runs: Sequence[Run]) -> bool:
-    return settings.top_down or any(run.format == "msalign" for run in runs)
-
-
-def checked_for(settings: AnySearch, runs: Sequence[Run]) -> AnySearch:
+def checked_for(settings: AnySearch, runs: list[Run]) -> AnySearch:
     """With `top_down` set if the runs ask for it. What cannot work is refused."""
-    if not is_top_down(settings, runs):
+    if not is_top_down(runs, settings.top_down):
         check_settings(settings, FEATURE_NAMES)
         return settings
     for_peptides = {
