@@ -151,7 +151,7 @@ def _described(
 
     unnamed = [span for span in spans if _MASS.fullmatch(names.get(span.tag, span.tag))]
     is_name_unsure = (row["modification_q_value"] or 0) > fdr or bool(row["modification_alternatives"])
-    rivals = {_NOT_RESIDUES.sub("", form) for form in (row["tied_with"] or "").split(";") if form}
+    rivals = set(_NOT_RESIDUES.sub("", row["tied_with"] or residues).split("|"))
     # Residues more or fewer may explain an unnamed shift that reaches a truncated end.
     is_end_unsure = any(
         (span.first <= 1 and home.start > 1)

@@ -21,6 +21,8 @@ def read_entries(folder: Path, journal: Journal) -> Entries:
     if not (folder / PSMS).is_file():
         raise InputError("is a folder, but no ionsearch result; name the library files in it", folder)
     search = read_search(folder)
+    if search.settings.top_down:
+        raise InputError("is of a top-down search, and the models are of peptides", folder)
     first = search.psms.filter(~pl.col("is_decoy"), pl.col("q_value") <= search.settings.fdr, rank=1)
     plain = first.filter(~pl.col("peptidoform").str.contains(TAG_PREFIX, literal=True))
     named = plain.filter(is_sure(search.settings.fdr))

@@ -2,7 +2,7 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.journal import Journal
@@ -11,7 +11,7 @@ from ionsearch.database.enzymes import find_enzyme, tell_other_meanings, tell_un
 from ionsearch.database.proteins import Proteins
 from ionsearch.formats.glycans import read_glycans
 from ionsearch.formats.proteins.fasta import read_proteins
-from ionsearch.formats.spectra.runs import Run, find_runs, is_top_down, run_files
+from ionsearch.formats.spectra.runs import Run, find_runs, run_files
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.store.work import (
     file_digest,
@@ -21,13 +21,12 @@ from ionsearch.formats.store.work import (
 from ionsearch.formats.unimod import declared_of, unimod_of
 from ionsearch.matching.glycans.handover import with_glycopeptides
 from ionsearch.matching.peptides.calibrate import GivenTolerances
-from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.matching.peptides.learning import adapted
 from ionsearch.matching.schema import Source
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.tables.diagnosis import Assumed, diagnose, unsought_glycans
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.results.assess import Assessment, SearchResult, assess, check_settings
+from ionsearch.workflows.results.assess import Assessment, SearchResult, assess
 from ionsearch.workflows.results.deliver import deliver
 from ionsearch.workflows.search.cluster import connected, search_on_cluster
 from ionsearch.workflows.search.detecting import SUBJECTS, compare_runs, left_open
