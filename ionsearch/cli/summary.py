@@ -204,7 +204,12 @@ def _show_proteoforms(proteoforms: pl.DataFrame, summary: Mapping[str, Any]) -> 
     shown = proteoforms if summary["spectra"] <= FEW_SPECTRA else proteoforms.head(PROTEOFORMS_SHOWN)
     _show_table(
         [*(Column(heading, overflow="fold") for heading in HEADINGS[:3]), *map(_right, HEADINGS[3:])],
-        map(proteoform_cells, shown.iter_rows(named=True)),
+        # A terminal has room only for the last part of a name such as sp|P02144|MYG_HUMAN.
+        (
+            proteoform_cells(row, row["protein"].rstrip("|").rpartition("|")[2])
+            for row in shown.iter_rows(named=True)
+        ),
+        is_tight=True,
     )
     if more := proteoforms.height - shown.height:
         _say(f"proteoforms.tsv has {more:,} more.")
@@ -259,8 +264,10 @@ def _right(heading: str) -> Column:
     return Column(heading, justify="right", no_wrap=True)
 
 
-def _show_table(columns: Sequence[Column | str], rows: Iterable[Sequence[object]]) -> None:
-    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+def _show_table(
+    columns: Sequence[Column | str], rows: Iterable[Sequence[object]], is_tight: bool = False
+) -> None:
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, int(not is_tight)))
     for row in rows:
         table.add_row(*(f"{cell:,}" if isinstance(cell, int) else printable(str(cell)) for cell in row))
     plain_console().print(table, soft_wrap=False)

@@ -12,12 +12,12 @@ MOST_LISTED = 500  # a guess at what keeps the page small
 HEADINGS = ["Protein", "Residues", "Modifications", "Mass", "Spectra", "Best", "q-value", "Validated"]
 
 
-def proteoform_cells(row: Mapping[str, Any]) -> list[str]:
-    """Under the HEADINGS."""
+def proteoform_cells(row: Mapping[str, Any], name: str) -> list[str]:
+    """Under the HEADINGS, with `name` for its protein."""
     return [
-        shortened(row["protein"], 40) + " (decoy)" * row["is_decoy"],
+        "decoy" if row["is_decoy"] else shortened(name, 40),
         f"{row['first_residue']}-{row['last_residue']}",
-        shortened((row["modifications"] or "").replace(";", ", "), 70),
+        shortened((row["modifications"] or "").replace(";", ", "), 44),
         cell(row["theoretical_mass"], ".2f"),
         cell(row["spectra"]),
         shortened(row["spectrum_id"], 24) if row["scan"] is None else str(row["scan"]),
@@ -36,7 +36,11 @@ def proteoform_section(proteoforms: pl.DataFrame, fdr: float) -> Section:
     if proteoforms.is_empty():
         return Section("Proteoforms", "None was accepted.", is_wide=True)
     rows = [
-        [*proteoform_cells(row), row["ambiguity_level"], shortened(row["description"].split(" OS=")[0], 50)]
+        [
+            *proteoform_cells(row, row["protein"]),
+            row["ambiguity_level"],
+            shortened(row["description"].split(" OS=")[0], 30),
+        ]
         for row in proteoforms.head(MOST_LISTED).iter_rows(named=True)
     ]
     left_out = f" The best {MOST_LISTED} are shown; proteoforms.tsv has all." * (

@@ -27,9 +27,7 @@ def mass_errors(accepted: pl.DataFrame, spectra: AnnotatedSpectra | None) -> Sec
         return None
     seen = spectra.fragments[spectra.fragments["peak"] != NO_PEAK]
     errors: dict[str, Any] = {
-        "precursor": accepted.filter(_IS_EXACT).select(before=_BEFORE, after=PRECURSOR_ERROR).to_numpy().T
-        if "error" in accepted
-        else ([], []),
+        "precursor": accepted.filter(_IS_EXACT).select(before=_BEFORE, after=PRECURSOR_ERROR).to_numpy().T,
         "fragment": [
             1e6 * (mz[seen["peak"]] / seen["mz"] - 1) for mz in (spectra.peaks.mz, spectra.calibrated_mz)
         ],
@@ -40,10 +38,7 @@ def mass_errors(accepted: pl.DataFrame, spectra: AnnotatedSpectra | None) -> Sec
             samples = {"before calibration": before, "after": after}
             charts.append(histogram(samples, [GREY, BLUE], f"{kind} error, ppm", f"{kind}s"))
             medians.append(f"from {np.median(before):+.1f} to {np.median(after):+.1f} ppm for {kind}s")
-    whose = (
-        "Precursors of exact PSMs, and fragments of those" if "error" in accepted else "Fragments of the PSMs"
-    )
-    text = f"{whose} in the table. Calibration moves the median"
+    text = "Precursors of exact PSMs, and fragments of those in the table. Calibration moves the median"
     return Section("Mass error", f"{text} {' and '.join(medians)}.", charts, is_wide=True) if charts else None
 
 
@@ -79,8 +74,8 @@ def retention(accepted: pl.DataFrame) -> Section | None:
 
 
 def runs(accepted: pl.DataFrame, searched: Sequence[Mapping[str, Any]], is_top_down: bool) -> Section:
-    heading, counted = ("Proteoforms", "proteoform") if is_top_down else ("Peptides", "peptide_hash")
-    measures = {heading: (pl.col(counted).n_unique(), ",")}
+    level, counted = ("Proteoforms", "proteoform") if is_top_down else ("Peptides", "peptide_hash")
+    measures = {level: (pl.col(counted).n_unique(), ",")}
     if "predicted_rt" in accepted:
         times = (pl.col(name).filter(_IS_TIMED) for name in ("rt", "predicted_rt"))
         measures |= {

@@ -26,7 +26,8 @@ def test_a_range_is_no_site_and_moves_no_other():
 
 
 def test_a_range_keeps_its_mass():
-    assert parse_own(RANGED, unimod()).mass == pytest.approx(ProForma.parse(RANGED).mass, abs=1e-3)
+    text = RANGED + "G"  # pyteomics drops a range that ends the sequence
+    assert parse_own(text, unimod()).mass == pytest.approx(ProForma.parse(text).mass, abs=1e-3)
 
 
 def test_a_range_narrows_to_the_stated_site_or_else_the_likeliest():

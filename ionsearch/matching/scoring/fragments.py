@@ -112,9 +112,24 @@ def with_isotope_errors(fragments: Records, step: float) -> Records:
     return repeated
 
 
+def with_repeats(fragments: Records, peaks: PeakLists, width: Doubles) -> Records:
+    """Deconvolution gives a mass once for each charge, so a seen fragment takes the free peaks beside it."""
+    keys, wanted = _keys(peaks), fragments["match"] * MAX_MZ + fragments["mz"]
+    first, end = np.searchsorted(keys, [wanted - width, wanted + width])
+    repeats = np.repeat(fragments, end - first)
+    repeats["peak"] = np.arange(len(repeats)) + np.repeat(end - np.cumsum(end - first), end - first)
+    both = np.concatenate([fragments, repeats])
+    return both[np.unique(both["peak"], return_index=True)[1]]
+
+
+def _keys(peaks: PeakLists) -> Doubles:
+    """They rise through all the lists."""
+    return np.repeat(np.arange(len(peaks.offsets) - 1), np.diff(peaks.offsets)) * MAX_MZ + peaks.mz
+
+
 def assign_peaks(fragments: Records, peaks: PeakLists, width: Doubles, least_predicted: float) -> Records:
     """Each takes the nearest peak within its `width`, unless one before it did. Faint, unseen ones go."""
-    keys = np.repeat(np.arange(len(peaks.offsets) - 1), np.diff(peaks.offsets)) * MAX_MZ + peaks.mz
+    keys = _keys(peaks)
     wanted = fragments["match"] * MAX_MZ + fragments["mz"]
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
     near = np.flatnonzero(np.abs(keys[nearest] - wanted) <= width)

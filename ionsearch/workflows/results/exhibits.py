@@ -12,10 +12,10 @@ from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide, as_peptidoforms, parse_own
 from ionsearch.chemistry.ranges import without_ranges
-from ionsearch.core.arrays import Records, take_ranges
+from ionsearch.core.arrays import Doubles, Records, take_ranges
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.matching.proteoforms.readings import AVERAGE_STEP
+from ionsearch.matching.proteoforms import readings
 from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.fragments import (
     AnnotatedSpectra,
@@ -23,6 +23,7 @@ from ionsearch.matching.scoring.fragments import (
     assign_peaks,
     list_fragments,
     with_isotope_errors,
+    with_repeats,
 )
 from ionsearch.matching.scoring.glycan_fragments import Glycopeptide, list_glycan_fragments
 from ionsearch.predict.intensity.model import predict_intensity
@@ -48,8 +49,15 @@ def annotated(
         time = np.repeat(rows["rt"].to_numpy(), np.diff(offsets))
         drift = Calibration.from_json(facts[run]["calibration"]).fragment
         calibrated[places] = drift.corrected(peaks.mz[places], time)
-    width = da[fragments["match"]] + 1e-6 * ppm[fragments["match"]] * fragments["mz"].clip(LIGHTEST_MEASURED)
-    fragments = assign_peaks(fragments, peaks._replace(mz=calibrated), width, FAINTEST_PREDICTION)
+
+    def width(ions: Records) -> Doubles:
+        lightest = readings.LIGHTEST_MEASURED if settings.top_down else LIGHTEST_MEASURED
+        return da[ions["match"]] + 1e-6 * ppm[ions["match"]] * ions["mz"].clip(lightest)
+
+    corrected = peaks._replace(mz=calibrated)
+    fragments = assign_peaks(fragments, corrected, width(fragments), FAINTEST_PREDICTION)
+    if settings.top_down:
+        fragments = with_repeats(fragments, corrected, width(fragments))
     return AnnotatedSpectra(peaks, fragments, calibrated, names)
 
 
@@ -58,7 +66,7 @@ def _expected(psms: pl.DataFrame, settings: SearchSettings) -> tuple[Records, Se
     (matched, unlabelled, glycopeptides), predicted = _matched(without_ranges(psms), settings), None
     if settings.top_down:
         deconvoluted = matched._replace(charge=np.ones_like(matched.charge), loss=np.zeros_like(matched.loss))
-        return with_isotope_errors(list_fragments(deconvoluted, None), AVERAGE_STEP), ()
+        return with_isotope_errors(list_fragments(deconvoluted, None), readings.AVERAGE_STEP), ()
     if settings.predict_intensity:
         predicted = predict_intensity(unlabelled, matched.charge, read_models(settings.models).intensity)
     of_glycans, names = list_glycan_fragments(matched, glycopeptides)
