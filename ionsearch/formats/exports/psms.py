@@ -47,6 +47,8 @@ class Psms:
             for place in () if psm.is_sure else places:
                 changes[place] = changes[place]._replace(modification=None)
             psm.form, psm.unexpected = form._replace(changes=tuple(changes)), [changes[at] for at in places]
+            # A deconvoluted precursor may have a mass and no charge.
+            psm.charge = psm.charge or max(round(psm.mass / psm.precursor_mz), 1)
             psm.mz = psm.mass / psm.charge + PROTON
             psm.observed_mass = (psm.precursor_mz - PROTON) * psm.charge
             yield psm

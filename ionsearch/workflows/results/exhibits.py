@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.glycans import Glycan
-from ionsearch.chemistry.masses import Tolerance
+from ionsearch.chemistry.masses import ISOTOPE_STEP, Tolerance
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide, as_peptidoforms, parse_own
 from ionsearch.chemistry.ranges import without_ranges
 from ionsearch.core.arrays import Doubles, Records, take_ranges
 from ionsearch.formats.store.models import read_models
 from ionsearch.formats.unimod import read_unimod
-from ionsearch.matching.proteoforms import readings
 from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.matching.scoring.fragments import (
     AnnotatedSpectra,
@@ -33,6 +32,7 @@ from ionsearch.spectra.calibration import Calibration
 from ionsearch.spectra.ions import LIGHTEST_MEASURED
 
 FAINTEST_PREDICTION = 0.01  # of the tallest; a guess at what the eye can see
+LIGHTEST_DECONVOLUTED = 1000.0  # daltons; as in the search, a lighter mass gets the tolerance of this one
 
 
 def annotated(
@@ -51,7 +51,7 @@ def annotated(
         calibrated[places] = drift.corrected(peaks.mz[places], time)
 
     def width(ions: Records) -> Doubles:
-        lightest = readings.LIGHTEST_MEASURED if settings.top_down else LIGHTEST_MEASURED
+        lightest = LIGHTEST_DECONVOLUTED if settings.top_down else LIGHTEST_MEASURED
         return da[ions["match"]] + 1e-6 * ppm[ions["match"]] * ions["mz"].clip(lightest)
 
     corrected = peaks._replace(mz=calibrated)
@@ -66,7 +66,7 @@ def _expected(psms: pl.DataFrame, settings: SearchSettings) -> tuple[Records, Se
     (matched, unlabelled, glycopeptides), predicted = _matched(without_ranges(psms), settings), None
     if settings.top_down:
         deconvoluted = matched._replace(charge=np.ones_like(matched.charge), loss=np.zeros_like(matched.loss))
-        return with_isotope_errors(list_fragments(deconvoluted, None), readings.AVERAGE_STEP), ()
+        return with_isotope_errors(list_fragments(deconvoluted, None), ISOTOPE_STEP), ()
     if settings.predict_intensity:
         predicted = predict_intensity(unlabelled, matched.charge, read_models(settings.models).intensity)
     of_glycans, names = list_glycan_fragments(matched, glycopeptides)
