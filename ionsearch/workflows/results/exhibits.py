@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ionsearch.chemistry.glycans import Glycan
-from ionsearch.chemistry.masses import ISOTOPE_STEP, Tolerance
+from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.chemistry.proforma import NO_SITE, Change, ModifiedPeptide, as_peptidoforms, parse_own
 from ionsearch.chemistry.ranges import without_ranges
@@ -29,6 +29,7 @@ from ionsearch.predict.intensity.model import predict_intensity
 from ionsearch.settings import SearchSettings
 from ionsearch.spectra.batch import PeakLists
 from ionsearch.spectra.calibration import Calibration
+from ionsearch.spectra.deconvoluted import AVERAGE_STEP
 from ionsearch.spectra.ions import LIGHTEST_MEASURED
 
 FAINTEST_PREDICTION = 0.01  # of the tallest; a guess at what the eye can see
@@ -66,7 +67,7 @@ def _expected(psms: pl.DataFrame, settings: SearchSettings) -> tuple[Records, Se
     (matched, unlabelled, glycopeptides), predicted = _matched(without_ranges(psms), settings), None
     if settings.top_down:
         deconvoluted = matched._replace(charge=np.ones_like(matched.charge), loss=np.zeros_like(matched.loss))
-        return with_isotope_errors(list_fragments(deconvoluted, None), ISOTOPE_STEP), ()
+        return with_isotope_errors(list_fragments(deconvoluted, None), AVERAGE_STEP), ()
     if settings.predict_intensity:
         predicted = predict_intensity(unlabelled, matched.charge, read_models(settings.models).intensity)
     of_glycans, names = list_glycan_fragments(matched, glycopeptides)
