@@ -3,6 +3,8 @@
 Older Linux and macOS get no version above 3.3 to 3.5.
 """
 
+import atexit
+import gc
 import os
 import threading
 from collections.abc import Iterator
@@ -18,6 +20,8 @@ _ONE_AT_A_TIME = threading.Lock()
 @cache
 def openms() -> Any:
     import pyopenms
+
+    atexit.unregister(gc.freeze)  # without a last collection, 3.6 prints pages about leaks at exit
 
     if hasattr(pyopenms.LogConfigHandler, "getInstance"):  # from 3.6
         pyopenms.LogConfigHandler.getInstance().setLogLevel("NONE")
