@@ -77,7 +77,7 @@ def search(
     >>> result.modifications
     """
     settings, journal = settings or SearchSettings(), journal or Journal()
-    files, databases = find_runs(as_paths(spectra)), as_paths(fasta)
+    files, databases = find_runs(as_paths(spectra), journal), as_paths(fasta)
     settings = checked_for(settings, files)
 
     def work(folder: Path) -> Assessment:
