@@ -51,8 +51,8 @@ for command in benchmark, check_ratios, combine, decoys, modifications, plot, qu
 def search(spectra: tuple[Path, ...], fasta: tuple[Path, ...], out: Path, **flags: Any) -> None:
     """Find each spectrum's peptide, with its unexpected modification named and placed.
 
-    SPECTRA are mzML, mzXML, MGF or MS2 files, gzipped or not, Thermo .raw or Bruker .d (with the extra
-    ionsearch[vendor]), or folders of them.
+    SPECTRA are mzML, mzXML, MGF, MS2 or msalign files, gzipped or not, Thermo .raw or Bruker .d (with the
+    extra ionsearch[vendor]), or folders of them.
     """
     with started(SearchSettings, **flags) as (settings, journal):
         from ionsearch.cli.summary import show_search

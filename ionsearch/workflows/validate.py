@@ -127,7 +127,7 @@ def validate(
         settings = ValidateSettings(**dataclasses.asdict(settings))  # those of the search to be checked
     if settings.export:
         journal.notice("Nothing is exported from an entrapment search; use `ionsearch search` for that.")
-    files = find_runs(as_paths(spectra))
+    files = find_runs(as_paths(spectra), journal)
     settings = checked_for(settings, files)
     if out is None:
         return _validate(files, as_paths(fasta), settings, journal)[0]
