@@ -15,7 +15,7 @@ PACKAGE_OF = {
 
 
 def absent(programs: Iterable[str] = PACKAGE_OF) -> list[str]:
-    return [PACKAGE_OF[program] for program in programs if not shutil.which(program)]
+    return [PACKAGE_OF.get(program, program) for program in programs if not shutil.which(program)]
 
 
 def install(programs: Iterable[str] = PACKAGE_OF) -> list[str]:
