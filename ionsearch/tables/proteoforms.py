@@ -166,7 +166,7 @@ def _described(
     )
     return (
         *(home.protein, home.description, home.start + 1, home.start + len(residues)),
-        ";".join(f"{names.get(span.tag, span.tag)}@{place(span)}" for span in spans) or None,
+        ";".join(f"{place(span)}[{names.get(span.tag, span.tag)}]" for span in spans) or None,
         float(parse_own(row["peptidoform"], unimod).mass),
         ambiguity.level,
     )

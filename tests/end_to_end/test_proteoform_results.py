@@ -63,8 +63,8 @@ def test_proteoforms_are_in_protein_numbering_with_their_ambiguity(searched):
         ("P2", 1, 92, "2D"),
         ("P3", 2, 92, "1"),
     ]
-    assert re.fullmatch(rf"\+211\.3\d+@{ranged}", table["modifications"][1])
-    assert table["modifications"][3] == "Acetyl@N-term"
+    assert re.fullmatch(rf"{ranged}\[\+211\.3\d+\]", table["modifications"][1])
+    assert table["modifications"][3] == "N-term[Acetyl]"
     assert np.allclose(table["theoretical_mass"], table["observed_mass"], atol=0.02)
 
 
