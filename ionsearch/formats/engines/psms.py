@@ -33,7 +33,7 @@ COLUMNS = {
     "score": pl.Float64,  # higher is better
 }
 
-_EXTENSIONS = re.compile(r"(\.(mzml|mzxml|mgf|ms2|raw|d|pep|pepxml|t|xml|pin|tsv|gz))+$", re.I)
+_EXTENSIONS = re.compile(r"(\.(mzml|mzxml|mgf|ms2|msalign|raw|d|pep|pepxml|t|xml|pin|tsv|gz))+$", re.I)
 _SMALLEST_EXPECT = 1e-99
 _ENCODED = re.compile(r"(?:[!-$&-~]|%[0-9A-Fa-f]{2})+")
 _STATED = {
