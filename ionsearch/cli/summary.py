@@ -166,7 +166,9 @@ def show_validation(summary: Mapping[str, Any], out: Path) -> None:
     from ionsearch.report.entrapment import FIGURE_HEADINGS, figure_rows
 
     _show_skipped(summary)
-    _show_table([FIGURE_HEADINGS[0], *map(_right, FIGURE_HEADINGS[1:])], figure_rows(summary))
+    _show_table(
+        [FIGURE_HEADINGS[0], *map(_right, FIGURE_HEADINGS[1:])], figure_rows(summary), summary["top_down"]
+    )
     if summary["repeats"] > 1:
         _say(f"Counts are summed over {summary['repeats']} sets of entrapment sequences.")
     _say(summary["explanation"])

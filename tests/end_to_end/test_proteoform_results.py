@@ -146,9 +146,14 @@ def test_entrapment_proteins_are_not_the_decoys():
     assert (np.split(shuffled_proteome(twins, np.empty(0, np.uint32)).text, 2)[0] == decoys).mean() < 0.2
 
 
-def test_validate_searches_as_the_search_does(inputs):
-    result = ionsearch.validate(*inputs, ionsearch.ValidateSettings(threads=1, fdr=0.3))
-    assert (result.summary["psm"]["accepted"], result.summary["psm"]["traps"]) == (4, 0)
+def test_validate_searches_as_the_search_does(inputs, tmp_path):
+    run = tmp_path / "run.msalign"
+    run.write_text(
+        inputs[0].read_text() + spectrum(5, PROTEINS[4], [(PROTEINS[4].index("S", 10), 79.966331)])
+    )
+    result = ionsearch.validate(run, inputs[1], ionsearch.ValidateSettings(threads=1, fdr=0.3))
+    assert (result.summary["psm"]["accepted"], result.summary["psm"]["traps"]) == (5, 0)
+    assert "S[Phospho]" in result.psms.filter(scan=5)["peptidoform"].item()
     assert "proteoforms" in result.summary["explanation"]
     acetylated = result.psms.filter(scan=4).row(0, named=True)
     assert acetylated["peptidoform"].startswith("[Acetyl]-")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ionsearch.chemistry.placed import is_sure
+from ionsearch.chemistry.unimod import Unimod
 from ionsearch.confidence.learner import SAMPLE_ROWS, Scorer, draw_spectra, learn_score
 from ionsearch.confidence.levels import (
     best_rows,
@@ -92,9 +93,16 @@ class Assessment(NamedTuple):
 
 
 def assess(
-    source: Source, settings: ConfidenceSettings, journal: Journal, classifier: Any = None
+    source: Source,
+    settings: ConfidenceSettings,
+    journal: Journal,
+    classifier: Any = None,
+    unimod: Unimod | None = None,
 ) -> Assessment:
-    """Learn a score, hold the competitions and make the tables. `classifier` is one of scikit-learn's."""
+    """Learn a score, hold the competitions and make the tables. `classifier` is one of scikit-learn's.
+
+    `unimod` takes the place of the table that the settings give.
+    """
     if classifier is not None and any(
         FILE_NAME in export.files for export in chosen_exports(settings.export)
     ):
@@ -117,7 +125,7 @@ def assess(
         proteins, sites, psms = protein_tables(
             psms, peptides, source.proteome, source.known, _reporting(settings), journal
         )
-        unimod = unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod()
+        unimod = unimod or (unimod_of(settings) if isinstance(settings, SearchSettings) else read_unimod())
         modifications = unexpected_modifications(psms.select(MODIFICATION_SOURCES), settings.fdr, unimod)
         glycopeptides = glycopeptide_psms(psms)
         # With its rows first, psms.tsv is a view of the winners and no copy.

@@ -103,7 +103,7 @@ def search_proteins(
         source, settings, facts = find_proteoforms(
             files, proteins, unimod or unimod_of(settings, journal), settings, journal
         )
-        return assess(source, settings, journal, classifier).noting(**facts, **journal.summary())
+        return assess(source, settings, journal, classifier, unimod).noting(**facts, **journal.summary())
     tell_other_meanings(settings.enzyme, journal)
     lengths = settings.min_length, settings.max_length
     tell_uncut(find_enzyme(settings.enzyme), proteins.sequences, *lengths, journal)
