@@ -35,7 +35,7 @@ DEFECT_SPREAD = 0.015  # daltons, by which a twin's mass defect likes to differ 
 FARTHEST = 40.0  # daltons from its model; a guess, which leaves room where Unimod is crowded
 ISOTOPE_ERRORS = range(-1, 4)
 LOOKED_UP = ("Oxidation", "Dehydro")  # the search asks for these by name, for its tags and for disulfides
-LOOKED_UP_TOP_DOWN = (*LOOKED_UP, "Acetyl")
+LOOKED_UP_TOP_DOWN = (*LOOKED_UP, "Acetyl", "Gln->pyro-Glu")
 _ATOMS = "CHNOS"
 _FIRST_CODE = 1_000_000  # above every accession of Unimod
 

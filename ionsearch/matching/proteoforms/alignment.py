@@ -46,7 +46,7 @@ EXPLANATION = np.dtype(
 
 class Context(NamedTuple):
     readings: Readings
-    index: ProteinIndex
+    database: ProteinIndex
     groups: Groups
     annotations: np.ndarray  # for each place of the text, a bit for each kind; empty if there are none
 
@@ -86,7 +86,7 @@ def align(explanations: Records, lattice: Lattice, context: Context, is_summed: 
 @device
 def _lay_out(lattice: Lattice, one: Record, context: Context) -> bool:
     """False if the stretch has too few sites."""
-    length, index = one.end - one.start, context.index
+    length, index = one.end - one.start, context.database
     for slot in range(SLOTS):
         lattice.strides[slot + 1] = lattice.strides[slot] * (one["count"][slot] + 1)
         if (
@@ -129,7 +129,7 @@ def _is_in_ring(lattice: Lattice, one: Record, state: int, groups: Groups) -> bo
 
 @device
 def _find_sites(priors: Doubles, one: Record, slot: int, context: Context) -> int:
-    text, length, sites = context.index.text, one.end - one.start, 0
+    text, length, sites = context.database.text, one.end - one.start, 0
     by_position, needed = (
         context.groups.site_prior[one.group[slot]],
         context.groups.records[one.group[slot]].annotation,
@@ -160,7 +160,7 @@ def _match_side(
     row: Doubles, lattice: Lattice, one: Record, side: int, shift: float, context: Context
 ) -> None:
     """Add the evidence of one end's fragments, if they carry that shift, to each cleavage."""
-    readings, text, length, residues = context.readings, context.index.text, one.end - one.start, 1
+    readings, text, length, residues = context.readings, context.database.text, one.end - one.start, 1
     odds, (first, end) = (
         readings.cleavage_odds[readings.activation[one.spectrum]],
         readings_of(readings, one.spectrum, side),

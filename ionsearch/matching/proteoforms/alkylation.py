@@ -29,11 +29,11 @@ def free_cysteines(
     )
     if not found:
         return None
-    few = Proteins(*([field[number] for number in found] for field in proteins[:3]))  # type: ignore[index]
+    few = Proteins(list(map(str, found)), [proteins.sequences[number] for number in found], [""] * len(found))
 
     def scores(fixed_mods: tuple[str, ...]) -> dict[int, float]:
         matcher, _ = build_matcher(few, unimod, replace(settings, fixed_mods=fixed_mods), QuietJournal())
-        candidates = matcher.for_samples().search(sample)[0]
+        candidates = matcher.quicker().search(sample)[0]
         return {one.facts["spectrum"]: max(one.facts["likelihood"], 0) for one in reversed(candidates)}
 
     alkylated, free = scores(settings.fixed_mods), scores(())

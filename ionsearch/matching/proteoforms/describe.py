@@ -15,12 +15,13 @@ from ionsearch.matching.proteoforms.alignment import Context, Lattice, place_shi
 from ionsearch.matching.proteoforms.features import FACTS, PROTEOFORM_FEATURES
 from ionsearch.matching.proteoforms.naming import Isomer, Naming, name_of
 from ionsearch.matching.proteoforms.precursors import charge_in_window, nearest_isotope
-from ionsearch.matching.proteoforms.readings import AVERAGE_STEP, C_SIDE, N_SIDE, REACH
+from ionsearch.matching.proteoforms.readings import C_SIDE, N_SIDE, REACH
 from ionsearch.matching.proteoforms.rivals import Explained
 from ionsearch.matching.proteoforms.stretches import is_protein_start
 from ionsearch.matching.proteoforms.table import UNEXPECTED_SLOTS, ShiftTable
 from ionsearch.matching.scoring.candidates import best_of_each_spectrum, best_of_others
 from ionsearch.spectra.batch import PeakLists
+from ionsearch.spectra.deconvoluted import AVERAGE_STEP
 
 SAME_PROTEOFORM = 2.5  # daltons; masses of one sequence are counted as one proteoform in steps of this
 
@@ -65,7 +66,7 @@ class Describer(NamedTuple):
     table: ShiftTable
 
     def candidate(self, explained: Explained) -> Candidate:
-        one, text = explained.best[0], self.context.index.text
+        one, text = explained.best[0], self.context.database.text
         target, start, end = self.targets[one["target"]], one["start"], one["end"]
         ends = bool(is_protein_start.py_func(text, start)), bool(text[end] == BREAK)  # type: ignore[attr-defined]
         isomer = Isomer(text[start:end], *place_shifts(explained.best, self.lattice, self.context), *ends)
@@ -82,7 +83,7 @@ class Describer(NamedTuple):
         )
         unexpected = one["mass"][:UNEXPECTED_SLOTS] @ one["count"][:UNEXPECTED_SLOTS]
         plain = "wide" if one["is_wide"] else "isotope" if isotope else "exact"
-        shift = mass - self.context.index.masses[isomer.letters].sum()
+        shift = mass - self.context.database.masses[isomer.letters].sum()
         columns = naming._asdict() | {
             "match_type": naming.match_type or ("semi" if facts["truncations"] else plain),
             "charge": charge,
@@ -106,7 +107,7 @@ class Describer(NamedTuple):
             self.context.readings,
             np.where(isomer.slot_of >= 0, one["mass"][isomer.slot_of], 0),
         )
-        sums, parts = np.cumsum(self.context.index.masses[isomer.letters] + shifts), []
+        sums, parts = np.cumsum(self.context.database.masses[isomer.letters] + shifts), []
         for side, ladder in (N_SIDE, sums[:-1]), (C_SIDE, sums[-1] - sums[-2::-1]):
             own = readings.records[slice(*readings.offsets[2 * one["spectrum"] + side :][:2])]
             nearest = np.searchsorted((ladder[1:] + ladder[:-1]) / 2, own["mass"])

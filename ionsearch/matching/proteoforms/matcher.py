@@ -31,6 +31,7 @@ from ionsearch.spectra.deconvoluted import DeconvolutedSpectra
 FEWEST_PEAKS = 4
 CHANCE_COST = 1.5  # times what a wrong sequence gets on average, so that scores compare between spectra
 SUBTRACTED_SCORE = 25.0  # a winner this likely gives up its masses, and the rest are searched again
+LEAST_LATER_SCORE = 12.0  # most spectra hold no further proteoform
 UNCALIBRATED = Spreads(precursor=6.0, fragment=6.0)
 
 
@@ -49,7 +50,7 @@ class ProteoformMatcher:
     is_given: tuple[bool, bool] = (False, False)  # the user set that spread
     calibration: Calibration = field(default_factory=Calibration)
 
-    def for_samples(self) -> "ProteoformMatcher":
+    def quicker(self) -> "ProteoformMatcher":
         return replace(self, scope=min(self.scope, Scope.ONE_SHIFT), passes=1)
 
     def match(self, spectra: DeconvolutedSpectra) -> pl.DataFrame:
@@ -82,7 +83,8 @@ class ProteoformMatcher:
                     is_left[slice(*peaks.offsets[spectrum : spectrum + 2])] = True
                     is_left[winner.fragments.peak] = False
             peaks = peaks.filter(is_left)
-            if not (found := self._search_once(peaks, spectra.activation, targets)):
+            found = self.quicker()._search_once(peaks, spectra.activation, targets)
+            if not (found := [one for one in found if one.facts["likelihood"] > LEAST_LATER_SCORE]):
                 break
             passes.append(found)
         return passes

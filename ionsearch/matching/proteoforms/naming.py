@@ -42,7 +42,9 @@ class Naming(NamedTuple):
 def name_of(one: Record, isomer: Isomer, alphabet: Alphabet, table: ShiftTable) -> Naming:
     spelling, sites = alphabet.spelling(isomer.letters.tolist()), np.flatnonzero(isomer.slot_of >= 0).tolist()
     peptide = "".join(residue[0] for residue in spelling.residues)
-    listed, unexpected, ranges = {}, [], []
+    listed: dict[tuple[int, str], float] = {}
+    unexpected: list[tuple] = []
+    ranges = []
     # Ranges may not overlap, so two shifts share the residues between them.
     borders = [0, *((left + right) // 2 + 1 for left, right in pairwise(sites)), len(peptide)]
     for site, first, end in zip(sites, borders, borders[1:], strict=False):

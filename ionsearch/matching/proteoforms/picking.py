@@ -11,13 +11,13 @@ from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import ISOLEUCINE, METHIONINE
 from ionsearch.database.whole_proteins import BIN_WIDTH, NO_MASS, TAG_BASE, TAG_LENGTH, Lists, ProteinIndex
 from ionsearch.matching.proteoforms.readings import (
-    AVERAGE_STEP,
     C_SIDE,
     N_SIDE,
     REACH,
     Readings,
     match_evidence,
 )
+from ionsearch.spectra.deconvoluted import AVERAGE_STEP
 
 ACETYL, PYROGLUTAMATE = formula_mass("C2H2O"), -AMMONIA
 NO_PROTEIN = -1
@@ -54,8 +54,8 @@ def pick_proteins(
     for spectrum, mass in enumerate(precursor_mass):
         if readings.offsets[2 * spectrum] == readings.offsets[2 * spectrum + 2]:
             continue
-        sides = [_voters(readings, 2 * spectrum + side) for side in (N_SIDE, C_SIDE)]
-        _vote(votes, *sides, mass - WATER, 1e-6 * spread_ppm * mass, index)
+        n_side, c_side = (_voters(readings, 2 * spectrum + side) for side in (N_SIDE, C_SIDE))
+        _vote(votes, n_side, c_side, mass - WATER, 1e-6 * spread_ppm * mass, index)
         score = np.maximum(votes.by_end.sum(axis=0), votes.by_tag - TAG_COST)
         score += WHOLE_BONUS * _is_whole(index, mass)
         # Many proteins tie on two fragments. The bar takes all of them or none, so that it favours no side.

@@ -8,8 +8,7 @@ import numpy as np
 from ionsearch.chemistry.masses import PROTON
 from ionsearch.core.arrays import Records
 from ionsearch.core.kernels import device
-from ionsearch.matching.proteoforms.readings import AVERAGE_STEP
-from ionsearch.spectra.deconvoluted import DeconvolutedSpectra
+from ionsearch.spectra.deconvoluted import AVERAGE_STEP, HEAVY_ATOMS_PER_DALTON, DeconvolutedSpectra
 
 # All of these are guesses.
 ISOTOPE_PRIORS = np.log([0.03, 0.17, 0.45, 0.12, 0.03])  # from -2
@@ -17,7 +16,6 @@ MOST_ISOTOPES = len(ISOTOPE_PRIORS) // 2
 REACH = 4.0  # spreads
 WIDE_CHANCE, OTHER_CHARGE_CHANCE = 0.12, 0.01  # the proteoform is in the window, but is not the stated mass
 USUAL_CHARGE = 12.0  # large proteins are seldom seen, and some charge puts any of them in the window
-HEAVY_ATOMS_PER_DALTON = 6.2e-4  # which puts the tallest isotope above the first
 FURTHER_PRECURSOR_PRIOR = -1.0
 
 TARGET = np.dtype(

@@ -12,15 +12,19 @@ from ionsearch.core.arrays import Doubles, Int32s, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.matching.proteoforms.alignment import EXPLANATION, Context
 from ionsearch.matching.proteoforms.precursors import MOST_ISOTOPES, REACH, exact_fit, wide_fit
-from ionsearch.matching.proteoforms.readings import AVERAGE_STEP, C_SIDE, N_SIDE, readings_of
+from ionsearch.matching.proteoforms.readings import C_SIDE, N_SIDE, readings_of
 from ionsearch.matching.proteoforms.stretches import Limits, is_protein_start
 from ionsearch.matching.proteoforms.table import LEAST_SHIFT, NO_GROUP, SLOTS, UNEXPECTED_SLOTS, ShiftTable
+from ionsearch.spectra.deconvoluted import AVERAGE_STEP
 from ionsearch.spectra.envelopes import first_from
 
 CYSTEINE = RESIDUES.index("C")
 ROOM = 1500  # explanations of one stretch
 # Guesses.
 MEASURED_SHIFTS = 4
+LEAST_UNVOUCHED_SHIFT = (
+    50.0  # daltons; with no precursor to bear it out, less may be just another kind of ion
+)
 SHIFT_BIN = 0.02  # daltons
 SHIFT_PRECISION = 0.03  # daltons; so finely do fragments and a precursor fix an unnamed mass
 
@@ -48,7 +52,7 @@ class Options(NamedTuple):
 
 class _Desk(NamedTuple):
     written: Records  # the first is the draft
-    count: Int64s  # one number
+    used: Int64s  # one number: how many are written
     target: Record
     stretch: Record
     measured: Doubles
@@ -59,7 +63,7 @@ class _Desk(NamedTuple):
 @kernel
 def propose(stretch: Record, targets: Records, scope: int, options: Options, context: Context) -> Records:
     """With their priors, but not yet aligned."""
-    target, text = targets[stretch.target], context.index.text
+    target, text = targets[stretch.target], context.database.text
     measured = _measure_shifts(stretch, target.spectrum, options.limits, context)
     desk = _Desk(
         np.zeros(ROOM, EXPLANATION),
@@ -99,15 +103,15 @@ def propose(stretch: Record, targets: Records, scope: int, options: Options, con
                 _write(desk, True)
             elif combination.is_simple and scope > Scope.DECLARED:
                 _with_shifts(desk, scope == Scope.TWO_SHIFTS and combination.is_plain)
-    return desk.written[1 : desk.count[0]].copy()
+    return desk.written[1 : desk.used[0]].copy()
 
 
 @device
 def _allows_start(group: int, stretch: Record, context: Context) -> bool:
     if group == NO_GROUP:
         return True
-    priors, residue = context.groups.site_prior[group], context.index.text[stretch.start]
-    is_first = is_protein_start(context.index.text, stretch.start)
+    priors, residue = context.groups.site_prior[group], context.database.text[stretch.start]
+    is_first = is_protein_start(context.database.text, stretch.start)
     return (
         max(
             priors[Position.N_TERM.value, residue],
@@ -146,8 +150,8 @@ def _write(desk: _Desk, may_be_wide: bool) -> None:
                 and abs(draft.mass[slot]) > LEAST_SHIFT
             )
             draft.prior += math.log(SHIFT_PRECISION) if is_allowed else -np.inf
-    if draft.prior > -np.inf and desk.count[0] < ROOM:
-        place, desk.count[0] = desk.count[0], desk.count[0] + 1
+    if draft.prior > -np.inf and desk.used[0] < ROOM:
+        place, desk.used[0] = desk.used[0], desk.used[0] + 1
         desk.written[place] = draft
         one = desk.written[place]
         if one.group[0] == one.group[1] and one.group[0] not in (NO_GROUP, desk.options.unnamed):
@@ -159,6 +163,8 @@ def _with_shifts(desk: _Desk, has_pairs: bool) -> None:
     options = desk.options
     _fill_the_gap(desk, 0, False)
     for mass in desk.measured:  # with a precursor that is another ion's
+        if abs(mass) < LEAST_UNVOUCHED_SHIFT:
+            continue
         _put(desk, 0, options.unnamed, mass)
         _write(desk, True)
         _name_the_mass(desk, 0, mass, SHIFT_PRECISION, True, False)
@@ -201,7 +207,7 @@ def _name_the_mass(
 @kernel
 def _measure_shifts(stretch: Record, spectrum: int, limits: Limits, context: Context) -> Doubles:
     """The masses by which most fragments are off the stretch's, the likeliest first."""
-    text, masses, readings = context.index.text, context.index.masses, context.readings
+    text, masses, readings = context.database.text, context.database.masses, context.readings
     bins = int((limits.max_shift - limits.min_shift) / SHIFT_BIN) + 2
     weights, moments = np.zeros(bins), np.zeros(bins)
     for side in (N_SIDE, C_SIDE):

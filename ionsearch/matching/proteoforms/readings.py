@@ -9,11 +9,10 @@ from ionsearch.chemistry.masses import AMMONIA, PROTON, RESIDUES, WATER
 from ionsearch.core.arrays import Bytes, Doubles, Int64s, Record, Records, offsets_of
 from ionsearch.core.kernels import device
 from ionsearch.spectra.batch import MAX_MZ, Activation, PeakLists
-from ionsearch.spectra.deconvoluted import DeconvolutedSpectra
+from ionsearch.spectra.deconvoluted import AVERAGE_STEP, DeconvolutedSpectra
 from ionsearch.spectra.ions import Z_AS_Y
 
 N_SIDE, C_SIDE = 0, 1
-AVERAGE_STEP = 1.00235  # between the isotopes of a protein, by which deconvolution errs
 AVERAGE_RESIDUE = 111.0
 # The rest are guesses, from what is generally known of top-down spectra.
 MOST_PEAKS = 400
@@ -21,6 +20,7 @@ REACH = 3.5  # spreads, within which a fragment matches
 LIGHTEST_MEASURED = 1000.0  # lighter fragments are measured no better than one of this mass
 PRECURSOR_LOSSES = 56.0, 150.0  # daltons, up to which collisions and electrons take groups off a precursor
 STEPS, LEAST_FREQUENCY = range(-2, 4), 0.04  # the errors in daltons that are tried, where they are so common
+Z_PLUS_H = 0.4  # of z ions take a hydrogen from their c ion
 TALL_SHARE, FAINT_SHARE = 0.4, 0.12  # of the tallest and the faintest peaks are main fragments
 
 # Its side, what it holds beside its residues, and how common it is beside a main ion.
@@ -131,7 +131,7 @@ def read_peaks(peaks: PeakLists, activation: Bytes, spread_ppm: float) -> Readin
                 # Electrons also lower a fragment's charge, which leaves it a hydrogen heavier each time.
                 has_gained = step > 0 and kind != Activation.COLLISIONAL
                 likelihood = frequency * (
-                    np.minimum(3 * off_by_one, 0.9) if has_gained else off_by_one
+                    np.clip(3 * off_by_one, Z_PLUS_H * (side == C_SIDE), 0.9) if has_gained else off_by_one
                 ) ** abs(step)
                 own = np.flatnonzero((activation[spectrum] == kind) & (likelihood >= LEAST_FREQUENCY))
                 part = np.zeros(len(own), READING)

@@ -56,7 +56,8 @@ def find_proteoforms(
                 del matcher  # two indexes might not fit in memory
                 matcher, proteome = build_matcher(proteins, unimod, settings, journal)
                 sure = {file: _sure(matcher, sample, settings.threads) for file, sample in samples.items()}
-    candidates, searched = [], {}
+    candidates = []
+    searched: dict[str, Searched] = {}
     with journal.stage("Searching spectra", total=sum(spectra.size for spectra in runs.values())):
         for file, spectra in runs.items():
             own, earlier = calibrated(matcher, sure[file]), sum(run.spectra for run in searched.values())
@@ -76,7 +77,7 @@ def _batches(spectra: DeconvolutedSpectra, size: int) -> list[tuple[int, Deconvo
 
 
 def _sure(matcher: ProteoformMatcher, sample: DeconvolutedSpectra, threads: int) -> list[Candidate]:
-    quick = matcher.for_samples()
+    quick = matcher.quicker()
     found = map_in_threads(
         lambda batch: quick.search(batch[1])[0], _batches(sample, BATCH_SIZE // 4), threads
     )
