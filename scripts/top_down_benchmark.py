@@ -38,7 +38,8 @@ def speed(bench: Bench) -> None:
         "human": [*bench.command("ionsearch", [RUN], human, "human"), "--threads", 2],
     }.items():
         seconds, memory = measure(command)
-        psms = read_table(bench.work / name / "psms.tsv").filter(pl.col("q_value") <= 0.01, rank=1)
+        psms = read_table(bench.work / name / "psms.tsv").cast({"q_value": float, "rank": int})
+        psms = psms.filter(pl.col("q_value") <= 0.01, rank=1)
         is_entrapment = psms["proteins"].str.starts_with("trap_")
         proteins = psms["proteins"].filter(~is_entrapment).n_unique()
         found = f"{psms.height} PSMs, {is_entrapment.sum()} of entrapment, {proteins} real proteins"
