@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ionsearch.core.arrays import Floats
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.packaged import packaged
+from ionsearch.matching.de_novo.chances import PEPTIDE_CLUES, RESIDUE_CLUES
+from ionsearch.matching.de_novo.nodes import NODE_FEATURES
+from ionsearch.matching.de_novo.ranking import RANKING_FEATURES
+from ionsearch.predict.de_novo import DeNovoModel
 from ionsearch.predict.intensity.model import FEATURES as INTENSITY_FEATURES
 from ionsearch.predict.intensity.model import KINDS
 from ionsearch.predict.models import Models
@@ -33,7 +36,12 @@ if TYPE_CHECKING:
 VERSION = 1
 MANIFEST = "models.json"
 TAG_LENGTHS = {"prefix": PREFIX_LENGTH, "suffix": SUFFIX_LENGTH}
-NETWORK_SIZES = {"intensity": (INTENSITY_FEATURES, KINDS), "retention": (RETENTION_FEATURES, 1)}
+NETWORK_SIZES = {
+    "intensity": (INTENSITY_FEATURES, KINDS),
+    "retention": (RETENTION_FEATURES, 1),
+    "de_novo_cleavages": (NODE_FEATURES, 1),
+    "de_novo_ranking": (RANKING_FEATURES, 1),
+}
 
 
 def read_models(folder: Path | None = None, journal: Journal | None = None) -> Models:
@@ -49,19 +57,41 @@ def read_models(folder: Path | None = None, journal: Journal | None = None) -> M
     return Models._make(models.values())
 
 
+def read_de_novo(folder: Path | None = None, journal: Journal | None = None) -> DeNovoModel:
+    """That of `folder`, or the shipped one if it has none."""
+    if folder and "de_novo" not in _manifest(folder):
+        if journal:
+            journal.notice(f"{folder} has no de novo model, so the shipped one is used.")
+        folder = None
+    folder = folder or packaged("models")
+    manifest = _manifest(folder)
+    with _reading(folder / MANIFEST):
+        weights = [np.array(manifest["de_novo"][name], float) for name in DeNovoModel._fields[2:]]
+        _check_weights(weights, [(PEPTIDE_CLUES,), (RESIDUE_CLUES,)])
+    cleavages, ranking = (
+        _read_network(folder, manifest, f"de_novo_{name}") for name in DeNovoModel._fields[:2]
+    )
+    return DeNovoModel(cleavages, ranking, *weights)
+
+
 def write_models(
     folder: Path,
     *,
     tags: "tuple[TrainedEnd, TrainedEnd] | None" = None,
     intensity: Network | None = None,
     retention: Network | None = None,
+    de_novo: DeNovoModel | None = None,
 ) -> None:
     """The folder then holds these models and no others."""
     folder.mkdir(parents=True, exist_ok=True)
     manifest: dict[str, Any] = {"version": VERSION}
     if tags:
         manifest["tags"] = _write_tags(folder, tags)
-    for name, network in ("intensity", intensity), ("retention", retention):
+    networks = {"intensity": intensity, "retention": retention}
+    if de_novo:
+        networks |= {"de_novo_cleavages": de_novo.cleavages, "de_novo_ranking": de_novo.ranking}
+        manifest["de_novo"] = {name: getattr(de_novo, name).tolist() for name in DeNovoModel._fields[2:]}
+    for name, network in networks.items():
         if network:
             np.savez(folder / f"{name}.npz", **network._asdict())
             manifest[name] = {"features": len(network.embedding)}
@@ -125,7 +155,7 @@ def _prefilter(entry: dict[str, Any], length: int) -> Prefilter:
     return prefilter
 
 
-def _check_weights(arrays: Sequence[Floats], expected: Sequence[tuple[int, ...]]) -> None:
+def _check_weights(arrays: Sequence[np.ndarray], expected: Sequence[tuple[int, ...]]) -> None:
     """Kernels do not check their bounds."""
     if [array.shape for array in arrays] != expected or not all((abs(array) < 1e6).all() for array in arrays):
         raise ValueError("its weights are incomplete")

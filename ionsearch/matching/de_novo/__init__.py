@@ -1,0 +1,1 @@
+"""Reading peptides without a database."""
