@@ -1,6 +1,6 @@
 """The masses at which a peptide may have a cleavage, and the features by which a network judges them.
 
-Each ion is read once as a y ion and once as a b ion. A node's mass is that of the residues after the cleavage.
+Each ion is read once as a y ion and once as a b ion. A node's mass is that of the residues after it.
 """
 
 import math
@@ -162,7 +162,8 @@ def _describe(rows: Rows, nodes: Records, links: Floats, queries: Queries) -> No
                 (node.y_ion if is_y else node.b_ion) != NO_ION,
             )
             width = width_at(queries.tolerance, wanted) + (not is_measured) * PRECURSOR_SLACK * mass
-            if (ion := ion_near(ions, spectrum, wanted, width)) != NO_ION:
+            ion = ion_near(ions, spectrum, wanted, width)
+            if ion != NO_ION:
                 put_between(rows, row, _SATELLITES + kind * _KNOTS, _KNOTS, height_of(ions, ion))
         if node.y_ion != NO_ION and node.b_ion != NO_ION:
             error = abs(y_mass + b_mass - 2 * PROTON - mass) / width_at(queries.tolerance, mass)

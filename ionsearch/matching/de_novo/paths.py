@@ -201,7 +201,8 @@ def _walk(
                 if draft.bound <= bar:
                     continue
                 own, hoped = -missed_cost, -missed_cost
-                if (number := grid.node[place]) != NO_NODE:
+                number = grid.node[place]
+                if number != NO_NODE:
                     hoped, error = (
                         node_score(nodes[number], rules),
                         (draft.mass - nodes[number].mass) / nodes[number].width,
@@ -240,7 +241,8 @@ def _push(heap: Records, size: int, draft: Record) -> int:
         return size + 1
     place = 0
     if draft.bound > heap[0].bound:
-        while (child := 2 * place + 1) < size:
+        while 2 * place + 1 < size:
+            child = 2 * place + 1
             child += child + 1 < size and heap[child + 1].bound < heap[child].bound
             if heap[child].bound >= draft.bound:
                 break

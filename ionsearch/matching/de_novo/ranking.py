@@ -1,4 +1,4 @@
-"""The features by which a network scores each residue of a whole sequence, beside its predicted intensities."""
+"""The features by which a network scores each residue of a sequence, given its predicted intensities."""
 
 import math
 from typing import NamedTuple
@@ -26,16 +26,15 @@ from ionsearch.spectra.ions import Ions, width_at
 # The scales of the features are guesses.
 _KNOTS, _LETTERS, _DEPTH = 8, len(RESIDUES), 5
 _SATELLITE_KINDS, _LONGEST_INTERNAL = 5, 4
+_BLOCK_SIZES = (
+    *(1, *[KINDS * _KNOTS] * 4, 2 * _KNOTS, 2, _SATELLITE_KINDS * _KNOTS, _KNOTS + 1, _KNOTS + 1),
+    *(*[_LETTERS] * 4, (_LONGEST_INTERNAL - 1) * _KNOTS, _DEPTH, _DEPTH, 4, *[_KNOTS] * 4),
+)
 (
-    _, _UNSEEN, _SEEN, _OBSERVED, _SURPRISE, _ERROR, _SHARED, _SATELLITES, _NODE, _EARLIER_NODE, _LETTER, _NEXT_LETTER,
-    _FIRST_LETTER, _IMMONIUM, _INTERNAL, _FROM_N, _FROM_C, _CHARGE, _PRECURSOR_ERROR, _CORRELATION, _EXPLAINED, _LENGTH,
-    RANKING_FEATURES,
-) = offsets_of(
-    [
-        1, *[KINDS * _KNOTS] * 4, 2 * _KNOTS, 2, _SATELLITE_KINDS * _KNOTS, _KNOTS + 1, _KNOTS + 1, *[_LETTERS] * 4,
-        (_LONGEST_INTERNAL - 1) * _KNOTS, _DEPTH, _DEPTH, 4, *[_KNOTS] * 4,
-    ]
-).tolist()  # fmt: skip
+    _, _UNSEEN, _SEEN, _OBSERVED, _SURPRISE, _ERROR, _SHARED, _SATELLITES, _NODE, _EARLIER_NODE,
+    _LETTER, _NEXT_LETTER, _FIRST_LETTER, _IMMONIUM, _INTERNAL, _FROM_N, _FROM_C, _CHARGE,
+    _PRECURSOR_ERROR, _CORRELATION, _EXPLAINED, _LENGTH, RANKING_FEATURES,
+) = offsets_of(_BLOCK_SIZES).tolist()  # fmt: skip
 _MOST_IN_ROW = 72
 
 
@@ -173,7 +172,8 @@ def _put_fragments(
     """Returns the intensity that they newly explain."""
     ions, explained = finder.ions, 0.0
     for kind, mass in enumerate((b_mass, y_mass)):
-        if (ion := find_ion(finder, mass)[0]) != NO_ION:
+        ion = find_ion(finder, mass)[0]
+        if ion != NO_ION:
             error = abs(ions.mass[ion] - mass) / width_at(finder.tolerance, mass)
             put_between(rows, row, _ERROR + kind * _KNOTS, _KNOTS, 7 * math.sqrt(error))
             is_shared = _claim(finder, owner, number, mass) == NO_ION
@@ -181,7 +181,8 @@ def _put_fragments(
             explained += ions.intensity[ion] * (not is_shared)
     losses = b_mass - CARBON_MONOXIDE, b_mass - WATER, b_mass - AMMONIA, y_mass - WATER, y_mass - AMMONIA
     for kind, mass in enumerate(losses):
-        if (ion := _claim(finder, owner, number, mass)) != NO_ION:
+        ion = _claim(finder, owner, number, mass)
+        if ion != NO_ION:
             put_between(rows, row, _SATELLITES + kind * _KNOTS, _KNOTS, height_of(ions, ion))
             explained += ions.intensity[ion]
     return explained
@@ -201,10 +202,12 @@ def _put_pieces(
 ) -> float:
     """The residue's immonium ion, and the internal ions that start with it."""
     ions, explained = finder.ions, 0.0
-    if (ion := find_ion(finder, sums[at + 1] - sums[at] - CARBON_MONOXIDE + PROTON)[0]) != NO_ION:
+    ion = find_ion(finder, sums[at + 1] - sums[at] - CARBON_MONOXIDE + PROTON)[0]
+    if ion != NO_ION:
         put(rows, row, _IMMONIUM + residue, 0.3 + height_of(ions, ion) / 7)
     for size in range(2, min(_LONGEST_INTERNAL, length - 1 - at) + 1 if at else 0):
-        if (ion := _claim(finder, owner, number, sums[at + size] - sums[at] + PROTON)) != NO_ION:
+        ion = _claim(finder, owner, number, sums[at + size] - sums[at] + PROTON)
+        if ion != NO_ION:
             put_between(rows, row, _INTERNAL + (size - 2) * _KNOTS, _KNOTS, height_of(ions, ion))
             explained += ions.intensity[ion]
     return explained

@@ -101,7 +101,7 @@ class Sequencer:
         return cls(channels_of(settings, unimod), label, model, intensity, precursor, fragment)
 
     def read(self, raw: SpectrumBatch) -> pl.DataFrame:
-        """A row for each spectrum that some sequence fits, with the READING_COLUMNS and the spectrum's own."""
+        """A row for each spectrum that some sequence fits, with READING_COLUMNS and the spectrum's own."""
         parts = [pl.DataFrame(schema=READING_COLUMNS)]
         for number, batch in enumerate(self.calibration.apply(raw).split(CHUNK)):
             peaks = (
