@@ -18,7 +18,7 @@ MOST_RESIDUES, HEAVIEST = 50, 6000.0
 BINS_PER_DALTON = 49.975  # with the mass defect of peptides, so that most residues are near a whole number
 NO_NODE, IMPOSSIBLE = -1, -1e6
 # Chosen by how often the true sequence of a training spectrum is among those that are kept.
-NODE_WEIGHT, NODE_BONUS, MISSED_COST, ERROR_COST = 0.9, 6.5, 1.0, 2.0
+NODE_WEIGHT, NODE_BONUS, MISSED_COST, ERROR_COST = 0.8, 5.0, 1.5, 2.0
 BEAM, KEPT, KEPT_GAP = 96, 32, 12.0
 
 PATH = np.dtype(

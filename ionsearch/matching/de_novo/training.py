@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from ionsearch.chemistry.masses import RESIDUES, Tolerance
+from ionsearch.chemistry.masses import ISOTOPE_STEP, RESIDUES, WATER, Tolerance
 from ionsearch.confidence.names import chance_of
 from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s, offsets_of, take_ranges
 from ionsearch.core.kernels import map_in_threads
@@ -62,7 +62,7 @@ def train_de_novo(
     random = np.random.default_rng(seed)
     training, calibrating = [], []
     for spectra, tolerance in libraries:
-        spelled = [one for one in spectra if spelling_of(one, letters) is not None]
+        spelled = [_monoisotopic(one) for one in spectra if spelling_of(one, letters) is not None]
         is_held = [crc32(one.peptide.replace("I", "L").encode()) % CALIBRATING_ONE_IN == 0 for one in spelled]
         kept, held = (
             [one for one, own in zip(spelled, is_held, strict=True) if own == side] for side in (False, True)
@@ -90,6 +90,11 @@ def spelling_of(spectrum: Annotated, letters: Letters) -> Int64s | None:
         np.abs(letters.records["mass"] - residue_masses(spectrum)[:, None]) < SAME_MASS
     )
     return fits.argmax(axis=1) if fits.any(axis=1).all() else None
+
+
+def _monoisotopic(spectrum: Annotated) -> Annotated:
+    steps = round((spectrum.precursor_mass - residue_masses(spectrum).sum() - WATER) / ISOTOPE_STEP)
+    return spectrum._replace(precursor_mass=spectrum.precursor_mass - steps * ISOTOPE_STEP)
 
 
 def _roughened(spectra: Sequence[Annotated], random: np.random.Generator) -> Iterator[Annotated]:
