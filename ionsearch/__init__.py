@@ -7,6 +7,7 @@ from ionsearch.core.errors import InputError
 from ionsearch.settings import (
     BenchmarkSettings,
     CombineSettings,
+    DeNovoSettings,
     QuantifySettings,
     RescoreSettings,
     SearchSettings,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from ionsearch.workflows.check_ratios import check_ratios
     from ionsearch.workflows.combine import combine
     from ionsearch.workflows.decoys import decoys
+    from ionsearch.workflows.denovo import DeNovoResult, denovo
     from ionsearch.workflows.modifications import modifications
     from ionsearch.workflows.plot import plot
     from ionsearch.workflows.quantify import QuantResult, quantify
@@ -33,6 +35,8 @@ __all__ = [
     "BenchmarkResult",
     "BenchmarkSettings",
     "CombineSettings",
+    "DeNovoResult",
+    "DeNovoSettings",
     "InputError",
     "QuantResult",
     "QuantifySettings",
@@ -48,6 +52,7 @@ __all__ = [
     "check_ratios",
     "combine",
     "decoys",
+    "denovo",
     "modifications",
     "plot",
     "quantify",
@@ -62,6 +67,7 @@ __all__ = [
 # A command's function is in the workflow of its name.
 _OTHER_HOMES = {
     "BenchmarkResult": "workflows.benchmark",
+    "DeNovoResult": "workflows.denovo",
     "QuantResult": "workflows.quantify",
     "SearchResult": "workflows.search",
     "TrainResult": "workflows.train",

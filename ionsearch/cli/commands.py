@@ -8,6 +8,7 @@ import click
 from ionsearch import __version__
 from ionsearch.cli.benchmark import benchmark
 from ionsearch.cli.combine import combine, decoys
+from ionsearch.cli.denovo import denovo
 from ionsearch.cli.modifications import modifications
 from ionsearch.cli.options import settings_options, started
 from ionsearch.cli.plot import plot
@@ -32,7 +33,10 @@ def ionsearch(context: click.Context) -> None:
         click.echo(context.get_help())
 
 
-for command in benchmark, check_ratios, combine, decoys, modifications, plot, quantify, rescore, validate:
+for command in (
+    *(benchmark, check_ratios, combine, decoys, denovo),
+    *(modifications, plot, quantify, rescore, validate),
+):
     ionsearch.add_command(command)
 
 

@@ -65,6 +65,19 @@ def show_search(
     _show_where(out)
 
 
+def show_de_novo(summary: Mapping[str, Any], out: Path) -> None:
+    _say(f"Sequenced {counted(summary['spectra'], 'spectrum', 'spectra')}: {_readings(summary['de_novo'])}.")
+    _show_skipped(summary)
+    _say(f"Results are in {out}; start with denovo.tsv, sorted by probability.")
+
+
+def _readings(counts: Mapping[str, Any]) -> str:
+    return (
+        f"{counted(counts['readings'], 'reading')}, {counts['confident']:,} with a probability of "
+        f"{counts['least_probability']:g} or more ({counted(counts['confident_peptides'], 'peptide')})"
+    )
+
+
 def show_benchmark(summary: Mapping[str, Any], page: Path) -> None:
     from ionsearch.report.benchmark import caveats, correlation_table, result_table
 

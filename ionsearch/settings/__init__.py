@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ionsearch.core.errors import InputError
-from ionsearch.settings.declarations import Settings, UnsetList, UnsetText, setting
+from ionsearch.settings.declarations import Settings, UnsetList, UnsetText, same_as, setting
 from ionsearch.settings.glycan_sources import glycan_sources, with_glycan_paths
 
 
@@ -279,6 +279,46 @@ class BenchmarkSettings(SearchSettings):
         super().__post_init__()
         if self.glycans:
             raise InputError("benchmark cannot compare glycans; leave out --glycans, or write --glycans none")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeNovoSettings(Settings):
+    """The settings of `ionsearch.denovo`.
+
+    They are given by keyword and are frozen. A wrong name or value raises `InputError`.
+    docs/settings.md has each default.
+
+    Parameters
+    ----------
+    enzyme, semi_specific
+        Which residues are likely at the ends of a peptide. Other ends are still allowed.
+    fixed_mods, variable_mods, max_variable_mods, label, unimod
+        The modifications, each written as "Phospho@STY", and any isobaric or isotope label.
+    precursor_tol, fragment_tol
+        Tolerances, such as "20ppm" or "0.5Da". By default they are 20 ppm, or wider for an ion trap.
+    models, threads
+        As in `SearchSettings`.
+
+    Examples
+    --------
+    >>> settings = ionsearch.DeNovoSettings(enzyme="nonspecific", fixed_mods=[])
+    """
+
+    enzyme: str = same_as(SearchSettings, "enzyme")
+    semi_specific: bool = same_as(SearchSettings, "semi_specific")
+    fixed_mods: tuple[str, ...] = same_as(SearchSettings, "fixed_mods")
+    variable_mods: tuple[str, ...] = same_as(SearchSettings, "variable_mods")
+    max_variable_mods: int = same_as(SearchSettings, "max_variable_mods")
+    label: str = same_as(SearchSettings, "label")
+    precursor_tol: str | None = same_as(SearchSettings, "precursor_tol")
+    fragment_tol: str | None = same_as(SearchSettings, "fragment_tol")
+    unimod: Path | None = same_as(SearchSettings, "unimod")
+    models: Path | None = same_as(SearchSettings, "models")
+    threads: int = same_as(SearchSettings, "threads")
+
+    @property
+    def as_search(self) -> SearchSettings:
+        return SearchSettings(**vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -118,6 +118,12 @@ def setting(
     return dataclasses.field(default=default, metadata=facts | {"with_paths": with_paths})
 
 
+def same_as(kind: type["Settings"], name: str) -> Any:
+    """Declare a field as another class does."""
+    field = kind.__dataclass_fields__[name]
+    return dataclasses.field(default=field.default, metadata=field.metadata)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The base of each command's settings, which are checked when they are made."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from ionsearch.chemistry.labels import LABELS
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.matching.schema import Searched
 from ionsearch.spectra.batch import SpectrumBatch
@@ -47,6 +48,12 @@ def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -
         yield from _of_fixed(forms, rule, assumed)
     if forms.height >= FEWEST_PEPTIDES:
         yield from _of_changes(forms, assumed)
+
+
+def unsought_label(shown: str | None, fixed: Sequence[Rule]) -> Iterator[str]:
+    """A notice if the label whose reporter ions are `shown` is not among the fixed modifications."""
+    if shown and all(modification.name != LABELS[shown].modification for modification, _ in fixed):
+        yield f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}."
 
 
 def unsought_glycans(runs: Mapping[str, Searched]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from ionsearch.confidence.learner import Scorer
 from ionsearch.core.errors import InputError
 from ionsearch.database.known_forms import KnownForms
 from ionsearch.database.proteome import Proteome
+from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.settings import ConfidenceSettings, SearchSettings
 
@@ -41,6 +42,9 @@ class Exportable(NamedTuple):
         assert isinstance(self.settings, SearchSettings)
         # To other programs, a proteoform is a peptide that may end anywhere.
         return replace(self.settings, enzyme="nonspecific") if self.settings.top_down else self.settings
+
+    def file_of(self, run: str) -> Run:
+        return Run(run, self.runs[run], self.format_of(run))
 
     def format_of(self, run: str) -> str:
         return next(facts["format"] for facts in self.summary["runs"] if facts["run"] == run)

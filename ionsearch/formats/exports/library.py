@@ -37,7 +37,7 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
         for run, path in exportable.runs.items():
             rows = best.filter(pl.col("run") == run)
             spectra = fetch_spectra(path, rows["spectrum_id"])
-            scans = _scans(native_ids(exportable, run, set(rows["spectrum_id"])))
+            scans = _scans(native_ids(exportable.file_of(run), set(rows["spectrum_id"])))
             places = {name: place for place, name in enumerate(spectra.spectrum_id)}
             for psm in psms.each(rows):
                 msp.write(_entry(psm, spectra.peaks, places[psm.spectrum_id]))

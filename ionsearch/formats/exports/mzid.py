@@ -75,7 +75,7 @@ def _document(exportable: Exportable) -> Iterator[str]:
         yield element("SpectraData", formats, id=runs[run], name=run, location=_location(path))
     yield "</Inputs>\n" + start("AnalysisData") + start("SpectrumIdentificationList", id="matches")
     for (run,), own in rows.sort("run", "spectrum_id", "rank").group_by("run", maintain_order=True):
-        native = native_ids(exportable, run, set(own["spectrum_id"]))
+        native = native_ids(exportable.file_of(run), set(own["spectrum_id"]))
         for name, group in groupby(psms.each(own), lambda psm: psm.spectrum_id):
             yield _result(list(group), native[name], runs[run], exportable.settings.fdr)
     yield "</SpectrumIdentificationList>\n</AnalysisData>\n</DataCollection>\n</MzIdentML>\n"

@@ -1,21 +1,34 @@
-"""mzTab 1.0, as a summary of identifications."""
+"""mzTab 1.0, as a summary of identifications: a search's PSMs, or de novo readings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 
+import polars as pl
+
 from ionsearch import __version__
-from ionsearch.chemistry.proforma import NO_SITE
+from ionsearch.chemistry.proforma import NO_SITE, parse_own
 from ionsearch.chemistry.unimod import Modification, Position, Rule
 from ionsearch.formats.exports import Exportable
 from ionsearch.formats.exports.evidence import Evidence
-from ionsearch.formats.exports.psms import NAME_FIGURES, Psm, Psms, name_figures, with_standard_sites
+from ionsearch.formats.exports.psms import (
+    NAME_FIGURES,
+    Psm,
+    Psms,
+    name_figures,
+    standard_site,
+    with_standard_sites,
+)
 from ionsearch.formats.exports.sources import RUN_TERMS, SOFTWARE, Term, native_ids
 from ionsearch.formats.exports.writing import one_line, writing
+from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.tables import inert
 from ionsearch.formats.unimod import unimod_of
+from ionsearch.settings import SearchSettings
 
 FILES = ("psms.mzTab",)
+DE_NOVO_FILE = "denovo.mztab"
 _ENGINE = f"[MS, MS:{SOFTWARE.number}, {SOFTWARE.name}, ionsearch {__version__}]"
 _POSITIONS = {
     Position.ANYWHERE: "Anywhere",
@@ -37,6 +50,14 @@ _COLUMNS = (
     *("opt_global_spectrum_id", "opt_global_rank", "opt_global_peptidoform"),
     *(f"opt_global_{name}" for name in NAME_FIGURES),
 )
+# Casanovo's. Its releases name the ProForma column in two ways, and tools look for either.
+_PROFORMA_COLUMNS = ("opt_ms_run[1]_proforma", "opt_global_cv_MS:1003169_proforma_peptidoform_sequence")
+_READING_COLUMNS = (
+    *_COLUMNS[: _COLUMNS.index("search_engine_score[2]")],
+    *_COLUMNS[_COLUMNS.index("modifications") : _COLUMNS.index("end") + 1],
+    *("opt_ms_run[1]_aa_scores", *_PROFORMA_COLUMNS, "opt_global_spectrum_id"),
+)
+_READING_SCORE = "MS:1001143, PSM-level search engine specific statistic"
 
 
 def write(exportable: Exportable, folder: OutputFolder) -> None:
@@ -44,12 +65,15 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
     evidence = Evidence(exportable, psms.table)
     runs = {name: number for number, name in enumerate(exportable.runs, 1)}
     native = {
-        run: native_ids(exportable, run, set(own["spectrum_id"]))
+        run: native_ids(exportable.file_of(run), set(own["spectrum_id"]))
         for (run,), own in psms.table.select("run", "spectrum_id").group_by("run")
     }
     database = inert(",".join(Path(path).name for path in exportable.summary["fasta"]))
     with writing(folder, FILES[0]) as file:
-        file.writelines(_line("MTD", *pair) for pair in _metadata(exportable))
+        metadata = _metadata(
+            "PSMs of an ionsearch search", _SCORES.values(), exportable.search, map(exportable.file_of, runs)
+        )
+        file.writelines(_line("MTD", *pair) for pair in metadata)
         file.write("\n" + _line("PSH", *_COLUMNS))
         for number, psm in enumerate(psms.each(psms.table), 1):
             spectrum = f"ms_run[{runs[psm.run]}]:{native[psm.run][psm.spectrum_id]}"
@@ -60,21 +84,65 @@ def write(exportable: Exportable, folder: OutputFolder) -> None:
                 file.write(_line("PSM", *map(row.get, _COLUMNS)))
 
 
-def _metadata(exportable: Exportable) -> Iterator[tuple[str, str]]:
+def write_readings(
+    readings: pl.DataFrame, runs: Sequence[Run], settings: SearchSettings, folder: OutputFolder
+) -> None:
+    """The rows of denovo.tsv that hold a peptide, as Casanovo writes its own."""
+    unimod, number = unimod_of(settings), 0
+
+    @cache
+    def modifications(peptidoform: str) -> str | None:
+        form = parse_own(peptidoform, unimod)
+        changes = (
+            f"{standard_site(form.peptide, site, entry)}-{_accession(mass, entry)}"
+            for site, mass, entry in form.changes
+        )
+        return ",".join(changes) or None
+
+    with writing(folder, DE_NOVO_FILE) as file:
+        metadata = _metadata("Peptides that ionsearch read de novo", [_READING_SCORE], settings, runs)
+        file.writelines(_line("MTD", *pair) for pair in metadata)
+        file.write("\n" + _line("PSH", *_READING_COLUMNS))
+        for place, run in enumerate(runs, 1):
+            own = readings.filter(pl.col("peptide").is_not_null(), run=run.name)
+            native = native_ids(run, set(own["spectrum_id"]))
+            for row in own.iter_rows(named=True):
+                number += 1
+                cells = {
+                    "sequence": row["peptide"],
+                    "PSM_ID": number,
+                    "search_engine": _ENGINE,
+                    "search_engine_score[1]": f"{row['probability']:.6g}",
+                    "modifications": modifications(row["peptidoform"]),
+                    "retention_time": row["rt"],
+                    "charge": row["charge"],
+                    "exp_mass_to_charge": row["precursor_mz"],
+                    "calc_mass_to_charge": round(row["calculated_mz"], 6),
+                    "spectra_ref": f"ms_run[{place}]:{native[row['spectrum_id']]}",
+                    "opt_ms_run[1]_aa_scores": row["residue_probabilities"].replace(";", ","),
+                    **dict.fromkeys(_PROFORMA_COLUMNS, row["peptidoform"]),
+                    "opt_global_spectrum_id": inert(row["spectrum_id"]),
+                }
+                file.write(_line("PSM", *map(cells.get, _READING_COLUMNS)))
+
+
+def _metadata(
+    description: str, scores: Iterable[str], search: SearchSettings, runs: Iterable[Run]
+) -> Iterator[tuple[str, str]]:
     yield from {"mzTab-version": "1.0.0", "mzTab-mode": "Summary", "mzTab-type": "Identification"}.items()
     yield "mzTab-ID", "ionsearch"  # PRIDE's submission tool asks for one
     yield "title", "ionsearch results"
-    yield "description", "PSMs of an ionsearch search"
+    yield "description", description
     yield "software[1]", _ENGINE
-    for number, score in enumerate(_SCORES.values(), 1):
+    for number, score in enumerate(scores, 1):
         yield f"psm_search_engine_score[{number}]", f"[MS, {score}, ]"
-    search, unimod = exportable.search, unimod_of(exportable.search)
+    unimod = unimod_of(search)
     yield from _declared("fixed", unimod.rules(search.all_fixed_mods), "MS:1002453")
     yield from _declared("variable", unimod.rules(search.varying_mods), "MS:1002454")
-    for number, (run, path) in enumerate(exportable.runs.items(), 1):
-        terms = RUN_TERMS[exportable.format_of(run)]
+    for number, run in enumerate(runs, 1):
+        terms = RUN_TERMS[run.format]
         yield f"ms_run[{number}]-format", _parameter(terms.file_format)
-        yield f"ms_run[{number}]-location", path.as_uri()
+        yield f"ms_run[{number}]-location", run.path.absolute().as_uri()
         yield f"ms_run[{number}]-id_format", _parameter(terms.id_format)
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import QuietJournal
-from ionsearch.formats.exports import Exportable
 from ionsearch.formats.spectra.batching import Spectrum, searchable
 from ionsearch.formats.spectra.runs import Run, read_scans
 
@@ -35,22 +34,22 @@ RUN_TERMS = {
 }
 
 
-def native_ids(exportable: Exportable, run: str, spectrum_ids: set[str]) -> Mapping[str, str]:
+def native_ids(run: Run, spectrum_ids: set[str]) -> Mapping[str, str]:
     """By `spectrum_id`. That of a spectrum in an MGF file is index=N, from 0, and not its title."""
-    if exportable.format_of(run) != "MGF" or not spectrum_ids:
+    if run.format != "MGF" or not spectrum_ids:
         return {name: name for name in spectrum_ids}
-    path, journal, index = exportable.runs[run], QuietJournal(), -1
+    path, journal, index = run.path, QuietJournal(), -1
 
     def counted() -> Iterator[Spectrum]:
         nonlocal index
-        for spectrum in read_scans(Run(run, path, "MGF"), journal):
+        for spectrum in read_scans(run, journal):
             index += 1
             yield spectrum
 
     # Spectra that the search skipped count too, and repeated titles get the ids that it gave them.
     found = {
         spectrum.spectrum_id: f"index={index}"
-        for spectrum in searchable(counted(), run, path, journal)
+        for spectrum in searchable(counted(), run.name, path, journal)
         if spectrum.spectrum_id in spectrum_ids
     }
     if len(found) < len(spectrum_ids):

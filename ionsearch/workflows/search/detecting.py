@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ionsearch.chemistry.labels import LABELS, parse_label
+from ionsearch.chemistry.labels import parse_label
 from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.unimod import Position, Unimod
 from ionsearch.core.journal import Journal
@@ -30,6 +30,7 @@ from ionsearch.settings.declarations import NONE, is_unset
 from ionsearch.spectra.batch import PeakLists
 from ionsearch.spectra.oxonium import oxonium_share
 from ionsearch.spectra.reporters import reporter_share, shown_label
+from ionsearch.tables.diagnosis import unsought_label
 from ionsearch.tables.summary import detection_line
 
 # The setting that each finding goes to, and the flag that overrules it.
@@ -202,6 +203,5 @@ def compare_runs(
                 "search each kind on its own."
             )
     shown, *others = set(reporters.values())
-    fixed = {modification.name for modification, _ in unimod.rules(settings.all_fixed_mods)}
-    if shown and not others and LABELS[shown].modification not in fixed:
-        yield f"The spectra show the reporter ions of {shown}; if so, search with --label {shown}."
+    if not others:
+        yield from unsought_label(shown, unimod.rules(settings.all_fixed_mods))
