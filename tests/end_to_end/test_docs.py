@@ -61,3 +61,40 @@ def test_every_public_name_and_command_is_documented():
     assert {name.replace("-", "_") for name in commands.ionsearch.commands} - set(ionsearch.__all__) == {
         "demo"
     }
+
+
+def test_every_flag_in_the_first_pages_exists():
+    """A flag belongs to the command that stands before it, or else to `search`."""
+    known = commands.ionsearch.commands
+    for page in "coming-from.md", "recipes.md", "first-search.md":
+        spans = re.findall("`([^`\n]*--[^`\n]*)`", (DOCS / page).read_text(encoding="utf-8"))
+        assert spans
+        for words in map(str.split, spans):
+            command = known[next((word for word in words if word in known), "search")]
+            flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+            assert {word for word in words if word.startswith("--")} <= flags, (page, words)
+
+
+def test_every_column_that_another_engines_is_mapped_to_exists(simulated):
+    page = (DOCS / "coming-from.md").read_text(encoding="utf-8")
+    rows = re.findall(r"\| `(\w+\.tsv)` \| (.*) \|$", page, re.M)
+    headers = {
+        path.name: path.read_text(encoding="utf-8").split("\n")[0].split("\t")
+        for path in simulated.out.glob("*.tsv")
+    }
+    assert len(rows) > 30
+    for file, ours in rows:
+        if file not in ("protein_quant.tsv", "ratios.tsv"):  # test_recipes.py makes these
+            assert set(re.findall(r"`(\w+)`", ours)) <= set(headers[file]), file
+
+
+def test_the_files_and_packages_that_the_manual_names_exist():
+    root = DOCS.parent
+    for page in DOCS.glob("*.md"):
+        for path in re.findall(r"\b(?:\w+/)+\w+\.py\b", page.read_text(encoding="utf-8")):
+            assert (root / path).exists() or (root / "ionsearch" / path).exists(), (page.name, path)
+    architecture = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    kinds = {f"matching/{path.parent.name}" for path in root.glob("ionsearch/matching/*/__init__.py")}
+    named = set(re.findall(r"\b(?:matching|formats|workflows|predict)(?:/\w+)+", architecture))
+    assert kinds <= named
+    assert [path for path in named if not [*root.glob(f"ionsearch/{path}*")]] == []
