@@ -13,7 +13,12 @@ from ionsearch.predict.retention.model import predict_retention
 from ionsearch.predict.tags.ranking import TagModels
 from ionsearch.predict.training_data import Library, TrainingData, pearson
 
-HEADLINES = {"tags": "tag_recall_top10", "intensity": "intensity_pearson", "retention": "retention_pearson"}
+HEADLINES = {
+    "tags": "tag_recall_top10",
+    "intensity": "intensity_pearson",
+    "retention": "retention_pearson",
+    "de_novo": "de_novo_peptides",
+}
 NOTABLE_LOSS = 0.005  # in a headline figure, against the shipped model; a guess
 
 Figures = dict[str, float | None]  # None where there is nothing to measure on

@@ -22,6 +22,9 @@ _FIGURES = {
     "suffix_average_precision": ("tags", "average precision, suffix"),
     "intensity_pearson": ("intensity", "median Pearson"),
     "retention_pearson": ("retention", "Pearson"),
+    "de_novo_peptides": ("de_novo", "peptides read right"),
+    "de_novo_residues": ("de_novo", "residues read right"),
+    "de_novo_sure": ("de_novo", "right, of the readings with a probability of 0.9 or more"),
 }
 _COLOURS = ("#0072b2", "#d55e00", "#009e73")
 

@@ -116,7 +116,7 @@ def test_the_command_takes_a_tiny_library_and_refuses_a_bad_one(tmp_path, capsys
     assert "absent.msp: no such file" in capsys.readouterr().err
     assert not Path(out).exists()
     assert main(["train", str(write_library(tmp_path / "a.mgf", peptides(3))), "--out", out]) == 0
-    assert capsys.readouterr().err.count("model is kept") == 3
+    assert capsys.readouterr().err.count("model is kept") == 4
 
 
 def test_every_setting_is_documented():

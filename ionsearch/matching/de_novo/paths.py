@@ -17,7 +17,7 @@ from ionsearch.spectra.ions import width_at
 MOST_RESIDUES, HEAVIEST = 50, 6000.0
 BINS_PER_DALTON = 49.975  # with the mass defect of peptides, so that most residues are near a whole number
 NO_NODE, IMPOSSIBLE = -1, -1e6
-# Chosen by how often the true sequence of a training spectrum is among those that are kept.
+# Guesses. On held-out training spectra, values well to either side keep the true sequence about as often.
 NODE_WEIGHT, NODE_BONUS, MISSED_COST, ERROR_COST = 0.8, 5.0, 1.5, 2.0
 BEAM, KEPT, KEPT_GAP = 96, 32, 12.0
 
@@ -40,7 +40,6 @@ class Rules(NamedTuple):
     letters: Records
     precursor: Tolerance
     max_variable_mods: int
-    weights: tuple[float, float, float, float] = (NODE_WEIGHT, NODE_BONUS, MISSED_COST, ERROR_COST)
 
 
 class Sequences(NamedTuple):
@@ -65,7 +64,10 @@ class _Grid(NamedTuple):
 
 
 def best_sequences(nodes: Nodes, queries: Queries, rules: Rules) -> Sequences:
-    most, bins = KEPT * len(queries.precursors.mass), int((HEAVIEST + 1000) * BINS_PER_DALTON)
+    most, bins = (
+        KEPT * len(queries.precursors.mass),
+        int((HEAVIEST + rules.letters["mass"].max() + LIGHTEST_RESIDUE) * BINS_PER_DALTON),
+    )
     room = most * MOST_RESIDUES
     found = Sequences(
         np.empty(most, np.int64),
@@ -103,7 +105,7 @@ def _search(
         total = mass - queries.y_offset - queries.n_term
         if not 2 * LIGHTEST_RESIDUE < total < HEAVIEST:
             continue
-        width = width_at(rules.precursor, mass)
+        width = min(width_at(rules.precursor, mass), LIGHTEST_RESIDUE / 2)
         _look_ahead(grid, nodes, query, total, width, rules)
         kept = _walk(beams, whole, draft, grid, nodes.records, total, width, rules)
         best = IMPOSSIBLE
@@ -123,17 +125,19 @@ def _bin_of(mass: float) -> int:
 
 
 @device
-def node_score(node: Record, rules: Rules) -> float:
-    weight, bonus, missed_cost, _ = rules.weights
-    return max(weight * node.log_odds + bonus, -missed_cost)
+def node_score(node: Record) -> float:
+    return max(NODE_WEIGHT * node.log_odds + NODE_BONUS, -MISSED_COST)
 
 
 @device
 def _look_ahead(grid: _Grid, nodes: Nodes, query: int, total: float, width: float, rules: Rules) -> None:
     """Rounding moves a ladder by a bin here and there, so each node and the end are a bin wider each way."""
-    onward, missed_cost = grid.onward, np.float32(rules.weights[2])
+    onward = grid.onward
     goal, last = _bin_of(total - width) - 1, _bin_of(total + width) + 1
-    for place in range(last + int(900 * BINS_PER_DALTON)):
+    lightest, heaviest = len(onward), 0
+    for letter in rules.letters:
+        lightest, heaviest = min(lightest, _bin_of(letter.mass)), max(heaviest, _bin_of(letter.mass))
+    for place in range(last + heaviest + 1):
         onward[place], grid.node[place] = IMPOSSIBLE, NO_NODE
     for number in range(nodes.offsets[query], nodes.offsets[query + 1]):
         node = nodes.records[number]
@@ -144,7 +148,7 @@ def _look_ahead(grid: _Grid, nodes: Nodes, query: int, total: float, width: floa
         for place in range(max(goal - _bin_of(letter.mass), 0), last - _bin_of(letter.mass) + 1):
             onward[place] = max(onward[place], letter.first_prior)
     # No residue is lighter than a block, so all of a block follows from the blocks after it.
-    block = int(LIGHTEST_RESIDUE * BINS_PER_DALTON) - 1
+    block = max(lightest - 1, 1)
     for end in range(goal, 0, -block):
         own = onward[max(end - block, 0) : end]
         for letter in rules.letters:
@@ -155,7 +159,7 @@ def _look_ahead(grid: _Grid, nodes: Nodes, query: int, total: float, width: floa
                     own[place] = value if value > own[place] else own[place]
         for place in range(len(own)):
             number = grid.node[end - len(own) + place]
-            own[place] += -missed_cost if number == NO_NODE else node_score(nodes.records[number], rules)
+            own[place] += -MISSED_COST if number == NO_NODE else node_score(nodes.records[number])
 
 
 @device
@@ -170,7 +174,7 @@ def _walk(
     rules: Rules,
 ) -> int:
     """Fill `whole` with the best sequences, and count them."""
-    size, kept, (_, _, missed_cost, error_cost) = 1, 0, rules.weights
+    size, kept = 1, 0
     for length in range(MOST_RESIDUES):
         following, count = beams[length + 1], 0
         for parent in range(size):
@@ -185,7 +189,7 @@ def _walk(
                 draft.parent, draft.letter, draft.length, draft.node = parent, code, length + 1, NO_NODE
                 if draft.mass >= total - width:
                     draft.score = (
-                        path.score + letter.first_prior - error_cost * ((draft.mass - total) / width) ** 2
+                        path.score + letter.first_prior - ERROR_COST * ((draft.mass - total) / width) ** 2
                     )
                     draft.bound = draft.score
                     if length and draft.score > -np.inf:
@@ -200,15 +204,15 @@ def _walk(
                 )
                 if draft.bound <= bar:
                     continue
-                own, hoped = -missed_cost, -missed_cost
+                own, hoped = -MISSED_COST, -MISSED_COST
                 number = grid.node[place]
                 if number != NO_NODE:
                     hoped, error = (
-                        node_score(nodes[number], rules),
+                        node_score(nodes[number]),
                         (draft.mass - nodes[number].mass) / nodes[number].width,
                     )
                     if abs(error) <= 1 and not _is_used(nodes, number, beams, length, parent):
-                        own, draft.node = max(hoped - error_cost * error**2, own), number
+                        own, draft.node = max(hoped - ERROR_COST * error**2, own), number
                 draft.score += own
                 draft.bound += own - hoped
                 count = _push(following, count, draft)

@@ -1,42 +1,50 @@
 """Learn to read peptides from a library: the cleavages, then the ranking, and last the probabilities."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from ionsearch.chemistry.masses import ISOTOPE_STEP, RESIDUES, WATER, Tolerance
 from ionsearch.confidence.names import chance_of
 from ionsearch.core.arrays import Bools, Doubles, Floats, Int64s, offsets_of, take_ranges
 from ionsearch.core.kernels import map_in_threads
-from ionsearch.matching.de_novo.chances import clues_of, shares_of, with_peptide_odds
-from ionsearch.matching.de_novo.letters import Letters
+from ionsearch.matching.de_novo.chances import Clues, clues_of, shares_of, with_peptide_odds
+from ionsearch.matching.de_novo.lessons import Lesson
 from ionsearch.matching.de_novo.nodes import NODE_FEATURES, find_nodes
-from ionsearch.matching.de_novo.paths import Rules, Sequences, best_sequences
+from ionsearch.matching.de_novo.paths import Rules, best_sequences
 from ionsearch.matching.de_novo.ranking import RANKING_FEATURES, compare, ranking_rows
-from ionsearch.matching.de_novo.sequencer import CHUNK, PATH_WEIGHT, Sequencer, judged_nodes, queries_of
+from ionsearch.matching.de_novo.sequencer import (
+    PATH_WEIGHT,
+    USUAL_TOLERANCE,
+    Sequencer,
+    judged_nodes,
+    queries_of,
+)
 from ionsearch.predict.de_novo import DeNovoModel
-from ionsearch.predict.library import Annotated, ions_of, miscalibrate, mix, residue_masses, thin
+from ionsearch.predict.library import Annotated, ions_of, miscalibrate, mix, thin
 from ionsearch.predict.network import Network, Rows
 from ionsearch.predict.network_training import Progress, Schedule, batches_of, fit, new_network
 
 MIN_SPECTRA = 900
 STEPS = 3  # that progress counts
-# All of these are guesses, but for the epochs, which were chosen on held-out training peptides.
+# All of these are guesses.
+FEWEST_OF_A_KIND = 10
 CALIBRATING_ONE_IN = 8
 FALSE_NODE_SHARE = 0.25  # of the false nodes are trained on
 RIVALS = 11  # wrong sequences beside each right one
 NODE_EPOCHS, RANKING_EPOCHS = 2.0, 2.0
 NODE_BATCH, RANKING_BATCH = 512, 8
 SCHEDULE = Schedule(rate=4e-3, decay=0.2)
-SAME_MASS = 0.02
 
 
-class _Chunk(NamedTuple):
-    spectra: list[Annotated]
-    tolerance: Tolerance
+class Read(NamedTuple):
+    """The best reading of each spectrum that has one."""
+
+    clues: Clues
+    lengths: Int64s
+    is_right: Bools
+    is_right_residue: Bools
 
 
 class _Lists(NamedTuple):
@@ -50,51 +58,39 @@ class _Lists(NamedTuple):
 
 
 def train_de_novo(
-    libraries: Sequence[tuple[Sequence[Annotated], Tolerance]],
-    letters: Letters,
+    lessons: Sequence[Lesson],
     intensity: Network,
     start: DeNovoModel | None,
     seed: int,
     threads: int,
     progress: Progress,
-) -> DeNovoModel:
-    """A peptide that the letters cannot spell is passed over."""
-    random = np.random.default_rng(seed)
-    training, calibrating = [], []
-    for spectra, tolerance in libraries:
-        spelled = [_monoisotopic(one) for one in spectra if spelling_of(one, letters) is not None]
-        is_held = [crc32(one.peptide.replace("I", "L").encode()) % CALIBRATING_ONE_IN == 0 for one in spelled]
-        kept, held = (
-            [one for one, own in zip(spelled, is_held, strict=True) if own == side] for side in (False, True)
-        )
-        training += _chunks([*kept, *_roughened(kept, random)], tolerance)
-        calibrating += _chunks([*held, *_roughened(held, random)], tolerance)
+) -> DeNovoModel | None:
+    """None if the readings are nearly all right or all wrong, which teaches no probabilities."""
+    random, training, calibrating = np.random.default_rng(seed), list[Lesson](), list[Lesson]()
+    for lesson in lessons:
+        for chunks, is_held in (training, False), (calibrating, True):
+            own = [one for one in lesson.spectra if _calibrates(one.peptide) == is_held]
+            chunks += lesson._replace(spectra=[*own, *_roughened(own, random)]).chunks()
 
-    cleavages = _fit_cleavages(training, letters, start.cleavages if start else None, random)
+    cleavages = _fit_cleavages(training, start.cleavages if start else None, random)
     progress(1)
-    unfinished = DeNovoModel(cleavages, new_network(RANKING_FEATURES, 1, random), np.empty(0), np.empty(0))
-    sequencer = Sequencer([letters], None, unfinished, intensity)
-    lists = _joined(
-        list(filter(None, map_in_threads(lambda chunk: _lists_of(chunk, sequencer), training, threads)))
-    )
-    ranking = _fit_ranking(lists, (start or unfinished).ranking, random)
+    ranking = start.ranking if start else new_network(RANKING_FEATURES, 1, random)
+    found = map_in_threads(lambda chunk: _lists_of(chunk, cleavages, intensity), training, threads)
+    if lists := [one for one in found if one]:
+        ranking = _fit_ranking(_joined(lists), ranking, random)
     progress(1)
-    model = _calibrated(replace(sequencer, model=sequencer.model._replace(ranking=ranking)), calibrating)
+    model = DeNovoModel(cleavages, ranking, np.empty(0), np.empty(0))
+    read = read_lessons(calibrating, model, intensity, threads)
     progress(1)
-    return model
+    if not read or min(read.is_right.sum(), (~read.is_right).sum()) < FEWEST_OF_A_KIND:
+        return None
+    peptide_weights = _regression(read.clues.of_peptides, read.is_right)
+    _, of_residues = with_peptide_odds(read.clues, peptide_weights, read.lengths)
+    return DeNovoModel(cleavages, ranking, peptide_weights, _regression(of_residues, read.is_right_residue))
 
 
-def spelling_of(spectrum: Annotated, letters: Letters) -> Int64s | None:
-    codes = np.array([RESIDUES.index(residue) for residue in spectrum.peptide.replace("I", "L")])
-    fits = (letters.records["residue"] == codes[:, None]) & (
-        np.abs(letters.records["mass"] - residue_masses(spectrum)[:, None]) < SAME_MASS
-    )
-    return fits.argmax(axis=1) if fits.any(axis=1).all() else None
-
-
-def _monoisotopic(spectrum: Annotated) -> Annotated:
-    steps = round((spectrum.precursor_mass - residue_masses(spectrum).sum() - WATER) / ISOTOPE_STEP)
-    return spectrum._replace(precursor_mass=spectrum.precursor_mass - steps * ISOTOPE_STEP)
+def _calibrates(peptide: str) -> bool:
+    return crc32(peptide.replace("I", "L").encode()) % CALIBRATING_ONE_IN == 0
 
 
 def _roughened(spectra: Sequence[Annotated], random: np.random.Generator) -> Iterator[Annotated]:
@@ -105,10 +101,6 @@ def _roughened(spectra: Sequence[Annotated], random: np.random.Generator) -> Ite
             else spectrum
         )
         yield miscalibrate(thin(spectrum, random) if random.random() < 0.6 else spectrum, random)
-
-
-def _chunks(spectra: list[Annotated], tolerance: Tolerance) -> list[_Chunk]:
-    return [_Chunk(spectra[first : first + CHUNK], tolerance) for first in range(0, len(spectra), CHUNK)]
 
 
 def _take_rows(rows: Rows, chosen: Int64s) -> Rows:
@@ -125,15 +117,14 @@ def _join_rows(parts: Sequence[Rows]) -> Rows:
     )
 
 
-def _fit_cleavages(
-    chunks: list[_Chunk], letters: Letters, start: Network | None, random: np.random.Generator
-) -> Network:
+def _fit_cleavages(chunks: list[Lesson], start: Network | None, random: np.random.Generator) -> Network:
     parts, labels = [], []
-    for spectra, tolerance in chunks:
+    for chunk in chunks:
+        spectra, tolerance, letters = chunk
         ions, precursors = ions_of(spectra, tolerance)
         nodes, rows = find_nodes(queries_of(precursors, ions, letters, tolerance))
         true = np.concatenate(
-            [1e4 * number + np.cumsum(residue_masses(one)[::-1]) for number, one in enumerate(spectra)]
+            [1e4 * number + np.cumsum(chunk.masses_of(one)[::-1]) for number, one in enumerate(spectra)]
         )
         keys = 1e4 * nodes.records["query"] + nodes.records["mass"]
         is_true = (
@@ -155,30 +146,20 @@ def _fit_cleavages(
     return fit(start or new_network(NODE_FEATURES, 1, random), teacher, batches, SCHEDULE)
 
 
-def _is_right(sequences: Sequences, spectra: list[Annotated], letters: Letters) -> Bools:
-    truth = [np.asarray(spelling_of(one, letters), np.uint8).tobytes() for one in spectra]
-    spelled = np.split(sequences.letters, sequences.offsets[1:-1])
-    return np.array(
-        [own.tobytes() == truth[query] for own, query in zip(spelled, sequences.query, strict=False)], bool
-    )
-
-
-def _lists_of(chunk: _Chunk, sequencer: Sequencer) -> _Lists | None:
+def _lists_of(chunk: Lesson, cleavages: Network, intensity: Network) -> _Lists | None:
     """Of the spectra whose right sequence is found: that, and the best wrong ones."""
-    letters, (ions, precursors) = sequencer.channels[0], ions_of(*chunk)
+    letters, (ions, precursors) = chunk.letters, ions_of(chunk.spectra, chunk.tolerance)
     queries = queries_of(precursors, ions, letters, chunk.tolerance)
-    nodes = judged_nodes(queries, sequencer.model.cleavages)
-    found = best_sequences(
-        nodes, queries, Rules(letters.records, sequencer.precursor_tol, letters.max_variable_mods)
-    )
-    is_right = _is_right(found, chunk.spectra, letters)
+    nodes = judged_nodes(queries, cleavages)
+    found = best_sequences(nodes, queries, Rules(letters.records, USUAL_TOLERANCE, letters.max_variable_mods))
+    is_right = chunk.right_peptides(found)
     order = np.lexsort((-found.score, ~is_right, found.query))
     rank = np.arange(len(order)) - np.searchsorted(found.query, found.query)
     chosen = order[(rank <= RIVALS) & np.isin(found.query, found.query[is_right])]
     if not len(chosen):
         return None
     kept = found.take(chosen)
-    rows, _ = ranking_rows(compare(kept, letters, queries, ions, sequencer.intensity), nodes, ions, queries)
+    rows, _ = ranking_rows(compare(kept, letters, queries, ions, intensity), nodes, ions, queries)
     rows, sizes = _take_rows(rows, np.arange(len(kept.letters))), np.unique(kept.query, return_counts=True)[1]
     return _Lists(rows, kept.offsets, offsets_of(sizes), PATH_WEIGHT * kept.score, is_right[chosen])
 
@@ -211,35 +192,26 @@ def _fit_ranking(lists: _Lists, start: Network, random: np.random.Generator) -> 
     return fit(start, teacher, batches, SCHEDULE)
 
 
-def right_residues(read: Doubles, true: Doubles) -> Bools:
-    """Which residues, given by their masses, are the true peptide's at the same distance from an end."""
-    is_same = np.abs(read[:, None] - true) < SAME_MASS
-    return (is_same & (np.abs(np.cumsum(read)[:, None] - np.cumsum(true)) < 0.1)).any(axis=1)  # type: ignore[return-value]
+def read_lessons(
+    lessons: Sequence[Lesson], model: DeNovoModel, intensity: Network, threads: int
+) -> Read | None:
+    def read(chunk: Lesson) -> tuple | None:
+        ions, precursors = ions_of(chunk.spectra, chunk.tolerance)
+        sequencer = Sequencer([chunk.letters], None, model, intensity, fragment_tol=chunk.tolerance)
+        if not (scored := sequencer.score(precursors, ions, chunk.letters)):
+            return None
+        clues = clues_of(scored.compared, scored.score, scored.explained, scored.nodes)
+        best = scored.compared.sequences.take(clues.best)
+        return *clues, np.diff(best.offsets), chunk.right_peptides(best), chunk.right_residues(best)
+
+    chunks = [chunk for lesson in lessons for chunk in lesson.chunks()]
+    if not (parts := [one for one in map_in_threads(read, chunks, threads) if one]):
+        return None
+    *clues, lengths, is_right, is_right_residue = map(np.concatenate, zip(*parts, strict=True))
+    return Read(Clues(*clues), lengths, is_right, is_right_residue)
 
 
-def _calibrated(sequencer: Sequencer, chunks: list[_Chunk]) -> DeNovoModel:
+def _regression(clues: Doubles, is_right: Bools) -> Doubles:
     from sklearn.linear_model import LogisticRegression
 
-    letters, found, right_peptides, right, lengths = sequencer.channels[0], [], [], [], []
-    for spectra, tolerance in chunks:
-        ions, precursors = ions_of(spectra, tolerance)
-        if scored := replace(sequencer, fragment_tol=tolerance).score(precursors, ions, letters):
-            found.append(clues_of(scored.compared, scored.score, scored.explained, scored.nodes))
-            best = scored.compared.sequences.take(found[-1].best)
-            masses = np.split(letters.records["mass"][best.letters], best.offsets[1:-1])
-            right += [
-                right_residues(own, residue_masses(spectra[query]))
-                for own, query in zip(masses, best.query, strict=True)
-            ]
-            right_peptides.append(_is_right(best, spectra, letters))
-            lengths.append(np.diff(best.offsets))
-    clues = type(found[0])(*map(np.concatenate, zip(*found, strict=True)))
-
-    def weights(table: Doubles, is_right: Bools) -> Doubles:
-        return LogisticRegression(C=10.0, fit_intercept=False, max_iter=2000).fit(table, is_right).coef_[0]
-
-    peptide_weights = weights(clues.of_peptides, np.concatenate(right_peptides))
-    _, of_residues = with_peptide_odds(clues, peptide_weights, np.concatenate(lengths))
-    return sequencer.model._replace(
-        peptide_weights=peptide_weights, residue_weights=weights(of_residues, np.concatenate(right))
-    )
+    return LogisticRegression(C=10.0, fit_intercept=False, max_iter=2000).fit(clues, is_right).coef_[0]

@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from ionsearch import __version__
+from ionsearch.chemistry.unimod import Unimod
 from ionsearch.confidence.trees import load_xgboost
 from ionsearch.core.journal import Journal
 from ionsearch.core.machine import available_cores
+from ionsearch.evaluation.de_novo_figures import de_novo_figures
 from ionsearch.evaluation.model_figures import comment_on, describe_data, measure
-from ionsearch.formats.store.models import read_models, write_models
+from ionsearch.formats.store.models import read_de_novo, read_models, write_models
 from ionsearch.formats.store.results import OutputFolder
 from ionsearch.formats.store.settings import settings_text
+from ionsearch.formats.unimod import read_unimod
+from ionsearch.matching.de_novo import training as de_novo_training
+from ionsearch.matching.de_novo.lessons import Lesson, lesson_of
+from ionsearch.predict.de_novo import DeNovoModel
 from ionsearch.predict.intensity.model import IntensityModel
 from ionsearch.predict.intensity.training import train_intensity
 from ionsearch.predict.models import Models
@@ -70,7 +76,7 @@ def train(
     retention: FilePaths = (),
     journal: Journal | None = None,
 ) -> TrainResult:
-    """Train the tag, intensity and retention models, and measure them on peptides that were held out.
+    """Train the tag, intensity, retention and de novo models, and measure them on held-out peptides.
 
     A model with too little to learn from is left out with a notice, and a search then uses the shipped one.
 
@@ -118,11 +124,19 @@ def train(
             "intensity": _train_intensity(data, shipped, settings, journal),
             "retention": _train_retention(data, shipped, settings, journal),
         }
+        unimod, intensity = read_unimod(settings.unimod), trained["intensity"] or read_models().intensity
+        trained["de_novo"] = _train_de_novo(_lessons(for_tags, unimod), intensity, settings, journal)
         staged = folder.path("models.json").parent
         write_models(staged, **trained)
         with journal.stage("Measuring on held-out peptides"):
             measured = measure(read_models(staged), data)
             before = measure(shipped, data).figures if shipped else None
+            held_out = _lessons(data.held_out, unimod)
+            measured.figures.update(
+                de_novo_figures(held_out, read_de_novo(staged), intensity, settings.threads)
+            )
+            if shipped and before:
+                before |= de_novo_figures(held_out, read_de_novo(), shipped.intensity, settings.threads)
         names = [name for name, model in trained.items() if model is not None]
         comment_on(measured, before, names, journal)
         metrics = {
@@ -193,6 +207,30 @@ def _train_retention(
             threads=settings.threads,
             progress=journal.advance,
         )
+
+
+def _lessons(libraries: list[Library], unimod: Unimod) -> list[Lesson]:
+    return [
+        lesson_of(one.spectra, one.tolerance, unimod) for one in libraries if one.is_whole and one.spectra
+    ]
+
+
+def _train_de_novo(
+    lessons: list[Lesson], intensity: IntensityModel, settings: TrainSettings, journal: Journal
+) -> DeNovoModel | None:
+    count = sum(len(lesson.spectra) for lesson in lessons)
+    if not _suffices("de novo", count, de_novo_training.MIN_SPECTRA, "whole spectra", journal):
+        return None
+    start = None if settings.from_scratch else read_de_novo()
+    with journal.stage("Training the de novo model", de_novo_training.STEPS):
+        model = de_novo_training.train_de_novo(
+            lessons, intensity, start, settings.seed, settings.threads, journal.advance
+        )
+    if not model:
+        journal.notice(
+            "The shipped de novo model is kept: the readings are too alike to learn probabilities from."
+        )
+    return model
 
 
 def _suffices(model: str, count: int, needed: int, what: str, journal: Journal) -> bool:
