@@ -46,7 +46,7 @@ class Bench:
             run([self.python, "-m", "pip", "install", *PACKAGES])
 
     def make(self, what: str, name: str, *arguments: str | int | Path) -> Path:
-        script = "make_forms.py" if what in NAME_SETS else "make_inputs.py"
+        script = "make_forms.py" if what in (*NAME_SETS, "labelled") else "make_inputs.py"
         if not (path := self.work / name).exists():
             run([self.python, YARDSTICK / script, what, path, *arguments])
         return path
