@@ -57,6 +57,8 @@ def show_search(
             f"{'is' if unsure == 1 else 'are'} unsure, and listed apart in modifications.tsv."
         )
     _show_glycans(summary)
+    if read := summary.get("de_novo"):
+        _say(f"De novo: {_readings(read)}. Of those peptides, {read['in_no_protein']:,} are in no protein.")
     if placed := summary["site_localisation"][:LOCALISED_SHOWN]:
         counts = ", ".join(
             f"{row['localised']:,} of {row['sites']:,} {row['modification']}" for row in placed

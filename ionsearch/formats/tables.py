@@ -28,6 +28,8 @@ _TEXT_COLUMNS = (
     "proteins",
     "protein",
     "description",
+    "de_novo",
+    "nearest_protein",
 )
 
 

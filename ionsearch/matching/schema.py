@@ -12,6 +12,7 @@ from ionsearch.spectra.batch import PeakLists
 
 MOST_PASSES = 128
 ACTIVATION_NAMES = ("collisional", "ETD", "EThcD")  # in the order of Activation
+CONFIDENT_READING = 0.9  # the probability from which a de novo reading counts as confident; a guess
 
 # Every candidate has these, and a column for each of its source's features.
 REQUIRED_COLUMNS = (
@@ -49,6 +50,7 @@ OPTIONAL_COLUMNS: dict[str, type[pl.DataType]] = {
     "channel": pl.String,
     "glycan": pl.String,
     "glycan_pep": pl.Float64,
+    "de_novo": pl.String,
 }
 
 PeaksOf = Callable[[pl.DataFrame], PeakLists]  # for rows with `run` and `spectrum_id`

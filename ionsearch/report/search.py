@@ -12,6 +12,7 @@ from ionsearch.formats.unimod import read_unimod, unimod_of
 from ionsearch.matching.proteoforms.features import PROTEOFORM_MEANINGS
 from ionsearch.matching.scoring.fragments import AnnotatedSpectra
 from ionsearch.report import modifications, quality, scores
+from ionsearch.report.de_novo import de_novo_section
 from ionsearch.report.evidence import evidence_data, gather_evidence
 from ionsearch.report.glycans import glycan_sections
 from ionsearch.report.page import report
@@ -61,6 +62,9 @@ def search_report(found: Exportable, annotate: Callable[[pl.DataFrame], Annotate
         *glycan_sections(found.psms, found.tables),
         modifications.by_residue(unexpected),
         modifications.by_type(accepted, settings),
+        de_novo_section(found.tables["denovo"], found.psms, summary["de_novo"])
+        if "denovo" in found.tables
+        else None,
         scores.targets_and_decoys(found.psms),
         scores.yields(found.psms, found.peptides, settings.fdr, counted_as(summary) + "s"),
         quality.mass_errors(accepted, spectra),

@@ -92,6 +92,8 @@ class SearchSettings(ConfidenceSettings):
         The glycans to search for: "n", "o", "n,o", a file, or files of each kind as "n:FILE,o:FILE".
     top_down
         Whether the spectra are of intact proteins.
+    de_novo
+        Whether each spectrum is also read without the database, as `ionsearch.denovo` does.
     precursor_tol, fragment_tol
         Tolerances, such as "20ppm" or "0.5Da". By default they are chosen from the data.
     max_rank
@@ -187,6 +189,7 @@ class SearchSettings(ConfidenceSettings):
         with_paths=with_glycan_paths,
     )
     top_down: bool = setting(False, "Search intact proteins. An msalign file needs no flag.")
+    de_novo: bool = setting(False, "Also read each spectrum's peptide without the database.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -22,7 +22,7 @@ PSM_COLUMNS = (
     *CONFIDENCE_COLUMNS,
     *("run_q_value", "tied_with", "protein_site", *KNOWN_COLUMNS),
     *("modification_pep", "modification_q_value", "site_probabilities", "channel"),
-    *("glycan", "glycan_q_value"),
+    *("glycan", "glycan_q_value", "de_novo"),
 )
 PEPTIDE_COLUMNS = (
     "peptide",

@@ -1,4 +1,4 @@
-"""The unfinished work of a search: each run's candidates and peaks, as Parquet, until the end."""
+"""The unfinished work of a search: each run's candidates, peaks and readings, as Parquet, until the end."""
 
 import contextlib
 import hashlib
@@ -22,7 +22,7 @@ from ionsearch.spectra.batch import PeakLists, SpectrumBatch
 
 FOLDER_NAME = ".ionsearch-work"
 RECORD = "run.json"
-CANDIDATES, PEAKS = "candidates", "peaks"
+CANDIDATES, PEAKS, READINGS = "candidates", "peaks", "readings"
 _KEPT_PEAKS = 200  # of a spectrum, so that the report need not read the run again (a guess)
 
 

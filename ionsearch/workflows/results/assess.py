@@ -65,6 +65,8 @@ class SearchResult:
         The contents of summary.json.
     proteoforms : polars.DataFrame or None
         The table of that name; None unless the search was top-down.
+    denovo : polars.DataFrame or None
+        denovo.tsv, as docs/de-novo.md describes it; None unless `de_novo` was set.
 
     Examples
     --------
@@ -79,6 +81,7 @@ class SearchResult:
     sites: pl.DataFrame
     summary: dict[str, Any]
     proteoforms: pl.DataFrame | None = None
+    denovo: pl.DataFrame | None = None
 
 
 class Assessment(NamedTuple):

@@ -7,6 +7,7 @@ import polars as pl
 
 from ionsearch.core.journal import Journal
 from ionsearch.formats.exports import Exportable, chosen_exports
+from ionsearch.formats.exports.mztab import DE_NOVO_FILE, write_readings
 from ionsearch.formats.store.results import REPORT, SEARCH_FILES, OutputFolder
 from ionsearch.formats.store.settings import settings_text
 from ionsearch.matching.schema import PeaksOf
@@ -33,6 +34,8 @@ def deliver(
     exported = {name.format(run=run) for export in exports for name in export.files for run in runs or [""]}
     if is_of_proteoforms(settings):
         exported |= {"proteoforms.tsv", *["proteoforms.parquet"] * ("psms.parquet" in exported)}
+    if isinstance(settings, SearchSettings) and settings.de_novo:
+        exported |= {"denovo.tsv", DE_NOVO_FILE, *["denovo.parquet"] * ("psms.parquet" in exported)}
     with OutputFolder(out, [*SEARCH_FILES, *sorted(exported)]) as folder:
         result, found, peaks_of = work()
         with journal.stage("Writing results"):
@@ -42,6 +45,8 @@ def deliver(
             folder.text(
                 REPORT, search_report(found, partial(_spectra, found, peaks_of) if peaks_of else None)
             )
+            if result.denovo is not None:
+                write_readings(result.denovo, list(map(found.file_of, found.runs)), found.search, folder)
             for export in exports:
                 export.write(found._replace(tables=tables), folder)
         result.summary.update(journal.summary())

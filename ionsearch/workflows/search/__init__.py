@@ -4,6 +4,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.journal import Journal
 from ionsearch.core.kernels import meanwhile
@@ -12,18 +14,22 @@ from ionsearch.database.proteins import Proteins
 from ionsearch.formats.glycans import read_glycans
 from ionsearch.formats.proteins.fasta import read_proteins
 from ionsearch.formats.spectra.runs import Run, find_runs, run_files
-from ionsearch.formats.store.models import read_models
+from ionsearch.formats.store.models import read_de_novo, read_models
 from ionsearch.formats.store.work import (
     file_digest,
     fingerprint,
     work_folder,
 )
 from ionsearch.formats.unimod import declared_of, unimod_of
+from ionsearch.matching.de_novo.handover import with_readings
+from ionsearch.matching.de_novo.sequencer import Sequencer
 from ionsearch.matching.glycans.handover import with_glycopeptides
 from ionsearch.matching.peptides.calibrate import GivenTolerances
 from ionsearch.matching.peptides.learning import adapted
 from ionsearch.matching.schema import Source
+from ionsearch.predict.de_novo import DeNovoModel
 from ionsearch.settings import ConfidenceSettings, SearchSettings
+from ionsearch.tables.de_novo import database_counts, with_nearest_proteins, wrong_species
 from ionsearch.tables.diagnosis import Assumed, diagnose, unsought_glycans
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
 from ionsearch.workflows.results.assess import Assessment, SearchResult, assess
@@ -35,7 +41,7 @@ from ionsearch.workflows.search.kinds import AnySearch, checked_for
 from ionsearch.workflows.search.pilot import Materials, run_pilot, samples_of
 from ionsearch.workflows.search.runs import Study, search_runs
 from ionsearch.workflows.search.sampling import SampledRun
-from ionsearch.workflows.search.source import as_source
+from ionsearch.workflows.search.source import as_source, readings_of
 from ionsearch.workflows.search.top_down import find_proteoforms
 from ionsearch.workflows.search.warm_up import compiling_ahead
 
@@ -115,8 +121,10 @@ def search_proteins(
         read_glycans(settings.glycans, journal),
     )
     with compiling_ahead(settings, journal):
-        source, settings, facts = _find_candidates(files, materials, settings, journal)
+        source, readings, settings, facts = _find_candidates(files, materials, settings, journal)
     assessment = assess(source, settings, journal, classifier)
+    if readings is not None:
+        assessment = _with_de_novo(assessment, readings, journal)
     psms, spectra = assessment.exportable.psms, {name: run.spectra for name, run in source.runs.items()}
     reporters = {name: run.facts["reporter_ions"] for name, run in source.runs.items()}
     assumed = Assumed(
@@ -135,6 +143,18 @@ def search_proteins(
     return assessment.noting(**facts, **journal.summary())
 
 
+def _with_de_novo(assessment: Assessment, readings: pl.DataFrame, journal: Journal) -> Assessment:
+    result, found, peaks = assessment
+    assert found.proteome
+    with journal.stage("Finding the nearest proteins"):
+        table = with_nearest_proteins(readings, found.proteome)
+    counts = database_counts(table, found.psms)
+    for notice in wrong_species(counts):
+        journal.notice(notice)
+    found = found._replace(tables={**found.tables, "denovo": table})
+    return Assessment(replace(result, denovo=table), found, peaks).noting(de_novo=counts)
+
+
 def detect_settings(
     files: list[Run], proteins: Proteins, settings: AnySearch, journal: Journal
 ) -> tuple[AnySearch, dict[str, Any]]:
@@ -151,35 +171,41 @@ def detect_settings(
 
 def _find_candidates(
     files: list[Run], materials: Materials, settings: SearchSettings, journal: Journal
-) -> tuple[Source, SearchSettings, dict[str, Any]]:
-    """The index lives only as long as this call, which leaves its memory to the statistics."""
+) -> tuple[Source, pl.DataFrame | None, SearchSettings, dict[str, Any]]:
+    """With any de novo readings. The index lives only as long as this call, to leave the statistics room."""
+    de_novo = read_de_novo(settings.models, journal) if settings.de_novo else None
     with connected(settings.scheduler, settings.threads) as cluster:
         settings, detected, indexed, prepared, searched = run_pilot(files, materials, settings, journal)
         (matcher, proteome, known, index_folders), adaptation = indexed, None
         sampled = [one.run for one in prepared]
         with journal.stage("Learning from a sample"), meanwhile(settings.threads) as start:
-            keys = start(_fingerprint, materials, settings, [run.file for run in sampled])
+            keys = start(_fingerprint, materials, de_novo, settings, [run.file for run in sampled])
             if searched and settings.adapt:
                 matcher, adaptation = adapted(matcher, searched)
             glycans = GlycanSearch.of(materials.glycans) if settings.glycans else None
             if glycans and searched and settings.adapt:
                 glycans = glycans.adapted(samples_of(prepared, matcher).values(), settings.threads)
         given = GivenTolerances.parse(settings.precursor_tol, settings.fragment_tol)
-        study = Study(matcher, given, glycans, settings.adapt, materials.work, *keys.result())
+        sequencer = de_novo and Sequencer.of(settings, materials.unimod, de_novo, materials.models.intensity)
+        key, digests = keys.result()
+        study = Study(matcher, given, glycans, settings.adapt, materials.work, key, digests, sequencer)
         with journal.stage("Searching spectra", total=_expected_spectra(files, sampled)):
             if cluster and index_folders:
                 outcomes = search_on_cluster(cluster, study, index_folders, files, journal)
             else:
                 ready = {one.run.file: one for one in prepared}
                 outcomes = search_runs(study, files, ready, settings.threads, journal)
-    source = as_source({file: outcomes[file] for file in files}, matcher.space.chemistry, proteome, journal)
+    outcomes = {file: outcomes[file] for file in files}
+    source = as_source(outcomes, matcher.space.chemistry, proteome, journal)
     source = with_glycopeptides(source) if glycans else source
+    readings = readings_of(outcomes) if de_novo else None
+    source = source if readings is None else with_readings(source, readings, materials.unimod)
     facts = {"detected": detected, "intensity_adaptation": adaptation and adaptation._asdict()}
-    return source._replace(known=known), settings, facts
+    return source._replace(known=known), readings, settings, facts
 
 
 def _fingerprint(
-    materials: Materials, settings: SearchSettings, pilot: list[Run]
+    materials: Materials, de_novo: DeNovoModel | None, settings: SearchSettings, pilot: list[Run]
 ) -> tuple[str, dict[Run, str]]:
     """Of all that decides a run's candidates, but for the run itself; and the digests of the pilot's runs.
 
@@ -193,7 +219,7 @@ def _fingerprint(
     ]
     digests = {file: file_digest(file.path) for file in pilot}
     database = proteins.sequences, repr(proteins.features), repr(unimod.modifications), repr(glycans)
-    return fingerprint(*database, models, chosen, list(digests.values())), digests
+    return fingerprint(*database, models, de_novo, chosen, list(digests.values())), digests
 
 
 def _expected_spectra(files: list[Run], sampled: list[SampledRun]) -> int:

@@ -22,6 +22,7 @@ def checked_for(settings: AnySearch, runs: list[Run]) -> AnySearch:
         return settings
     for_peptides = {
         "--glycans": settings.glycans,
+        "--de-novo": settings.de_novo,
         "--label": settings.label,
         "--scheduler": settings.scheduler,
         "--index": settings.index_folder,

@@ -1,5 +1,6 @@
 """Search runs, each on its own, and leave their candidates in the work folder."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -14,18 +15,22 @@ from ionsearch.formats.spectra.runs import Run
 from ionsearch.formats.store.work import (
     CANDIDATES,
     PEAKS,
+    READINGS,
     FinishedRun,
     RunFolder,
     file_digest,
     fingerprint,
     packed_peaks,
 )
+from ionsearch.matching.de_novo.instruments import COARSE, unfamiliar_spectra
+from ionsearch.matching.de_novo.sequencer import Sequencer
 from ionsearch.matching.peptides.calibrate import GivenTolerances, RunSetup, calibrate
 from ionsearch.matching.peptides.matcher import Matcher
 from ionsearch.matching.peptides.retention import with_retention
 from ionsearch.spectra.batch import SpectrumBatch
 from ionsearch.spectra.oxonium import oxonium_share
 from ionsearch.spectra.reporters import shown_label
+from ionsearch.tables.de_novo import reading_rows
 from ionsearch.workflows.search.glycans import GlycanSearch
 from ionsearch.workflows.search.sampling import SampledRun, sample_run
 
@@ -42,6 +47,7 @@ class Study(NamedTuple):
     work: Path
     fingerprint: str
     digests: dict[Run, str]  # of the runs that have been hashed already
+    sequencer: Sequencer | None = None  # likewise not yet set up for a run
 
     def folder_of(self, file: Run) -> RunFolder:
         digest = self.digests.get(file) or file_digest(file.path)
@@ -89,23 +95,26 @@ def search_runs(
                 outcomes[file] = Outcome(folder, _record(prepared, {}, 0), is_resumed=False)
                 continue
             matcher, first = replace(study.matcher, **prepared.setup._asdict()), 0
+            sequencer = study.sequencer and _for_run(study.sequencer, prepared.setup, prepared.run)
             for batch in prepared.run.batches():
-                yield _Task(prepared, folder, matcher, study.glycans, batch, first)
+                yield _Task(prepared, folder, matcher, study.glycans, sequencer, batch, first)
                 first += batch.size
 
     for folder, results in groupby(map_in_threads(_match, tasks(), threads), lambda result: result[0].folder):
         parts: dict[str, int] = {}
         count = 0
         for number, in_part in groupby(results, lambda result: result[0].part):
-            frames, peaks = [], []
-            for task, candidates, packed in in_part:
-                frames.append(candidates)
-                peaks.append(packed)
+            frames: dict[str, list[pl.DataFrame]] = defaultdict(list)
+            for task, found in in_part:
+                for kind, frame in found.items():
+                    frames[kind].append(frame)
                 journal.advance(task.batch.size)
-            part = with_retention(pl.concat(frames), study.may_adapt, task.prepared.run.journal)
-            parts |= folder.write_part(CANDIDATES, number, part) | folder.write_part(
-                PEAKS, number, pl.concat(peaks)
+            part = with_retention(
+                pl.concat(frames.pop(CANDIDATES)), study.may_adapt, task.prepared.run.journal
             )
+            parts |= folder.write_part(CANDIDATES, number, part)
+            for kind, others in frames.items():
+                parts |= folder.write_part(kind, number, pl.concat(others))
             count += part.height
             if task.first + task.batch.size == task.prepared.run.size:
                 finished = folder.finish(_record(task.prepared, parts, count))
@@ -118,6 +127,7 @@ class _Task(NamedTuple):
     folder: RunFolder
     matcher: Matcher
     glycans: GlycanSearch | None
+    sequencer: Sequencer | None
     batch: SpectrumBatch
     first: int  # the number of its first spectrum in the run
 
@@ -128,15 +138,28 @@ class _Task(NamedTuple):
         return self.first * -(-size // PART_SIZE) // size
 
 
-def _match(task: _Task) -> tuple[_Task, pl.DataFrame, pl.DataFrame]:
+def _for_run(sequencer: Sequencer, setup: RunSetup, run: SampledRun) -> Sequencer:
+    precursor, fragment = setup.limits.precursor, setup.limits.fragment
+    has_electrons = bool(run.sample and run.sample.activation.any())
+    for notice in unfamiliar_spectra(run.file.name, fragment.da >= COARSE, has_electrons):
+        run.journal.notice(notice)
+    return replace(sequencer, precursor_tol=precursor, fragment_tol=fragment, calibration=setup.calibration)
+
+
+def _match(task: _Task) -> tuple[_Task, dict[str, pl.DataFrame]]:
+    """The batch's rows of each kind of part."""
     candidates = task.matcher.match(task.batch)
     if task.glycans:
         candidates = task.glycans.beside(candidates, task.matcher, task.batch)
-    return (
-        task,
-        candidates.with_columns(pl.col("spectrum").cast(pl.Int64) + task.first),
-        packed_peaks(task.batch),
-    )
+    found = {
+        CANDIDATES: candidates.with_columns(pl.col("spectrum").cast(pl.Int64) + task.first),
+        PEAKS: packed_peaks(task.batch),
+    }
+    if task.sequencer:
+        found[READINGS] = reading_rows(
+            task.prepared.run.file.name, task.batch, task.sequencer.read(task.batch)
+        )
+    return task, found
 
 
 def _record(prepared: Prepared, parts: dict[str, int], candidates: int) -> FinishedRun:

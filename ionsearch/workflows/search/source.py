@@ -8,7 +8,7 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.database.proteome import Proteome
 from ionsearch.formats.spectra.runs import Run
-from ionsearch.formats.store.work import CANDIDATES, PEAKS, unpacked_peaks
+from ionsearch.formats.store.work import CANDIDATES, PEAKS, READINGS, unpacked_peaks
 from ionsearch.matching.peptides.features import FEATURE_NAMES
 from ionsearch.matching.peptides.handover import DETAIL_COLUMNS, Handover
 from ionsearch.matching.peptides.shifts.doubt import SCORE_FEATURES
@@ -68,6 +68,11 @@ def as_source(
         kept_features=SCORE_FEATURES,
         peaks=peaks,
     )
+
+
+def readings_of(outcomes: dict[Run, Outcome]) -> pl.DataFrame:
+    parts = (part for folder, run, _ in outcomes.values() for part in folder.read_parts(READINGS, run))
+    return pl.concat(parts, rechunk=True)
 
 
 def _detached(rows: pl.DataFrame) -> pl.DataFrame:
