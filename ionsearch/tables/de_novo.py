@@ -19,7 +19,8 @@ DE_NOVO_COLUMNS = (
 )
 IS_IN_NO_PROTEIN = pl.col("shared_residues").fill_null(0) < pl.col("peptide").str.len_chars()
 TELLING_LENGTH = 7  # residues; a shorter peptide is in a large proteome by chance
-FEWEST_TELLING, MANY_UNEXPLAINED = 10, 0.6
+# The share is 0 and 0.07 for two public samples with their own species, and 0.9 or more with another.
+FEWEST_TELLING, MANY_UNEXPLAINED = 10, 0.5
 
 
 def reading_rows(run: str, batch: SpectrumBatch, readings: pl.DataFrame) -> pl.DataFrame:
