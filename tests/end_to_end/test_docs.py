@@ -84,8 +84,8 @@ def test_every_column_that_another_engines_is_mapped_to_exists(simulated):
     }
     assert len(rows) > 30
     for file, ours in rows:
-        if file not in ("protein_quant.tsv", "ratios.tsv"):  # test_recipes.py makes these
-            assert set(re.findall(r"`(\w+)`", ours)) <= set(headers[file]), file
+        if file != "ratios.tsv" and (columns := set(re.findall(r"`(\w+)`", ours))):  # see test_recipes.py
+            assert columns <= set(headers[file]), file
 
 
 def test_the_files_and_packages_that_the_manual_names_exist():

@@ -15,7 +15,8 @@ from reporter_results import TMT6
 
 from ionsearch.cli import main
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs/recipes.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+PAGE = (DOCS / "recipes.md").read_text(encoding="utf-8")
 RECIPES = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
 RANDOM = np.random.default_rng(0)
 PEPTIDES = ["".join(RANDOM.choice(list("ADEFGHLPQVW"), 6 + n % 5)) + "NAS" + "KR"[n % 2] for n in range(120)]
@@ -131,6 +132,8 @@ def test_silac():
     ratios = table("ratios").filter(level="protein")
     assert ratios["ratio"].to_list() == pytest.approx([3] * len(PROTEINS), rel=0.1)
     assert ratios["normalised_ratio"].median() == pytest.approx(1, rel=0.05)
+    (mapped,) = re.findall(r"`ratios.tsv` \| (.*)", (DOCS / "coming-from.md").read_text(encoding="utf-8"))
+    assert set(re.findall(r"`(\w+)`", mapped)) <= set(ratios.columns)
 
 
 def test_hla_peptides():
@@ -165,3 +168,16 @@ def test_intact_proteins():
     follow("Intact proteins")
     found = table("proteoforms").select("protein", "first_residue", "is_validated")
     assert sorted(found.rows()) == [(f"P{n}", 11, False) for n in range(5)]
+
+
+def test_no_database():
+    write_mgf("run", (mgf_entry(one, title=one) for one in PEPTIDES))
+    Path("proteins.fasta").write_text(f">known\nMK{''.join(PEPTIDES[:100])}\n")
+    follow("No database")
+    readings = table("denovo", "readings")
+    assert (readings["peptide"] == readings["spectrum_id"]).mean() > 0.9
+    assert set(table("psms")["peptide"]) == set(PEPTIDES[:100])
+    report = Path("results/report.html").read_text(encoding="utf-8")
+    listed = report.split("<h2>De novo readings in no protein</h2>")[1].split("</section>")[0]
+    assert sum(one in listed for one in PEPTIDES[100:]) >= 1
+    assert not any(one in listed for one in PEPTIDES[:100])
