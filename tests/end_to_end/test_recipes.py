@@ -14,6 +14,7 @@ from quant_benchmark import fine_envelope
 from reporter_results import TMT6
 
 from ionsearch.cli import main
+from ionsearch.evaluation.simulation import Plant, simulate
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGE = (DOCS / "recipes.md").read_text(encoding="utf-8")
@@ -171,13 +172,18 @@ def test_intact_proteins():
 
 
 def test_no_database():
-    write_mgf("run", (mgf_entry(one, title=one) for one in PEPTIDES))
-    Path("proteins.fasta").write_text(f">known\nMK{''.join(PEPTIDES[:100])}\n")
+    sample = simulate([Plant("unmodified", 400)], proteins=40)
+    kept = sample.fasta[: sample.fasta.index(">SIM0021")]
+    Path("proteins.fasta").write_text(kept)
+    write_mgf("run", [sample.mgf])
     follow("No database")
-    readings = table("denovo", "readings")
-    assert (readings["peptide"] == readings["spectrum_id"]).mean() > 0.9
-    assert set(table("psms")["peptide"]) == set(PEPTIDES[:100])
+    truth = sample.truth.select("spectrum_id", planted=pl.col("peptide").str.replace_all("I", "L"))
+    readings = table("denovo", "readings").join(truth, on="spectrum_id")
+    right = readings.filter(pl.col("peptide") == pl.col("planted"))
+    confident = set(right.filter(pl.col("probability") >= 0.9)["peptide"])
+    absent = {one for one in confident if one not in kept.replace("\n", "").replace("I", "L")}
     report = Path("results/report.html").read_text(encoding="utf-8")
-    listed = report.split("<h2>De novo readings in no protein</h2>")[1].split("</section>")[0]
-    assert sum(one in listed for one in PEPTIDES[100:]) >= 1
-    assert not any(one in listed for one in PEPTIDES[:100])
+    section = report.split("<h2>De novo readings in no protein</h2>")[1].split("</section>")[0]
+    listed = set(re.findall(r"<tr>\s*<td[^>]*>(\w+)", re.sub(r"\[.*?\]", "", section)))
+    assert right.height >= 130  # 142 of the 400
+    assert set() < absent == listed & confident < confident
