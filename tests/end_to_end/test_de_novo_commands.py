@@ -2,13 +2,14 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import polars as pl
 import pytest
-from pyteomics import mass, mztab
+from pyteomics import mztab
 
 import ionsearch
 from ionsearch import DeNovoSettings, InputError, SearchSettings
@@ -16,6 +17,7 @@ from ionsearch.cli import main
 from ionsearch.core.journal import Journal
 from ionsearch.evaluation.simulation import simulate
 from ionsearch.formats.tables import read_table
+from ionsearch.tables import de_novo
 
 SAMPLE = simulate()
 SPECTRA = re.findall(r"(?s)BEGIN IONS.*?END IONS\n", SAMPLE.mgf)[::3]
@@ -152,20 +154,12 @@ def test_a_search_lists_readings_with_their_proteins(folder, beside):
     assert (same["shared_residues"] == same["peptide"].str.len_chars()).all()
 
 
-def whole_ladders(peptide):
-    """Most simulated spectra lack a cleavage, and so have no confident reading."""
-    cuts = range(1, len(peptide))
-    peaks = [f"{mass.fast_mass(peptide[:cut], ion_type='b', charge=1)} 300\n" for cut in cuts[1:]]
-    peaks += [f"{mass.fast_mass(peptide[cut:], ion_type='y', charge=1)} 1000\n" for cut in cuts]
-    return f"BEGIN IONS\nPEPMASS={mass.fast_mass(peptide, charge=2)}\nCHARGE=2+\n{''.join(peaks)}END IONS\n"
-
-
-def test_another_species_gets_a_notice_and_a_list(tmp_path):
-    peptides = [peptide for peptide in SAMPLE.truth["peptide"].drop_nulls() if "C" not in peptide][:40]
-    (tmp_path / "runs").mkdir()
-    (tmp_path / "runs/a.mgf").write_text("".join(map(whole_ladders, peptides)))
-    (tmp_path / "db.fasta").write_text(SAMPLE.fasta)
-    assert "wrong species" not in notices(search(tmp_path, de_novo=True))
+def test_another_species_gets_a_notice_and_a_list(folder, beside, tmp_path, monkeypatch):
+    # Simulated intensities are random, so few readings are as sure as those of real spectra.
+    monkeypatch.setattr(de_novo, "IS_CONFIDENT", pl.col("probability").rank(descending=True) <= 30)
+    own = de_novo.database_counts(beside.denovo, beside.psms.with_columns(accepted=pl.col("q_value") <= 0.01))
+    assert own["long_peptides"] >= de_novo.FEWEST_TELLING and not list(de_novo.wrong_species(own))
+    shutil.copytree(folder / "runs", tmp_path / "runs")
     (tmp_path / "db.fasta").write_text(simulate(seed=1).fasta)
     result = search(tmp_path, tmp_path, de_novo=True)
     assert "probably of the wrong species" in notices(result)
@@ -188,3 +182,9 @@ def test_resumed_and_clustered_searches_read_the_same(folder, beside, tmp_path):
     assert "Resumed: 1 of 2" in notices(resumed)
     for result in resumed, search(folder, de_novo=True, scheduler="local", threads=1):
         assert result.denovo.equals(beside.denovo) and result.psms.equals(beside.psms)
+
+
+def test_real_yeast_spectra_tell_that_contaminants_are_the_wrong_database(shared):
+    run, fasta = shared / "data/runs/yeast/yeast.mzML", shared / "data/fasta/crap.fasta.gz"
+    result = ionsearch.search(run, fasta, SearchSettings(de_novo=True, detect=False))
+    assert "probably of the wrong species" in notices(result)

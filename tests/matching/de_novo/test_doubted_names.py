@@ -1,20 +1,34 @@
+import numpy as np
 import polars as pl
 import pytest
+from pyteomics.mass import fast_mass
 
+from ionsearch.chemistry.masses import Tolerance
 from ionsearch.chemistry.proforma import parse_own
 from ionsearch.formats.unimod import read_unimod
 from ionsearch.matching.de_novo.handover import with_doubted_names
+from ionsearch.spectra.batch import PeakLists
 
 UNIMOD = read_unimod()
 
 
-def pep_after(match, site, reading, chance=0.95, rank=1, second=None):
+def pep_after(match, site, reading, chance=0.95, rank=1, second=None, shown=None):
+    """The spectrum has the y ions of the peptidoforms that are `shown`, or else of the reading."""
     keys = {"run": "a", "spectrum_id": "1"}
     psm = {"peptidoform": match, "modification_site": site, "rank": rank, "modification_pep": 0.01}
     psms = pl.DataFrame([keys | psm | {"site_probabilities": None, "second_modification": second}])
     chances = ";".join([str(chance)] * len(parse_own(reading, UNIMOD).peptide))
     readings = pl.DataFrame([keys | {"peptidoform": reading, "residue_probabilities": chances}])
-    return with_doubted_names(psms, readings, UNIMOD)["modification_pep"].item()
+    mz = [mz for text in ([reading] if shown is None else shown) for mz in y_ions(parse_own(text, UNIMOD))]
+    peaks, tolerances = PeakLists.from_arrays([mz], [np.ones(len(mz))]), {"a": Tolerance(ppm=20.0)}
+    return with_doubted_names(psms, readings, lambda _: peaks, tolerances, UNIMOD)["modification_pep"].item()
+
+
+def y_ions(form):
+    return [
+        fast_mass(form.peptide[cut:], ion_type="y", charge=1) + form.shifts[cut:].sum()
+        for cut in range(1, len(form.peptide))
+    ]
 
 
 def test_other_cleavages_at_the_site_multiply_the_odds_of_error():
@@ -44,6 +58,8 @@ def test_a_stand_in_or_a_difference_elsewhere_changes_nothing(match, site, readi
     assert pep_after(match, site, reading) == 0.01
 
 
-@pytest.mark.parametrize("case", [{"chance": 0.8}, {"rank": 2}])
-def test_an_unsure_reading_or_a_coeluting_psm_changes_nothing(case):
+@pytest.mark.parametrize(
+    "case", [{"chance": 0.8}, {"rank": 2}, {"shown": ["PEFK"]}, {"shown": ["PEATFK", "PES[Methyl]AFK"]}]
+)
+def test_an_unsure_or_unsupported_reading_or_a_coeluting_psm_changes_nothing(case):
     assert pep_after("PES[Methyl]AFK", 3, "PEATFK", **case) == 0.01
