@@ -104,7 +104,7 @@ def _conflicts(row: Mapping[str, Any], unimod: Unimod) -> list[Conflict]:
         return []  # a labile modification is on no fragment, and another mass is another precursor
     shared = np.argwhere(np.abs(own[:, None] - other) <= SAME_CLEAVAGE)
     second, found = (row["second_modification"] or "").partition("@")[2], []
-    for site in {row["modification_site"], int(second) if second else None} - {None}:
+    for site in (int(site) for site in (row["modification_site"], second) if site not in (None, "")):
         after = int(np.searchsorted(shared[:, 0], np.clip(site, 1, len(match.peptide))))
         (own_first, first), (own_end, end) = shared[after - 1 : after + 1]
         if min(own_end - own_first, end - first) > 1:
