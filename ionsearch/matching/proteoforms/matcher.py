@@ -74,7 +74,7 @@ class ProteoformMatcher:
             distinct_peaks(spectra.peaks, self.spreads.fragment),
             targets_of(spectra, self.spreads),
         )
-        peaks = without_precursors(peaks, spectra)
+        peaks = _searchable(without_precursors(peaks, spectra))
         passes = [self._search_once(peaks, spectra.activation, targets)]
         while len(passes) < self.passes:
             is_left = np.zeros(len(peaks.mz), bool)
@@ -82,7 +82,7 @@ class ProteoformMatcher:
                 if winner.facts["likelihood"] > SUBTRACTED_SCORE:
                     is_left[slice(*peaks.offsets[spectrum : spectrum + 2])] = True
                     is_left[winner.fragments.peak] = False
-            peaks = peaks.filter(is_left)
+            peaks = _searchable(peaks.filter(is_left))
             found = self.quicker()._search_once(peaks, spectra.activation, targets)
             if not (found := [one for one in found if one.facts["likelihood"] > LEAST_LATER_SCORE]):
                 break
@@ -90,8 +90,6 @@ class ProteoformMatcher:
         return passes
 
     def _search_once(self, peaks: PeakLists, activation: np.ndarray, targets: Records) -> list[Candidate]:
-        is_searched = np.diff(peaks.offsets) >= FEWEST_PEAKS
-        peaks = peaks.filter(np.repeat(is_searched, np.diff(peaks.offsets)))
         readings = read_peaks(peaks, activation, self.spreads.fragment)
         masses = targets["mass"][np.diff(targets["spectrum"], prepend=-1) > 0]
         picked = pick_proteins(readings, masses, self.spreads.precursor, self.index)
@@ -101,7 +99,7 @@ class ProteoformMatcher:
         chance, options = CHANCE_COST * readings.chance, Options.of(self.table, self.limits)
         describer = Describer(peaks, targets, chance, context, lattice, self.alphabet, self.table)
         found: list[Candidate] = []
-        for own in stretches[is_searched]:
+        for own in stretches[np.diff(peaks.offsets) > 0]:
             explained = explain(own, targets, self.scope, options, context, lattice)
             ranked = sorted(
                 map(describer.candidate, explained),
@@ -110,3 +108,8 @@ class ProteoformMatcher:
             # Proteins that share the sequence are one candidate.
             found += reversed({one.facts["peptide_hash"]: one for one in ranked}.values())
         return sorted(found, key=lambda one: (one.facts["spectrum"], -one.facts["likelihood"]))
+
+
+def _searchable(peaks: PeakLists) -> PeakLists:
+    sizes = np.diff(peaks.offsets)
+    return peaks.filter(np.repeat(sizes >= FEWEST_PEAKS, sizes))

@@ -18,7 +18,8 @@ from ionsearch.matching.proteoforms.precursors import Spreads
 from ionsearch.matching.proteoforms.proposals import Scope
 from ionsearch.matching.proteoforms.readings import REACH
 from ionsearch.matching.proteoforms.stretches import Limits
-from ionsearch.matching.proteoforms.table import MOST_ANNOTATED, tabulate
+from ionsearch.matching.proteoforms.table import LEAST_SHIFT, MOST_ANNOTATED, tabulate
+from ionsearch.matching.scoring.known_shifts import variable_shifts
 from ionsearch.settings import SearchSettings
 
 
@@ -35,6 +36,16 @@ def build_matcher(
     index = index_proteins(proteome, alphabet.table.mass[: len(RESIDUES)], settings.threads)
     limits = Limits(float(settings.min_shift), float(settings.max_shift), settings.min_length)
     table = tabulate(unimod, alphabet, variable, annotated, settings.max_variable_mods, limits[:2])
+    if table.most_variable < settings.max_variable_mods:
+        journal.notice(
+            "With so many kinds of variable and annotated modification, a proteoform is tried with at most "
+            f"{table.most_variable} of them, and not {settings.max_variable_mods}."
+        )
+    if light := {one.name for one in variable_shifts(variable, alphabet) if abs(one.shift) <= LEAST_SHIFT}:
+        journal.notice(
+            f"--top-down does not search for {', '.join(sorted(light))}: a shift under {LEAST_SHIFT} Da "
+            "cannot be told from an error of deconvolution."
+        )
     scope = Scope.DECLARED if settings.closed else Scope.TWO_SHIFTS
     given = [_spread(text) for text in (settings.precursor_tol, settings.fragment_tol)]
     spreads = Spreads(*(own or usual for own, usual in zip(given, UNCALIBRATED, strict=True)))

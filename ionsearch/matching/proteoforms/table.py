@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
-from math import log
+from math import comb, log
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +73,7 @@ class ShiftTable(NamedTuple):
     common: Int32s  # those that may be one of a pair
     unnamed: int
     combinations: Records  # by mass
+    most_variable: int  # in any of those
 
 
 def tabulate(
@@ -119,9 +120,11 @@ def tabulate(
 
     groups = Groups(np.array(rows, GROUP), _site_priors(members))
     order = np.argsort(groups.records["mass"][:unexpected]).astype(np.int32)
-    combinations = _combinations(groups, starts, halves, varying, most_variable)
+    combinations, most = _combinations(groups, starts, halves, varying, most_variable)
     common = np.flatnonzero(is_common).astype(np.int32)
-    return ShiftTable(members, groups, order, groups.records["mass"][order], common, unnamed, combinations)
+    return ShiftTable(
+        members, groups, order, groups.records["mass"][order], common, unnamed, combinations, most
+    )
 
 
 def _reweighed(known: KnownShift) -> KnownShift:
@@ -151,12 +154,18 @@ def _site_priors(members: list[list[KnownShift]]) -> Floats:
 
 def _combinations(
     groups: Groups, starts: list[int], halves: list[int], varying: list[int], most: int
-) -> Records:
+) -> tuple[Records, int]:
+    """With the most of `varying` that one holds, which is under `most` if they would be too many."""
     bonds = [(), *((half,) * 2 * count for half in halves for count in range(1, MOST_DISULFIDES + 1))]
     rows: list[tuple] = []
     for size in range(most + 1):
-        sets = list(product([(), *zip(starts)], bonds, combinations_with_replacement(varying, size)))
-        for start, bonded, chosen in sets if len(rows) + len(sets) <= MOST_COMBINATIONS else ():
+        sets = comb(len(varying) + size - 1, size) if size else 1
+        if len(rows) + (len(starts) + 1) * len(bonds) * sets > MOST_COMBINATIONS:
+            most = size - 1
+            break
+        for start, bonded, chosen in product(
+            [(), *zip(starts)], bonds, combinations_with_replacement(varying, size)
+        ):
             held = [*start, *bonded, *chosen]
             kinds, counts = np.unique(np.array(held, int), return_counts=True)
             if (spare := SLOTS - UNEXPECTED_SLOTS - len(kinds)) >= 0:
@@ -165,4 +174,4 @@ def _combinations(
                 needs = np.bitwise_or.reduce(own["annotation"]), len(bonded), start[0] if start else NO_GROUP
                 rows.append((own["mass"].sum(), *slots, *needs, size <= (not bonded), not (size or bonded)))
     combinations = np.array(rows, COMBINATION)
-    return combinations[np.argsort(combinations["mass"], kind="stable")]
+    return combinations[np.argsort(combinations["mass"], kind="stable")], most

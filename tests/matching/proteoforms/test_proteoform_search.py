@@ -127,6 +127,27 @@ def matcher_of(proteins=PROTEINS, **settings):
     return build_matcher(proteins, read_unimod(), ionsearch.SearchSettings(**settings), QuietJournal())[0]
 
 
+def test_a_poor_spectrum_does_not_change_what_is_left_of_the_next():
+    def found(*spectra):
+        rows = matcher.match(deconvoluted(*spectra)).filter(spectrum=len(spectra) - 1)
+        return rows.select("search_pass", "peptidoform", "likelihood").rows()
+
+    matcher, poor = matcher_of(), (9000.0, np.array([500.0, 900.0, 1300.0]), "CID")
+    assert found(poor, SPECTRA["chimeric"]) == found(SPECTRA["chimeric"])
+
+
+def test_modifications_that_are_left_out_get_a_notice(monkeypatch):
+    names = "Oxidation Phospho Methyl Dimethyl Trimethyl Acetyl Formyl Succinyl Crotonyl Butyryl GG Biotin"
+    settings = ionsearch.SearchSettings(
+        variable_mods=[f"{name}@K" for name in names.split()] + ["Deamidated@N"], max_variable_mods=10
+    )
+    journal, notices = QuietJournal(), []
+    monkeypatch.setattr(journal, "notice", notices.append)
+    assert build_matcher(PROTEINS, read_unimod(), settings, journal)[0].table.most_variable == 3
+    assert "at most 3 of them, and not 10" in notices[0]
+    assert "does not search for Deamidated" in notices[1]
+
+
 def test_free_cysteines_are_detected(files, tmp_path):
     precursor, masses, _ = spectrum(SEQUENCES[1][1:])
     head = f"BEGIN IONS\nID=0\nSCANS=1\nPRECURSOR_MZ={precursor / 10}\nPRECURSOR_CHARGE=10\n"
