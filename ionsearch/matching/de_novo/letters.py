@@ -11,6 +11,7 @@ from ionsearch.chemistry.masses import RESIDUE_MASSES, RESIDUES, WATER
 from ionsearch.chemistry.peptidoforms import ATOMS, Peptidoforms
 from ionsearch.chemistry.unimod import Rule
 from ionsearch.core.arrays import Bytes, Int64s, Records
+from ionsearch.core.errors import InputError
 from ionsearch.database.enzymes import Enzyme
 from ionsearch.matching.scoring.known_shifts import KnownShift, variable_shifts
 
@@ -19,6 +20,7 @@ FREQUENCIES = {
     "A": 8.3, "C": 1.4, "D": 5.5, "E": 6.7, "F": 3.9, "G": 7.1, "H": 2.3, "K": 5.8, "L": 15.6, "M": 2.4,
     "N": 4.1, "P": 4.7, "Q": 3.9, "R": 5.5, "S": 6.6, "T": 5.4, "V": 6.9, "W": 1.1, "Y": 2.9,
 }  # fmt: skip
+MOST_LETTERS = 256  # each is a byte
 # Guesses.
 MODIFIED_PRIOR, TERMINAL_PRIOR = log(0.25), log(0.05)
 MISSED_CLEAVAGE_PRIOR, RAGGED_END_PRIOR = log(0.2), log(0.02)
@@ -75,6 +77,8 @@ def letters_of(alphabet: Alphabet, variable: Sequence[Rule], most: int, enzyme: 
     for known in variable_shifts(variable if most else (), alphabet):
         own = known.site.residue.replace("I", "L")
         options += [(residue, known) for residue in FREQUENCIES if own in ("", residue)]
+    if len(options) > MOST_LETTERS:
+        raise InputError("too many variable modifications to read de novo; give fewer, above all of termini")
 
     def at_end(residue: str, sites: str) -> float:
         share = sum(FREQUENCIES.get(site, 0) for site in set(sites)) / 100

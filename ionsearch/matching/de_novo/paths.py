@@ -141,7 +141,8 @@ def _look_ahead(grid: _Grid, nodes: Nodes, query: int, total: float, width: floa
         onward[place], grid.node[place] = IMPOSSIBLE, NO_NODE
     for number in range(nodes.offsets[query], nodes.offsets[query + 1]):
         node = nodes.records[number]
-        for place in range(_bin_of(node.mass - node.width) - 1, _bin_of(node.mass + node.width) + 2):
+        first, end = _bin_of(node.mass - node.width) - 1, _bin_of(node.mass + node.width) + 2
+        for place in range(max(first, 0), min(end, last + 1)):
             if grid.node[place] == NO_NODE or nodes.records[grid.node[place]].log_odds < node.log_odds:
                 grid.node[place] = number
     for letter in rules.letters:

@@ -96,7 +96,7 @@ def _calibrates(peptide: str) -> bool:
 def _roughened(spectra: Sequence[Annotated], random: np.random.Generator) -> Iterator[Annotated]:
     for spectrum in spectra:
         spectrum = (
-            mix(spectrum, spectra[random.integers(len(spectra))], random)
+            mix(spectrum, spectra[int(random.integers(len(spectra)))], random)
             if random.random() < 0.35
             else spectrum
         )

@@ -88,6 +88,20 @@ def test_no_more_variable_modifications_are_read_than_allowed():
     ]
 
 
+def test_a_tolerance_wider_than_a_residue_stays_inside_the_grid(monkeypatch):
+    grid = paths._Grid(np.zeros(400_000, np.float32), np.full(400_000, paths.NO_NODE, np.int32))
+    monkeypatch.setattr(paths, "_Grid", lambda *_: grid)
+    letters, queries, found = queries_and_nodes(simulated("LVSDEFAYTHLGK"))
+    found.records["width"] = 500.0
+    paths.best_sequences(found, queries, paths.Rules(letters.records, TOLERANCE, 2))
+    assert 0 < np.flatnonzero(grid.node != paths.NO_NODE).max() < 1500 * paths.BINS_PER_DALTON
+
+
+def test_more_letters_than_a_byte_holds_are_refused():
+    with pytest.raises(InputError, match="too many variable modifications"):
+        sequencer_of(variable_mods=[f"+{mass}.5@N-term" for mass in range(20, 33)])
+
+
 def queries_and_nodes(spectrum):
     letters = sequencer_of().channels[0]
     ions, precursors = ions_of([spectrum], TOLERANCE)
