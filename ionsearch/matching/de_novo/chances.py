@@ -52,7 +52,7 @@ def clues_of(compared: Compared, score: Doubles, explained: Doubles, nodes: Node
     best = order[np.diff(sequences.query[order], prepend=-1) > 0]
     places, offsets = take_ranges(sequences.offsets, best)
     _, same = np.unique(residue_keys(compared), return_inverse=True)
-    agreed = np.bincount(same, np.repeat(share, np.diff(sequences.offsets)))[same[places]]
+    agreed = np.bincount(same, np.repeat(share, np.diff(sequences.offsets)))[same[places]].astype(float)
 
     starts, lengths, node = offsets[:-1], np.diff(offsets), sequences.node[places]
     after = np.where(node == NO_NODE, UNSEEN_LOG_ODDS, np.r_[nodes.records["log_odds"], 0][node]).clip(

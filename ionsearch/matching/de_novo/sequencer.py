@@ -35,7 +35,7 @@ USUAL_TOLERANCE = Tolerance(ppm=20.0)
 PATH_WEIGHT = 0.5  # of the first score, which the ranking network corrects; a guess
 CHUNK = 32  # precursors whose rows stay in the processor's cache
 
-READING_COLUMNS = {
+READING_COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
     "spectrum": pl.Int64,  # its place in the batch
     "charge": pl.Int64,
     "peptide": pl.String,  # with L for I
