@@ -19,7 +19,6 @@ from ionsearch.matching.de_novo.letters import Letters, letters_of
 from ionsearch.matching.de_novo.nodes import Nodes, Queries, find_nodes, strongest
 from ionsearch.matching.de_novo.paths import Rules, best_sequences
 from ionsearch.matching.de_novo.ranking import Compared, compare, ranking_rows
-from ionsearch.matching.schema import ACTIVATION_NAMES
 from ionsearch.predict.de_novo import DeNovoModel
 from ionsearch.predict.intensity.model import IntensityModel
 from ionsearch.predict.network import Network, evaluate
@@ -33,6 +32,7 @@ from ionsearch.spectra.reporters import without_reporters
 
 USUAL_TOLERANCE = Tolerance(ppm=20.0)
 PATH_WEIGHT = 0.5  # of the first score, which the ranking network corrects; a guess
+FEWEST_RESIDUES = 5  # as in training; anything shorter fits by its mass alone, and would seem sure
 CHUNK = 32  # precursors whose rows stay in the processor's cache
 
 READING_COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
@@ -101,7 +101,7 @@ class Sequencer:
         return cls(channels_of(settings, unimod), label, model, intensity, precursor, fragment)
 
     def read(self, raw: SpectrumBatch) -> pl.DataFrame:
-        """A row for each spectrum that some sequence fits, with READING_COLUMNS and the spectrum's own."""
+        """A row for each spectrum that some sequence fits, with the READING_COLUMNS."""
         parts = [pl.DataFrame(schema=READING_COLUMNS)]
         for number, batch in enumerate(self.calibration.apply(raw).split(CHUNK)):
             peaks = (
@@ -117,17 +117,10 @@ class Sequencer:
                 parts.append(found.with_columns(pl.col("spectrum") + number * CHUNK))
         # Each charge and channel gave a probability as if it were the right one, and they cannot all be.
         chance = pl.col("probability")
-        rows = pl.concat(parts).with_columns(chance / chance.sum().over("spectrum").clip(1))
+        rows = pl.concat(parts).filter(pl.col("peptide").str.len_bytes() >= FEWEST_RESIDUES)
+        rows = rows.with_columns(chance / chance.sum().over("spectrum").clip(1))
         rows = rows.sort("spectrum", "probability", descending=[False, True], maintain_order=True)
-        rows = rows.unique("spectrum", keep="first", maintain_order=True)
-        spectrum = rows["spectrum"].to_numpy()
-        return rows.with_columns(
-            spectrum_id=pl.Series(raw.spectrum_id, dtype=pl.String)[spectrum],
-            scan=raw.scan[spectrum],
-            rt=raw.rt[spectrum],
-            precursor_mz=raw.precursor_mz[spectrum],
-            activation=pl.Series(ACTIVATION_NAMES)[raw.activation[spectrum]],
-        )
+        return rows.unique("spectrum", keep="first", maintain_order=True)
 
     def score(self, precursors: Precursors, ions: Ions, letters: Letters) -> Scored | None:
         """The best sequences of each precursor; None if there are none at all."""
