@@ -47,6 +47,7 @@ from ionsearch.formats.unimod import declared_of, unimod_of
 from ionsearch.report.entrapment import in_words, plot_image
 from ionsearch.settings import ValidateSettings
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
+from ionsearch.workflows.results.assess import check_learner
 from ionsearch.workflows.search import detect_settings, search_proteins
 from ionsearch.workflows.search.kinds import checked_for
 
@@ -127,6 +128,7 @@ def validate(
         settings = ValidateSettings(**dataclasses.asdict(settings))  # those of the search to be checked
     if settings.export:
         journal.notice("Nothing is exported from an entrapment search; use `ionsearch search` for that.")
+    check_learner(settings)
     files = find_runs(as_paths(spectra), journal)
     settings = checked_for(settings, files)
     if out is None:

@@ -14,6 +14,7 @@ from ionsearch.cli.progress import COMPILING, ConsoleJournal
 
 SEARCH = ["search", "a.mgf", "--fasta", "a.fasta", "--out", "[/out]"]
 RESULT = SimpleNamespace(
+    proteoforms=None,
     summary={
         "spectra": 1200,
         "psms": 800,

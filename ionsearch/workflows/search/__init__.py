@@ -32,7 +32,7 @@ from ionsearch.settings import ConfidenceSettings, SearchSettings
 from ionsearch.tables.de_novo import database_counts, with_nearest_proteins, wrong_species
 from ionsearch.tables.diagnosis import Assumed, diagnose, unsought_glycans
 from ionsearch.workflows.paths import FilePath, FilePaths, as_paths
-from ionsearch.workflows.results.assess import Assessment, SearchResult, assess
+from ionsearch.workflows.results.assess import Assessment, SearchResult, assess, check_learner
 from ionsearch.workflows.results.deliver import deliver
 from ionsearch.workflows.search.cluster import connected, search_on_cluster
 from ionsearch.workflows.search.detecting import SUBJECTS, compare_runs, left_open
@@ -83,6 +83,7 @@ def search(
     >>> result.modifications
     """
     settings, journal = settings or SearchSettings(), journal or Journal()
+    check_learner(settings)
     files, databases = find_runs(as_paths(spectra), journal), as_paths(fasta)
     settings = checked_for(settings, files)
 

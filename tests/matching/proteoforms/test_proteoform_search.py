@@ -211,8 +211,8 @@ def context_of(matcher, name):
 
 
 def plain_evidence(read, side, fragment, before, after):
-    total = best = 0.0
-    for one in read.records[read.offsets[side] : read.offsets[side + 1]]:
+    total, best, records = 0.0, 0.0, read.records[read.offsets[side] : read.offsets[side + 1]]
+    for one in records[np.abs(records["mass"] - fragment) < 1]:
         error = (one["mass"] - fragment) / one["spread"]
         if abs(error) <= readings.REACH:
             own = math.log1p(one["odds"] * read.cleavage_odds[0, before, after] * math.exp(-(error**2) / 2))
