@@ -51,7 +51,7 @@ def test_reporters_are_the_raw_peaks(shared, tmp_path, name, level):
 
 def test_real_replicates_agree(shared, tmp_path):
     figures = quant_benchmark.replicates(tmp_path)
-    assert figures["in all three"] >= 16 and figures["median Pearson"] >= 0.75
+    assert figures["in all three"] >= 20 and figures["median Pearson"] >= 0.85
 
 
 def test_scaled_peptides_of_a_real_run(shared, tmp_path):
