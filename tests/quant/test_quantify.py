@@ -143,6 +143,30 @@ def test_a_site_is_set_against_its_protein(tmp_path):
     )
 
 
+def test_a_shift_of_an_open_search_is_not_its_plain_peptide(tmp_path):
+    def measured(*rows):
+        table = pl.DataFrame(rows, ["Delta Mass", "Intensity", "Assigned Modifications"], orient="row")
+        table = table.with_columns(
+            Spectrum=pl.format("a.{}.1.2", pl.int_range(pl.len())),
+            Peptide=pl.lit("SAMPLENK"),
+            Protein=pl.lit("P"),
+        )
+        mz = (888.4375 + pl.col("Delta Mass")) / 2 + 1.007276
+        write_fragpipe(table.with_columns(mz.alias("Observed M/Z")), tmp_path / "psm.tsv")
+        result = ionsearch.quantify(tmp_path, QuantifySettings(normalise=False))
+        return dict(result.peptides.select("peptidoform", "a").rows()), result
+
+    small = (0.001, 10.0, None), (1.004, 20.0, None), (0.9845, 30.0, None)
+    assert measured(*small)[0] == pytest.approx({"SAMPLENK": 30})  # a closed search
+    large = (79.9661, 900.0, None), (79.9668, 800.0, None), (203.0794, 70.0, "7N(203.0794)")
+    forms, result = measured(*small, *large)
+    assert forms == pytest.approx(
+        {"SAMPLENK": 20, "{+0.9845}SAMPLENK": 30, "{+79.9668}SAMPLENK": 900, "SAMPLEN[HexNAc]K": 70}
+    )
+    assert result.proteins["a"].to_list() == pytest.approx([20 + 70])
+    assert "measured apart from their plain peptides: 3" in result.summary["notices"][0]
+
+
 def test_an_unsure_name_makes_no_peptidoform_and_no_site_but_keeps_its_protein():
     rows = [
         ("SAMK", "S[Phospho]AMK", "A", 1, None, 0.3),

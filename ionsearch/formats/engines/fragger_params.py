@@ -43,7 +43,7 @@ _ENZYME_KEYS = (
 )
 _NO_MASS = 0.01  # daltons
 _FIXED_ENDS = {"add_Nterm_peptide": Position.N_TERM, "add_Cterm_peptide": Position.C_TERM}
-_WIDEST_CLOSED = 3.5  # daltons; a window up to this only allows for isotopes or a coarse instrument (a guess)
+WIDEST_CLOSED = 3.5  # daltons; a window up to this only allows for isotopes or a coarse instrument (a guess)
 _LONGEST = 50
 _LOWEST_SHIFT, _HIGHEST_SHIFT = -3000, 4000  # that our settings allow
 _OFFSET_MARGIN = 4.0  # daltons, for an isotope error of up to three
@@ -140,7 +140,7 @@ def _tolerances(given: _Parameters) -> dict[str, Any]:
         return values
     high, unit = given.number("precursor_mass_upper"), given.unit("precursor_mass_units")
     low = given.number("precursor_mass_lower", -high)
-    if unit == "ppm" or max(-low, high) <= _WIDEST_CLOSED:
+    if unit == "ppm" or max(-low, high) <= WIDEST_CLOSED:
         return values | {"closed": True, "precursor_tol": f"{max(-low, high):g}{unit}"}
     if "precursor_true_tolerance" in given:
         width = given.number("precursor_true_tolerance")

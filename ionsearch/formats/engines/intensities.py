@@ -5,10 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON
+from ionsearch.chemistry.proforma import parse_own
 from ionsearch.chemistry.unimod import Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import tables
+from ionsearch.formats.engines.fragger_params import WIDEST_CLOSED
 from ionsearch.formats.engines.psms import COLUMNS, first_place, in_one_spelling
 from ionsearch.formats.text import excerpt, read_text
 
@@ -16,6 +19,8 @@ _NEEDED = {"Spectrum", "Peptide", "Assigned Modifications"}
 _NUMBERS = {"Intensity": "intensity", "Protein Start": "protein_start"}
 _KEPT = (*COLUMNS, *_NUMBERS.values())
 _START_SIZE = 1 << 16
+_WIDEST_ERROR = 0.1  # daltons, as 20 ppm of 5,000 Da
+_DEAMIDATION = 0.984016
 
 
 def read_intensities(paths: Sequence[Path], unimod: Unimod, journal: Journal) -> pl.DataFrame:
@@ -55,5 +60,27 @@ def _read(file: Path, unimod: Unimod, journal: Journal) -> pl.DataFrame:
     if found["intensity"].count():
         blank = found.filter(intensity.is_null())
         journal.skip(file.name, "PSMs without an intensity", blank.height, first_place(blank))
+    found = _with_open_shifts(found, unimod)
+    shifted = found.drop_nulls("modification_mass")
+    remark = "PSMs with a Delta Mass of an open search, measured apart from their plain peptides"
+    journal.guess(file.name, remark, shifted.height, first_place(shifted))
     journal.tell(file.name)
     return found
+
+
+def _with_open_shifts(psms: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
+    """An open search spells a shifted peptide as the plain one. Here it gains its shift, without a site."""
+    shift, form = pl.col("mass_shift"), pl.col("peptidoform")
+    is_large = shift.abs() > WIDEST_CLOSED
+    forms = psms.filter(is_large)["peptidoform"].unique()
+    masses = {text: parse_own(text, unimod).mass for text in forms}
+    spelled = form.replace_strict(masses, default=None, return_dtype=pl.Float64)
+    # MSFragger can list a shift among the assigned modifications, and still report it as Delta Mass.
+    is_listed = ((pl.col("precursor_mz") - PROTON) * pl.col("charge") - spelled).abs() <= WIDEST_CLOSED
+    error = (shift - (shift / ISOTOPE_STEP).round() * ISOTOPE_STEP).abs()
+    is_no_isotope = (error > _WIDEST_ERROR) | ((shift - _DEAMIDATION).abs() < error)
+    # In a closed search, a small difference is only the error of the precursor.
+    is_shifted = pl.when(is_large).then(~is_listed.fill_null(False)).otherwise(is_no_isotope & bool(masses))
+    psms = psms.with_columns(modification_mass=pl.when(is_shifted & shift.is_finite()).then(shift))
+    tags = ["" if mass is None else f"{{{mass:+.4f}}}" for mass in psms["modification_mass"]]
+    return psms.with_columns(peptidoform=pl.Series(tags, dtype=pl.String) + psms["peptidoform"])
