@@ -256,6 +256,19 @@ def test_what_is_skipped_or_guessed_gets_a_notice(tmp_path, text, notice):
     assert notice in read(tmp_path, text)[1]
 
 
+@pytest.mark.parametrize("missing", ["NA", "n/a", "#N/A"])
+def test_na_is_no_condition_and_no_subject(tmp_path, missing):
+    rows = "a,Na,1,?\nb,Na,2,Ann\nc,K,1,?\nd,K,2,Bob\ne,?,?,?\n".replace("?", missing)
+    design, notices = read(tmp_path, f"run,condition,replicate,subject\n{rows}")
+    assert design.select("condition", "subject").rows() == [
+        ("Na", None),
+        ("Na", "Ann"),
+        ("K", None),
+        ("K", "Bob"),
+    ]
+    assert "line 6: the condition is" in notices and "line 2 and 1 more: no subject is stated" in notices
+
+
 def test_a_whole_number_may_have_a_point(tmp_path):
     design, _ = read(tmp_path, "run,condition,replicate,fraction\na,A,1,1\nb,A,1.0,2.0\nc,B,1,1\nd,B,1,2")
     assert describe(design) == "2 conditions, 1 biological replicate each, 2 fractions"

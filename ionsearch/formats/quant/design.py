@@ -11,7 +11,15 @@ from ionsearch.chemistry.labels import reporter_names
 from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines.psms import run_name
-from ionsearch.formats.quant.design_rows import LEFT_OUT, Row, design_rows, is_stated, notice_rows, plain_name
+from ionsearch.formats.quant.design_rows import (
+    LEFT_OUT,
+    MISSING,
+    Row,
+    design_rows,
+    is_stated,
+    notice_rows,
+    plain_name,
+)
 from ionsearch.formats.quant.replicates import with_replicates
 from ionsearch.formats.text import excerpt
 
@@ -34,8 +42,8 @@ def read_design(path: Path, runs: Sequence[str], channels: Sequence[str], journa
     Runs and channels are spelled as they are given here.
     """
     rows = _placed(design_rows(path, journal), runs, channels, path, journal)
-    for word in LEFT_OUT:
-        lines = [row.line for row in rows if row.condition.lower() == word]
+    for word in (*LEFT_OUT, MISSING):
+        lines = [row.line for row in rows if word in (row.condition, row.condition.lower())]
         journal.skip(path.name, f'samples whose condition is "{word}"', len(lines))
         if word != "empty":
             what = f'the condition is "{word}", so the sample is left out; to use it, name its condition'
@@ -134,7 +142,7 @@ def run_of(written: str | None, runs: Sequence[str]) -> str:
 
 def channel_of(written: str, channels: Sequence[str]) -> str | None:
     if not channels:
-        if written.lower() not in _NO_CHANNEL:
+        if is_stated(written) and written.lower() not in _NO_CHANNEL:
             raise InputError(
                 f"names the channel {excerpt(written)}, but the runs have no label; give --label"
             )

@@ -12,7 +12,8 @@ from ionsearch.core.journal import Journal
 from ionsearch.formats.spreadsheet import read_rows
 from ionsearch.formats.text import encoding_doubt, excerpt
 
-LEFT_OUT = ("empty", "not available", "not applicable")
+LEFT_OUT = ("empty", "not available", "not applicable", "n/a", "#n/a")
+MISSING = "NA"  # as R and FragPipe write it; only in capitals, for Na is sodium
 
 # Headings without case, spaces, digits or punctuation; the first that a table has is used.
 _HEADINGS = {
@@ -106,7 +107,7 @@ def notice_rows(journal: Journal, path: Path, lines: Sequence[int], what: str) -
 
 
 def is_stated(cell: str | None) -> bool:
-    return bool(cell) and str(cell).lower() not in LEFT_OUT
+    return bool(cell) and cell != MISSING and str(cell).lower() not in LEFT_OUT
 
 
 def plain_name(name: str) -> str:
