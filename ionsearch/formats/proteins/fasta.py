@@ -21,6 +21,8 @@ _CONTAMINANT_FILE = re.compile(r"(?i)contam|(?<![a-z])crap")
 _MOST_CONTAMINANTS = 1000
 _COMMENT = re.compile(r"\n[^\S\n]*[;#].*")
 _INDENTED_HEADER = re.compile(r"\n(?:[^\S\n]|\ufeff)+>")  # joined files leave byte-order marks inside
+# A spreadsheet quotes a whole line that holds a comma, and a script may quote what follows the >.
+_QUOTED_HEADER = re.compile(r'\n(?:">|>")(.*)"[^\S\n]*(?=\n|\Z)')
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*\s]")
 # Upper case for residues, and a zero for all else.
 _RESIDUES = bytes(ord(c.upper()) if c in string.ascii_letters + "*" else 0 for c in map(chr, range(256)))
@@ -161,6 +163,7 @@ def _count_oddities(targets: Sequence[Entry], path: Path, journal: Journal) -> N
 
 def _read_entries(path: Path, journal: Journal) -> Iterator[Entry]:
     text = _INDENTED_HEADER.sub("\n>", "\n" + read_text(path))
+    text = _without_quotes(text, path, journal)
     preamble, *records = text.split("\n>")
     if stray := _COMMENT.sub("", preamble).strip():
         raise InputError(f"is not FASTA: it starts with {excerpt(stray)}, not with a > header", path)
@@ -174,6 +177,16 @@ def _read_entries(path: Path, journal: Journal) -> Iterator[Entry]:
         name, *description = header.strip().split(maxsplit=1) or [f"unnamed_{number + 1}"]
         yield Entry(name, sequence.rstrip("*"), "".join(description), (), line)
         line += record.count("\n") + 1
+
+
+def _without_quotes(text: str, path: Path, journal: Journal) -> str:
+    """A quotation mark would become part of the name, and hide the mark of a decoy or a contaminant."""
+    if not (first := _QUOTED_HEADER.search(text)):
+        return text
+    line = text.count("\n", 0, first.end())
+    text, count = _QUOTED_HEADER.subn(lambda header: "\n>" + header[1].replace('""', '"'), text)
+    journal.guess(path.name, "headers in quotation marks, read without them", count, f"line {line}")
+    return text
 
 
 def _without_marks(header: str, body: str, path: Path, line: int, journal: Journal) -> str:
@@ -191,6 +204,11 @@ def _without_marks(header: str, body: str, path: Path, line: int, journal: Journ
             lines, count = pattern.subn("", lines)
             journal.guess(path.name, remark, count, place)
     if odd := _NOT_RESIDUE.search(lines):
+        if odd[0] == ">":
+            cause = "'>' starts a header inside a line, as when files are joined that lack a last line break"
+            raise InputError(
+                f"{cause}; break the line there, or repeat --fasta for each file", path, line_of(odd)
+            )
         raise InputError(f"{odd[0]!r} is not an amino acid; mend {excerpt(header)}", path, line_of(odd))
     return "".join(lines.split()).upper()
 

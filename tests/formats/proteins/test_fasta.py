@@ -82,7 +82,7 @@ def test_decoys_are_dropped_but_the_protein_rev_is_not(tmp_path, decoy):
         (">a\n", "no protein"),
         (">rev_a\nPEK\n", "only decoys"),
         (">a\nPE4K\n", "line 2: '4'"),
-        ("\n>a\nPEK\n>b\n;c\nPEK>c\n", "line 6: '>'"),
+        ("\n>a\nPEK\n>b\n;c\nPEK>c\n", "line 6: '>' starts a header inside a line"),
     ],
 )
 def test_errors(tmp_path, text, cause):
@@ -95,3 +95,10 @@ def test_decoys_under_an_unknown_mark_are_noticed_and_names_stay_whole(tmp_path)
     text = "".join(f">a;{n}\n{one}\n>bogus{n}\n{one[::-1]}\n" for n, one in enumerate(sequences))
     proteins, notices = read(tmp_path, text)
     assert proteins.names[0] == "a,0" and "--decoy-prefix" in notices
+
+
+def test_quotation_marks_around_a_header_are_no_part_of_its_name(tmp_path):
+    text = '">a one, ""two"""\nPEK\n>"rev_a"\nKEP\n>"b three" \nMEK\n>c "four"\nWEK\n'
+    proteins, notices = read(tmp_path, text)
+    assert proteins[:3] == (["a", "b", "c"], ["PEK", "MEK", "WEK"], ['one, "two"', "three", '"four"'])
+    assert "read without them: 3 (first at line 1)" in notices
