@@ -26,6 +26,12 @@ _SECONDS_PER_UNIT = {
     **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
 }
 _TIME_KEYS = {"RTINSECONDS": 1.0, "RTINSECONDS[0]": 1.0, "RTINMINUTES": 60.0}
+# Only with a unit: Bruker's "Cmpd 1, +MSn(759.79), 7.3 min", "RT:7.3 min" or "Elution: 7.3 to 7.5 min".
+_TIME_IN_TITLE = re.compile(
+    r"(?:^Cmpd \d+, .*?\), (?:[\d.,-]+ ?eV, )?|\b(?:RT|Elution|Retention ?time) ?[:=] ?)"
+    r"(\d+(?:[.,]\d+)?)(?: ?(?:-|to) ?[\d.,]+)? ?(min(?:ute)?s?|sec(?:ond)?s?|s)\b",
+    re.I,
+)
 _MZ_WITH_STRAY_TEXT = re.compile(r"(?<=\d)(?:m/z|Th|Da|[+;,])$", re.I)
 _CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0+)?([+-]?)")
 
@@ -138,6 +144,9 @@ def _seconds(fields: dict[str, str]) -> tuple[float, tuple[str, ...]]:
             if not math.isnan(seconds := _first_number(text, _SECONDS_PER_UNIT | {"": unit})):
                 return seconds, ()
             guesses = (UNREADABLE_TIME,)
+    if found := _TIME_IN_TITLE.search(fields.get("TITLE", "")):
+        seconds = float(found[1].replace(",", ".")) * _SECONDS_PER_UNIT[found[2].lower()]
+        return seconds, ("retention times taken from the title",)
     return math.nan, guesses
 
 

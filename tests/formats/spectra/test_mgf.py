@@ -111,3 +111,21 @@ def test_numbers_agree_with_python(tmp_path_factory, values, style):
     (entry,) = mgf.read_entries(path, "numbers", Journal())
     assert entry.fields == {"SEQ": "PEK"}
     np.testing.assert_allclose(entry.peaks, [[float(word) for word in words]] * 2, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("title", "seconds"),
+    [
+        (" Cmpd 1, +MSn(759.7913), 7.5 min", 450),
+        ("Cmpd 12, +MS2(759.7913), 25.1eV, 7,5-7,7min #311", 450),
+        ("File: a.wiff, Elution: 7.5 to 7.7 min, Period: 1", 450),
+        ("a RT=450 s", 450),
+        ("a RT:7.5", np.nan),
+        ("heat shock, 30 min", np.nan),
+    ],
+)
+def test_a_title_gives_the_time_that_no_line_gives(tmp_path, title, seconds):
+    timed, journal = CLEAN_MGF.replace("TITLE=a", f"TITLE={title}"), Journal()
+    (batch,) = read(tmp_path, timed + timed.replace("RTINSECONDS=60.1\n", ""), journal)
+    assert list(batch.rt) == pytest.approx([60.1, seconds], nan_ok=True)
+    assert ("taken from the title: 1" in journal.notices[0]) == (seconds > 0)
