@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ionsearch.chemistry.annotations import annotated_rule
 from ionsearch.chemistry.labels import NITROGEN_PREFIX, NITROGEN_STEP, NITROGENS, heavy_nitrogens
 from ionsearch.chemistry.masses import ELEMENTS, RESIDUE_MASSES, RESIDUES, WATER
 from ionsearch.chemistry.peptidoforms import ATOMS, AVERAGE_ATOMS_PER_DALTON, Peptidoforms, count_atoms
@@ -24,6 +25,14 @@ _TOKEN = re.compile(
 _OWN_PIECE = re.compile(rf"([{RESIDUES}]+)|\[((?:[^][]|\[[^][]*\])+)\]|\{{([^{{}}]+)\}}|-")
 _FLANKED = re.compile(r"[A-Z-]\.(.+)\.[A-Z-]")
 _STATED_SITE = re.compile(r" \([^()]*\)$| on [A-Z]$")  # as in "Oxidation (M)"
+_WITH_CATEGORY = re.compile(r"[^:]+:(.+) on [a-z]*[A-Z][a-z]*")  # as in "Common Variable:Oxidation on M"
+_PROCESSES = {
+    "acetylation": "Acetyl", "phosphorylation": "Phospho", "methylation": "Methyl",
+    "dimethylation": "Dimethyl", "trimethylation": "Trimethyl", "hydroxylation": "Oxidation",
+    "citrullination": "Deamidated", "formylation": "Formyl", "succinylation": "Succinyl",
+    "ammonia loss": "Ammonia-loss", "water loss": "Dehydrated", "sodium": "Cation:Na",
+    "potassium": "Cation:K", "gg (ubiquitination site)": "GG",
+}  # fmt: skip
 _CODES = bytes.maketrans(RESIDUES.encode(), bytes(range(len(RESIDUES))))
 
 
@@ -212,7 +221,19 @@ def _resolve(label: str, place: _Place, unimod: Unimod) -> tuple[float, Modifica
     # A nickname comes first: Unimod's own "TMT" is the rare label without heavy atoms.
     if entry := unimod.get(NICKNAMES.get(name.lower(), name)) or unimod.get(label):
         return entry.mass, entry
+    if (categorised := _WITH_CATEGORY.fullmatch(label)) and (
+        entry := _of_metamorpheus(categorised[1], place, unimod)
+    ):
+        return entry.mass, entry
     raise SpellingError(f"a modification that Unimod lacks ({label[:40]})")
+
+
+def _of_metamorpheus(name: str, place: _Place, unimod: Unimod) -> Modification | None:
+    """Its names are Unimod's, UniProt's or those of a process."""
+    if entry := unimod.get((NICKNAMES | _PROCESSES).get(name.lower(), name)):
+        return entry
+    rule = annotated_rule(name, place.residue, place.is_first, unimod)
+    return rule.modification if rule else None
 
 
 def _resolve_mass(text: str, place: _Place, unimod: Unimod) -> tuple[float, Modification | None]:

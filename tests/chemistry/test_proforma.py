@@ -25,6 +25,7 @@ UNIMOD = read_unimod()
         "n[43.0184]PEM[147.0354]CK",
         ".(Acetyl)PEM(Oxidation)CK.",
         "+42.011PEM+15.995CK",
+        "-.[Common Biological:Acetylation on X]PEM[Common Variable:Oxidation on M]CK.A",
     ],
 )
 def test_every_spelling_means_the_same(text):
@@ -46,6 +47,10 @@ def test_every_spelling_means_the_same(text):
         ("PEK[TMT]", 3, 229.163),
         ("PEK(Label:13C(6)15N(2))", 3, 8.014),
         ("PE[Cation:Fe[II]]K", 2, 53.919),
+        ("PEC[Common Fixed:Carbamidomethyl on C]K", 3, 57.021),
+        ("PES[UniProt:Phosphoserine on S]K", 3, 79.966),
+        ("PEN[Common Artifact:Deamidation on N]K", 3, 0.984),
+        ("PEK[Unimod:Label:13C(6) on K]", 3, 6.020),
         ("{Hex}PEK", -1, 162.053),
         ("[Phospho]?PEK", -1, 79.966),
     ],
@@ -63,6 +68,7 @@ def test_sites_and_awkward_names(text, site, mass):
         "PEmK",
         "PEcK",
         "PEM[oxx]K",
+        "PEM[Mine:Probe on M]K",
         "PEM[+16K",
         "PE-K",
         "P(ST)[+80]K",
