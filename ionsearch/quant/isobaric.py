@@ -10,9 +10,12 @@ from ionsearch.core.journal import Journal
 from ionsearch.quant.ions import ION, normalised
 from ionsearch.quant.reporter_channels import Reading
 from ionsearch.quant.reporters import Impurities, ReporterPeaks, spill_matrix, without_impurities
+from ionsearch.quant.rollup import MIN_SHARED_IONS
 
 PSM_COLUMNS = ("run", "spectrum_id", "scan", "peptidoform", "charge", "proteins")
-_EMPTY_RATIO = 10  # a channel this many times weaker than its unused twin is doubted; a guess
+_EMPTY_RATIO = (
+    10  # a channel this many times weaker than its unused twin, or than the rest, is doubted; a guess
+)
 
 
 def carried_label(psms: pl.DataFrame) -> str:
@@ -70,6 +73,28 @@ def doubt_channels(spectra: pl.DataFrame, used: list[str], journal: Journal) -> 
             journal.notice(
                 f"{name} is all but empty, and {twin} is not; if that is the sample, write {twin}."
             )
+
+
+def doubt_faint_channels(spectra: pl.DataFrame, samples: pl.DataFrame, journal: Journal) -> None:
+    """Gives notice where normalising would raise what looks like noise to the level of the samples."""
+    names = [name for name in spectra.columns if name in samples["channel"]]
+    signal = pl.col("signal")
+    sums = (
+        spectra.filter("is_used")
+        .unpivot(names, index="run", variable_name="channel", value_name="signal")
+        .join(samples, on=["run", "channel"], how="semi")
+        .group_by("run", "channel", maintain_order=True)
+        .agg(signal.sum(), is_scaled=signal.count() >= MIN_SHARED_IONS)
+    )
+    # The strongest channel may be a carrier, beside which every sample is faint.
+    faint = sums.filter("is_scaled", _EMPTY_RATIO * signal < signal.top_k(2).min().over("run"))
+    if faint.height:
+        journal.notice(
+            f"Normalising raises channels that have under 1/{_EMPTY_RATIO} of the others' signal: "
+            f"{', '.join(faint['channel'].unique(maintain_order=True))} (first in {faint['run'][0]}). "
+            'If they hold no sample, give them the condition "empty" in a design; '
+            "if they are meant to be faint, use --no-normalise."
+        )
 
 
 def channel_intensities(

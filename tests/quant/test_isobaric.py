@@ -123,3 +123,16 @@ def test_an_unnamed_shift_is_one_peptidoform_and_a_known_form_does_not_speak_for
     ).write_csv(tmp_path / "psms.tsv", separator="\t")
     result = ionsearch.quantify(tmp_path, QuantifySettings(label="itraq4"))
     assert result.peptides.height == 3 and result.proteins["114", "115"].row(0) == pytest.approx((10, 10))
+
+
+def test_normalising_the_noise_of_an_unused_channel_is_told(tmp_path):
+    heights = np.arange(1, 41)[:, None] * [200_000, 1000, 900, 1100, 20, 15]  # the first is a carrier
+    write_result(tmp_path, write_run(tmp_path, TMT6.values(), heights))
+
+    def told(**design):
+        result = ionsearch.quantify(tmp_path, QuantifySettings(label="tmt"), **design)
+        return " ".join(result.summary["notices"])
+
+    assert "of the others' signal: 130C, 131N (first in run)" in told()
+    (tmp_path / "d.csv").write_text("channel,condition\n126,A\n127N,A\n128C,B\n129N,B\n130C,NA\n131N,empty\n")
+    assert "signal" not in told(design=tmp_path / "d.csv")

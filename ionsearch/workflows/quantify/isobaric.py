@@ -13,6 +13,7 @@ from ionsearch.formats.quant.reporter_scans import read_reporters
 from ionsearch.quant.isobaric import (
     channel_intensities,
     doubt_channels,
+    doubt_faint_channels,
     first_ranked,
     reporter_table,
     sample_amounts,
@@ -59,5 +60,7 @@ def measure_reporters(
         spectra, named or [n for n in reporters if n in spectra], settings.min_purity, journal
     )
     doubt_channels(spectra, named, journal)
+    if settings.normalise:
+        doubt_faint_channels(spectra, samples, journal)
     corrected = pl.concat(amounts, how="diagonal")
     return channel_intensities(spectra, corrected, samples, settings.normalise), spectra
