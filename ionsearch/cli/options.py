@@ -36,7 +36,7 @@ def settings_options(kind: type[Settings]) -> Callable[[click.Command], click.Co
             ["--config"],
             type=Path,
             metavar="FILE",
-            help="A settings.toml, or for a search a fragger.params. Flags beat it.",
+            help="A settings.toml, or for a search a fragger.params or FragPipe workflow. Flags beat it.",
         )
         command.params += [config, *map(_option, kind.declared())]
         return command

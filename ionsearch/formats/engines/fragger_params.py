@@ -1,8 +1,8 @@
-"""MSFragger's fragger.params, read as our settings."""
+"""MSFragger's fragger.params, or its part of a FragPipe workflow, read as our settings."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.chemistry.unimod import Position, Site, Unimod
 from ionsearch.core.errors import InputError
 from ionsearch.database.enzymes import ENZYMES, Cut, find_enzyme
+from ionsearch.formats.engines import fragpipe_workflow
+from ionsearch.formats.engines.fragpipe_workflow import Parameter
 from ionsearch.formats.engines.mass_offsets import Offset, parse_offsets
 from ionsearch.formats.text import excerpt
 from ionsearch.settings import SearchSettings
@@ -50,7 +52,9 @@ _OFFSET_MARGIN = 4.0  # daltons, for an isotope error of up to three
 
 
 def looks_like(path: Path, text: str) -> bool:
-    return ".params" in path.suffixes or _OWN_KEY.search(text) is not None
+    return (
+        ".params" in path.suffixes or _OWN_KEY.search(text) is not None or fragpipe_workflow.looks_like(text)
+    )
 
 
 def added_mass(site: Site, mass: float, fixed: dict[str, float]) -> float:
@@ -66,9 +70,13 @@ def added_mass(site: Site, mass: float, fixed: dict[str, float]) -> float:
 
 def read_parameters(text: str, path: Path, unimod: Unimod) -> tuple[dict[str, Any], list[str]]:
     """The values of SearchSettings, and the parameters that have no part in them."""
-    if not _OWN_KEY.search(text):
+    if fragpipe_workflow.looks_like(text):
+        given = _Parameters(fragpipe_workflow.parameters_in(text, path), path)
+        given.unused.insert(0, "those of FragPipe itself and of its other tools")
+    elif _OWN_KEY.search(text):
+        given = _Parameters(_parameters_in(text, path), path)
+    else:
         raise InputError("holds none of MSFragger's tolerances or enzymes; is it another engine's?", path)
-    given = _Parameters(text, path)
     values: dict[str, Any] = {ours: given.whole(key) for key, ours in _WHOLE_NUMBERS.items() if key in given}
     if values.get("threads", 0) < 0:
         values["threads"] = 0
@@ -81,17 +89,22 @@ def read_parameters(text: str, path: Path, unimod: Unimod) -> tuple[dict[str, An
     return values | _offsets(given, values, unimod), given.unused
 
 
+def _parameters_in(text: str, path: Path) -> Iterator[Parameter]:
+    for number, line in enumerate(text.split("\n"), 1):
+        key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+        if key and not equals:
+            raise InputError(f"{excerpt(line)} is no parameter; write name = value", path, number)
+        yield number, key, value
+
+
 class _Parameters:
     """Remembers which were never asked for. One with an empty value counts as absent."""
 
-    def __init__(self, text: str, path: Path) -> None:
+    def __init__(self, parameters: Iterable[Parameter], path: Path) -> None:
         self.path = path
         self.lines: dict[str, tuple[int, str]] = {}
         repeated = []
-        for number, line in enumerate(text.split("\n"), 1):
-            key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
-            if key and not equals:
-                raise InputError(f"{excerpt(line)} is no parameter; write name = value", path, number)
+        for number, key, value in parameters:
             if value and value != "null":
                 if key in self.lines and self.lines[key][1] != value:
                     repeated.append(f"{key} on line {self.lines[key][0]}, which is set again")

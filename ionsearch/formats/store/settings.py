@@ -41,7 +41,7 @@ def read_settings(
     journal: Journal | None = None,
     **overrides: Any,
 ) -> AnySettings:
-    """Read settings from a TOML file, or from MSFragger's fragger.params.
+    """Read settings from a TOML file, from MSFragger's fragger.params or from a FragPipe workflow.
 
     Parameters
     ----------

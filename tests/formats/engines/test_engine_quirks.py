@@ -202,6 +202,44 @@ def params(folder, text):
     )
 
 
+WORKFLOW = r"""# Workflow: mine
+database.db-path=C\:\\db\\human.fas
+database.decoy-tag=XX_
+ionquant.mbr=1
+msfragger.fragment_mass_tolerance=0.6
+msfragger.fragment_mass_units=0
+msfragger.mass_offsets_detailed=0.0(aa\=);541.0611(aa\=R)
+msfragger.minimum_peaks=15
+msfragger.misc.slice-db=1
+msfragger.precursor_mass_lower=-20
+msfragger.precursor_mass_upper=20
+msfragger.search_enzyme_name_1=lysc
+msfragger.search_enzyme_name_2=null
+msfragger.table.fix-mods=0.0,C-Term Peptide,true,-1; 57.02146,C (cysteine),true,-1; 8.0142,K (lysine),false,-1
+msfragger.table.var-mods=15.9949,M,false,3; 42.0106,[^,true,1; 79.96633,Y,true,3; 0.0,site_04,false,1
+msfragger.use_detailed_offsets=false
+"""
+
+
+def test_a_fragpipe_workflow_gives_the_settings_of_its_fragger_params(tmp_path):
+    def workflow(old="", new="", journal=None):
+        return read_settings(written(tmp_path, WORKFLOW.replace(old, new), "a.workflow"), journal=journal)
+
+    assert workflow(journal=(journal := Journal())) == params(
+        tmp_path,
+        "decoy_prefix = XX_\nfragment_mass_tolerance = 0.6\nfragment_mass_units = 0\n"
+        "search_enzyme_name_1 = lysc\nadd_C_cysteine = 57.02146\n"
+        "variable_mod_01 = 42.0106 [^ 1\nvariable_mod_02 = 79.96633 Y 3\n",
+    )
+    assert workflow().variable_mods == ("Acetyl@Protein N-term", "Phospho@Y")
+    assert journal.notices[0].endswith("its other tools, mass_offsets_detailed, minimum_peaks.")
+    assert workflow("offsets=false", "offsets=true").custom_mods == ("ADP-Ribosyl@R",)
+    assert workflow("0.0,C-Term", "42.0106,N-Term").fixed_mods == ("Carbamidomethyl@C", "Acetyl@N-term")
+    assert workflow("true", "false").variable_mods == workflow("true", "false").fixed_mods == ()
+    with pytest.raises(InputError, match="line 15: '79,96633,Y,true,3' should read"):
+        workflow("79.9", "79,9")
+
+
 def test_mass_offsets_become_an_open_search_that_knows_them(tmp_path):
     detailed = "mass_offsets_detailed = 0.0(aa=);79.96633(aa=ST_f=-18.01);-333.3333(aa=n^K);541.0611(aa=R)\n"
     assert params(tmp_path, detailed + "use_detailed_offsets = 0\nmass_offsets = 0").closed
