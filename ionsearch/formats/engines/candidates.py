@@ -13,6 +13,7 @@ from ionsearch.core.errors import InputError
 from ionsearch.core.journal import Journal
 from ionsearch.formats.engines import read_engine_result
 from ionsearch.formats.engines.pin import read_pin
+from ionsearch.formats.engines.psms import first_place, targets_among
 from ionsearch.formats.text import read_text
 
 _START_SIZE = 4096
@@ -28,9 +29,12 @@ class Candidates(NamedTuple):
 
 def read_candidates(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:
     is_xml = read_text(path, _START_SIZE).lstrip().startswith("<")
-    found = _from_xml(path, unimod, journal, decoy_prefix) if is_xml else _from_pin(path, journal)
+    found = (_from_xml if is_xml else _from_pin)(path, unimod, journal, decoy_prefix)
     if not found.rows["is_decoy"].any():
-        cure = "search with decoys, or name their mark with --decoy-prefix" if is_xml else "Label is never -1"
+        cure = (
+            "Label is never -1; " * (not is_xml)
+            + "search with decoys, or name their mark with --decoy-prefix"
+        )
         raise InputError(f"holds no decoys, so no error rate can be estimated: {cure}", path)
     if found.rows["is_decoy"].all():
         raise InputError("holds only decoys; targets and decoys must be in one file", path)
@@ -61,8 +65,21 @@ def with_peptidoforms(rows: pl.DataFrame, unimod: Unimod) -> pl.DataFrame:
     )
 
 
-def _from_pin(path: Path, journal: Journal) -> Candidates:
+def _with_named_decoys(rows: pl.DataFrame, decoy_prefix: str, path: Path, journal: Journal) -> pl.DataFrame:
+    """An engine or a converter that was not told the decoys' mark labels them as targets."""
+    lists = rows.filter(~pl.col("is_decoy"))["proteins"].unique().to_list()
+    named = [names for names in lists if names and not targets_among(names.split(";"), decoy_prefix)]
+    is_named = pl.col("proteins").is_in(named)
+    missed = rows.filter(is_named, ~pl.col("is_decoy"))
+    journal.guess(
+        path.name, "targets with only decoy proteins, taken as decoys", missed.height, first_place(missed)
+    )
+    return rows.with_columns(is_decoy=pl.col("is_decoy") | is_named)
+
+
+def _from_pin(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:
     rows, extras = read_pin(path, journal)
+    rows = _with_named_decoys(rows, decoy_prefix, path, journal)
     distinct = rows["spelling"].unique()
     bare = distinct.str.replace_all(_BRACKETS, "").str.to_uppercase().str.replace_all("[^A-Z]", "")
     rows = rows.with_columns(

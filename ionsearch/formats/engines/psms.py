@@ -171,7 +171,7 @@ def _with_proforma(found: pl.DataFrame, path: Path, unimod: Unimod, journal: Jou
 def _with_decoys(found: pl.DataFrame, decoy_prefix: str) -> pl.DataFrame:
     """A peptide that any target protein holds is a target, and lists only those."""
     lists = found["proteins"].drop_nulls().unique().to_list()
-    targets = [_targets_among(names.split(";"), decoy_prefix) for names in lists]
+    targets = [targets_among(names.split(";"), decoy_prefix) for names in lists]
     held = pl.col("proteins").replace_strict(lists, targets, default=None, return_dtype=pl.String)
     return found.with_columns(
         # An engine that was not told the decoys' prefix calls them targets.
@@ -180,7 +180,7 @@ def _with_decoys(found: pl.DataFrame, decoy_prefix: str) -> pl.DataFrame:
     )
 
 
-def _targets_among(names: Sequence[str], decoy_prefix: str) -> str:
+def targets_among(names: Sequence[str], decoy_prefix: str) -> str:
     return ";".join(dict.fromkeys(name for name in names if name and not is_decoy_name(name, decoy_prefix)))
 
 

@@ -61,6 +61,14 @@ def test_runs_in_one_pin_file_are_apart_and_their_decoys_compete(tmp_path, spec_
     assert read_engine(path).psms.filter(rank=1).height == 6
 
 
+def test_decoys_that_a_pin_file_labels_as_targets_are_decoys(tmp_path):
+    proteins = "P1", "XXX_P1", "XXX_P2\tP3", "fake_P1\tXXX_P4", "sp|P04618|REV_HV1H2"
+    rows = "".join(f"s{n}\t1\t{n}\t{n}\tK.PEPTIDEK.A\t{names}\n" for n, names in enumerate(proteins))
+    found = read_pooled([written(tmp_path, pin([]) + rows)], UNIMOD, journal := Journal(), "fake_", ())
+    assert found.candidates["is_decoy"].to_list() == [False, True, False, True, False]
+    assert "taken as decoys: 2 (first at s1 of all)" in journal.notices[0]
+
+
 def test_a_repeated_header_parts_runs_but_not_targets_from_decoys(tmp_path):
     rows = two_runs("x", ["a"])
     assert pooled(written(tmp_path, pin(rows) * 2))["spectrum"].n_unique() == 6
