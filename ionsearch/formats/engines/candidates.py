@@ -1,6 +1,7 @@
 """Another engine's PSMs as candidates to rescore, from a PIN file or any result that we can read."""
 
 import hashlib
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from ionsearch.formats.engines.psms import first_place, targets_among
 from ionsearch.formats.text import read_text
 
 _START_SIZE = 4096
+_WEIGHED_PEPTIDES = 500  # enough to meet a cysteine
+_LEAST_FIXED_MASS = 3.5  # daltons; CalcMass may include a proton, or be an average mass
 _BRACKETS = r"[nc]?(\[([^\[\]]|\[[^\]]*\])*\]|\(([^()]|\([^)]*\))*\))|\{[^}]*\}"
 
 
@@ -77,9 +80,23 @@ def _with_named_decoys(rows: pl.DataFrame, decoy_prefix: str, path: Path, journa
     return rows.with_columns(is_decoy=pl.col("is_decoy") | is_named)
 
 
+def _doubt_spellings(rows: pl.DataFrame, unimod: Unimod, path: Path, journal: Journal) -> None:
+    """Comet and Crux do not spell fixed modifications, which then show only in CalcMass."""
+    weighed = rows.select("spelling", "calculated_mass").filter(pl.col("calculated_mass").is_finite())
+    for spelling, mass in weighed.gather_every(weighed.height // _WEIGHED_PEPTIDES + 1).iter_rows():
+        with suppress(SpellingError):
+            if (lack := mass - parse_peptide(spelling, unimod).mass) > _LEAST_FIXED_MASS:
+                journal.notice(
+                    f"{path.name} seems not to spell its fixed modifications: {spelling} is {lack:.0f} Da "
+                    "lighter than its CalcMass. The peptidoforms lack them too; pepXML has them."
+                )
+                return
+
+
 def _from_pin(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:
     rows, extras = read_pin(path, journal)
     rows = _with_named_decoys(rows, decoy_prefix, path, journal)
+    _doubt_spellings(rows, unimod, path, journal)
     distinct = rows["spelling"].unique()
     bare = distinct.str.replace_all(_BRACKETS, "").str.to_uppercase().str.replace_all("[^A-Z]", "")
     rows = rows.with_columns(
@@ -88,7 +105,7 @@ def _from_pin(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -
     )
     if rows["spectrum_id"].str.contains(r"^\d+$").all():  # Sage's SpecId only counts the rows
         rows = rows.with_columns(spectrum_id=pl.coalesce("native_id", "spectrum_id"))
-    return Candidates(rows.drop("native_id", "named_run"), extras)
+    return Candidates(rows.drop("native_id", "named_run", "calculated_mass"), extras)
 
 
 def _from_xml(path: Path, unimod: Unimod, journal: Journal, decoy_prefix: str) -> Candidates:

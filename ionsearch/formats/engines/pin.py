@@ -32,7 +32,8 @@ _DIRECTIONS = r'(?i)^[ "]*DefaultDirection'
 class Pin(NamedTuple):
     """`rows` has run, spectrum_id, is_decoy, scan, charge, observed_mass, spelling and proteins.
 
-    It also has `native_id`, which is a ScanNr that is text, and `named_run`, the run in SpecId.
+    It also has `native_id`, which is a ScanNr that is text, `named_run`, the run in SpecId, and
+    `calculated_mass`.
     """
 
     rows: pl.DataFrame
@@ -223,6 +224,9 @@ def _parse(cells: pl.DataFrame, header: _Header, text_columns: list[str], path: 
     ).with_columns(
         observed_mass=numbers(column_of["observed_mass"])
         if "observed_mass" in column_of
+        else pl.lit(None, pl.Float64),
+        calculated_mass=cells[column_of["calculated_mass"]].cast(pl.Float64, strict=False)
+        if "calculated_mass" in column_of
         else pl.lit(None, pl.Float64),
         file=cells[column_of["file"]] if "file" in column_of else pl.lit(""),
     )

@@ -69,6 +69,13 @@ def test_decoys_that_a_pin_file_labels_as_targets_are_decoys(tmp_path):
     assert "taken as decoys: 2 (first at s1 of all)" in journal.notices[0]
 
 
+@pytest.mark.parametrize(("spelling", "is_told"), [("ACK", True), ("AC[57.0215]K", False), ("AC*K", False)])
+def test_fixed_modifications_that_only_calcmass_shows_are_told(tmp_path, spelling, is_told):
+    text = pin([("a", 1, 1, 378.1806, 1), ("b", -1, 2, 378.1806, 2)], "CalcMass\tscore")
+    pooled(written(tmp_path, text.replace("PEPTIDEK", spelling)), journal := Journal())
+    assert ["ACK is 58 Da lighter" in notice for notice in journal.notices] == [True] * is_told
+
+
 def test_a_repeated_header_parts_runs_but_not_targets_from_decoys(tmp_path):
     rows = two_runs("x", ["a"])
     assert pooled(written(tmp_path, pin(rows) * 2))["spectrum"].n_unique() == 6
