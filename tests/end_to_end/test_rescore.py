@@ -98,7 +98,7 @@ def test_values_are_read_exactly(tmp_path_factory, rows):
     [
         (HEADER, "no PSMs"),
         (SMALL.replace("\t", ","), "not a tab-separated PIN"),
-        (SMALL.replace("\t-1\t", "\t1\t"), "no decoys"),
+        (SMALL.replace("\t-1\t", "\t1\t").replace("rev_", ""), "no decoys"),
         (SMALL.replace("a\t1", "a\t-1"), "only decoys"),
         (SMALL.replace("\t-1\t", "\t2\t"), "line 3: Label is '2'"),
         (SMALL.replace("2.5", "2,5").replace("-1e-2", "0,01"), "line 2: xcorr .* decimal points"),
