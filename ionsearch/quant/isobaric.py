@@ -13,9 +13,7 @@ from ionsearch.quant.reporters import Impurities, ReporterPeaks, spill_matrix, w
 from ionsearch.quant.rollup import MIN_SHARED_IONS
 
 PSM_COLUMNS = ("run", "spectrum_id", "scan", "peptidoform", "charge", "proteins")
-_EMPTY_RATIO = (
-    10  # a channel this many times weaker than its unused twin, or than the rest, is doubted; a guess
-)
+_EMPTY_RATIO = 10  # a channel this much weaker than its unused twin, or than the rest, is doubted; a guess
 
 
 def carried_label(psms: pl.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """Choose among the glycans that fit one mass, by their oxonium ions, their Y ions and the precursor."""
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ ENVELOPE_WEIGHT, CLEAR_ENVELOPE = 25.0, 0.9
 # A further group that is none of UNLISTED_GROUPS still has the mass defect of organic matter.
 GROUP_MASS = 80.0  # daltons, on average; a guess, between a methyl and a sugar
 GROUP_CROWDING = 10.0  # such masses fill about a tenth of each dalton
-ERROR_AREA = np.e * np.pi * np.sqrt(3) / 2  # under the likelihood of a precursor's error, in spreads
+ERROR_AREA = math.e * math.pi * math.sqrt(3) / 2  # under the likelihood of a precursor's error, in spreads
 DECOY_STEM_SHIFT = 11.004  # daltons; no sugars differ by it
 
 RIVAL = np.dtype(
