@@ -10,7 +10,7 @@ from ionsearch.chemistry.alphabet import NO_LETTER, LetterTable
 from ionsearch.chemistry.masses import WATER
 from ionsearch.core.arrays import Bytes, Int64s, Records
 from ionsearch.core.errors import InputError
-from ionsearch.core.kernels import device, kernel, prefetch
+from ionsearch.core.kernels import device, kernel
 from ionsearch.database.proteome import METHIONINE, UNKNOWN, Mark, Proteome, extend_hash
 from ionsearch.database.rows import (
     MAX_LENGTH,
@@ -18,6 +18,7 @@ from ionsearch.database.rows import (
     MAX_TEXT,
     UNITS_PER_DALTON,
     make_row,
+    prefetch_letters,
     row_length,
     row_mass,
     row_start,
@@ -25,7 +26,7 @@ from ionsearch.database.rows import (
 
 # Both are guesses, and bear on speed and memory only.
 ORIGIN_BYTES = 4
-PREFETCH_AHEAD = 12
+PREFETCH_AHEAD = 24
 MOST_SLICES = 200
 
 
@@ -227,7 +228,7 @@ def _drop_repeats(rows: Int64s, peptides: Peptides) -> int:
     kept = first_of_mass = 0
     for place in range(len(rows)):
         row = rows[place]
-        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
+        prefetch_letters(text, rows[min(place + PREFETCH_AHEAD, len(rows) - 1)])
         if kept and row_mass(row) != row_mass(rows[kept - 1]):
             first_of_mass = kept
         value = 0

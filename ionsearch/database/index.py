@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ionsearch.core.arrays import Bytes, Int16s, Int32s, Int64s
+from ionsearch.core.arrays import Bytes, Int16s, Int32s, Int64s, offsets_of
 from ionsearch.core.kernels import device, kernel, map_in_threads, prefetch
 from ionsearch.database.digest import PREFETCH_AHEAD, Digest, Peptides
-from ionsearch.database.rows import BIN_SHIFT, row_length, row_of_mass, row_start
+from ionsearch.database.rows import BIN_SHIFT, prefetch_letters, row_length, row_of_mass, row_start
 
 TAG_BASE = 20
 NO_TAG_LETTER = TAG_BASE
@@ -106,7 +106,7 @@ def index_slices(digest: Digest, tag_letters: Bytes | None, threads: int) -> Ite
 def _list_key_ions(key_ions: NDArray[np.uint16], rows: Int64s, peptides: Peptides) -> None:
     text = peptides.text
     for place, row in enumerate(rows):
-        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
+        prefetch_letters(text, rows[min(place + PREFETCH_AHEAD, len(rows) - 1)])
         for from_c_term, first, count in (True, 0, KEY_Y_IONS), (False, KEY_Y_IONS, KEY_B_IONS):
             piece = peptides.c_term_units if from_c_term else peptides.n_term_units
             piece += peptides.units[_letter_from_end(text, row, from_c_term, 0)]
@@ -118,50 +118,67 @@ def _list_key_ions(key_ions: NDArray[np.uint16], rows: Int64s, peptides: Peptide
                 key_ions[place, first + depth - 1] = (piece >> BIN_SHIFT) * is_ion
 
 
-@kernel
 def _list_by_tag(
     rows: Int64s, peptides: Peptides, tag_letters: Bytes, from_c_term: bool, tag_length: int
 ) -> TagList:
-    """A counting sort, which keeps the order of mass within each tag."""
-    text, tags = peptides.text, np.empty(len(rows), np.int32)
-    tag_count = 1
-    for _ in range(tag_length):
-        tag_count *= TAG_BASE
-    offsets = np.zeros(tag_count + 1, np.int64)
-    for place in range(len(rows)):
-        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
-        tags[place] = _tag_of(text, tag_letters, rows[place], from_c_term, tag_length)
-        if tags[place] >= 0:
-            offsets[tags[place] + 1] += 1
-    for tag in range(tag_count):
-        offsets[tag + 1] += offsets[tag]
+    """A counting sort, which keeps the order of mass within each tag.
 
-    size, filled = offsets[tag_count], offsets.copy()
-    listed = TagList(
-        from_c_term,
-        tag_length,
-        offsets,
-        np.empty(size, np.int64),
-        np.empty((size, INNER_LENGTH), np.uint16),
-        np.empty(size, np.int16),
-    )
-    for place in range(len(rows)):
-        prefetch(text, row_start(rows[min(place + PREFETCH_AHEAD, len(rows) - 1)]))
-        row, tag = rows[place], tags[place]
-        if tag >= 0:
-            entry = filled[tag]
-            filled[tag] += 1
-            far = _tag_of(text, tag_letters, row, not from_c_term, FAR_LENGTH)
-            listed.rows[entry], listed.far[entry] = row, far if far >= 0 else NO_FAR_TAG
-            piece = peptides.c_term_units if from_c_term else peptides.n_term_units
-            for depth in range(tag_length):
-                piece += peptides.units[_letter_from_end(text, row, from_c_term, depth)]
-            tag_bin = piece >> BIN_SHIFT
-            for step in range(INNER_LENGTH):
-                depth = min(tag_length + step, row_length(row) - 1)
-                piece += peptides.units[_letter_from_end(text, row, from_c_term, depth)]
-                listed.inner[entry, step] = min((piece >> BIN_SHIFT) - tag_bin, FARTHEST_INNER)
+    NumPy makes the arrays, because it asks for huge pages, in which scattered reads are much faster.
+    """
+    tags, counts = np.empty(len(rows), np.int32), np.zeros(TAG_BASE**tag_length, np.int64)
+    _count_tags(tags, counts, rows, peptides.text, tag_letters, from_c_term, tag_length)
+    offsets = offsets_of(counts)
+    size = offsets[-1]
+    entries = np.empty(size, np.int64), np.empty((size, INNER_LENGTH), np.uint16), np.empty(size, np.int16)
+    listed = TagList(from_c_term, tag_length, offsets, *entries)
+    _fill_list(listed, offsets.copy(), tags, rows, peptides, tag_letters)
     return listed
+
+
+@kernel
+def _count_tags(
+    tags: Int32s,
+    counts: Int64s,
+    rows: Int64s,
+    text: Bytes,
+    tag_letters: Bytes,
+    from_c_term: bool,
+    length: int,
+) -> None:
+    for place, row in enumerate(rows):
+        prefetch_letters(text, rows[min(place + PREFETCH_AHEAD, len(rows) - 1)])
+        tags[place] = tag = _tag_of(text, tag_letters, row, from_c_term, length)
+        if tag >= 0:
+            counts[tag] += 1
+
+
+@kernel
+def _fill_list(
+    listed: TagList, filled: Int64s, tags: Int32s, rows: Int64s, peptides: Peptides, tag_letters: Bytes
+) -> None:
+    text, from_c_term = peptides.text, listed.from_c_term
+    for place in range(len(rows)):
+        row, ahead = rows[place], min(place + PREFETCH_AHEAD, len(rows) - 1)
+        prefetch_letters(text, rows[ahead])
+        coming = filled[max(tags[ahead], 0)]
+        prefetch(listed.rows, coming)
+        prefetch(listed.far, coming)
+        prefetch(listed.inner, coming * INNER_LENGTH)
+        tag = tags[place]
+        if tag < 0:
+            continue
+        entry = np.uint64(filled[tag])
+        filled[tag] += 1
+        far = _tag_of(text, tag_letters, row, not from_c_term, FAR_LENGTH)
+        listed.rows[entry], listed.far[entry] = row, far if far >= 0 else NO_FAR_TAG
+        piece = peptides.c_term_units if from_c_term else peptides.n_term_units
+        for depth in range(listed.tag_length):
+            piece += peptides.units[_letter_from_end(text, row, from_c_term, depth)]
+        tag_bin = piece >> BIN_SHIFT
+        for step in range(INNER_LENGTH):
+            depth = min(listed.tag_length + step, row_length(row) - 1)
+            piece += peptides.units[_letter_from_end(text, row, from_c_term, depth)]
+            listed.inner[entry, step] = min((piece >> BIN_SHIFT) - tag_bin, FARTHEST_INNER)
 
 
 @device
@@ -180,4 +197,4 @@ def _tag_of(text: Bytes, tag_letters: Bytes, row: int, from_c_term: bool, length
 
 @device
 def _letter_from_end(text: Bytes, row: int, from_c_term: bool, depth: int) -> int:
-    return text[row_start(row) + (row_length(row) - 1 - depth if from_c_term else depth)]
+    return text[np.uint64(row_start(row) + (row_length(row) - 1 - depth if from_c_term else depth))]

@@ -3,8 +3,8 @@
 | mass: 27 bits | start in the text: 30 bits | length: 6 bits |
 """
 
-from ionsearch.core.arrays import Int64s
-from ionsearch.core.kernels import device
+from ionsearch.core.arrays import Bytes, Int64s
+from ionsearch.core.kernels import device, prefetch
 
 UNITS_PER_DALTON = 1 << 14
 BIN_SHIFT = 8  # scans look masses up by bins of 1/64 Da
@@ -35,6 +35,13 @@ def row_start(row: int) -> int:
 @device
 def row_length(row: int) -> int:
     return row & MAX_LENGTH
+
+
+@device
+def prefetch_letters(text: Bytes, row: int) -> None:
+    """Both ends, which often lie in different lines of the cache."""
+    prefetch(text, row_start(row))
+    prefetch(text, row_start(row) + row_length(row) - 1)
 
 
 @device

@@ -9,7 +9,14 @@ from ionsearch.chemistry.masses import AMMONIA, ELEMENTS, PROTON, Tolerance, for
 from ionsearch.core.arrays import Doubles, Int64s
 from ionsearch.core.kernels import device, kernel
 from ionsearch.matching.glycans.events import NO_SCAN, Events
-from ionsearch.matching.scoring.evidence import Finder, cleavage_evidence, find_ion, new_finder, turn_to
+from ionsearch.matching.scoring.evidence import (
+    Finder,
+    cleavage_evidence,
+    find_ion,
+    new_finder,
+    own_ions,
+    turn_to,
+)
 from ionsearch.spectra.ions import C_AS_B, Z_AS_Y, Ions
 
 HEXNAC, HYDROGEN = Glycan(hexnac=1).mass, ELEMENTS["H"]
@@ -55,7 +62,8 @@ def turn_to_event(scans: Scans, event: int) -> None:
 
 @device
 def has_ions(finder: Finder) -> bool:
-    return finder.first[0] < finder.first[-1]
+    first, end = own_ions(finder)
+    return first < end
 
 
 @device

@@ -9,7 +9,7 @@ from ionsearch.database.digest import Peptides
 from ionsearch.database.index import FARTHEST_INNER, KEY_B_IONS, KEY_IONS, KEY_Y_IONS, IndexSlice
 from ionsearch.database.rows import BIN_SHIFT, UNITS_PER_DALTON, row_length, row_start
 from ionsearch.matching.glycans.evidence import Scans
-from ionsearch.matching.scoring.evidence import Finder
+from ionsearch.matching.scoring.evidence import Finder, own_ions
 from ionsearch.spectra.ions import C_AS_B, Z_AS_Y, width_at
 
 BINS_PER_DALTON = UNITS_PER_DALTON >> BIN_SHIFT
@@ -32,7 +32,8 @@ def paint(canvas: Floats, scans: Scans) -> None:
 
 @device
 def _paint_as(canvas: Floats, finder: Finder, shift: float) -> None:
-    for ion in range(finder.first[0], finder.first[-1]):
+    lightest, end = own_ions(finder)
+    for ion in range(lightest, end):
         mass = finder.ions.mass[ion] + shift - PROTON
         width = width_at(finder.tolerance, mass)
         first, last = int((mass - width) * BINS_PER_DALTON), int((mass + width) * BINS_PER_DALTON)

@@ -10,7 +10,14 @@ from ionsearch.chemistry.peptidoforms import Peptidoforms
 from ionsearch.core.arrays import Bools, Doubles, Floats, Int32s, Int64s, Record, Records
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.rows import MAX_LENGTH
-from ionsearch.matching.scoring.evidence import NO_ION, Finder, cleavage_evidence, find_with_loss, turn_to
+from ionsearch.matching.scoring.evidence import (
+    NO_ION,
+    Finder,
+    cleavage_evidence,
+    find_with_loss,
+    own_ions,
+    turn_to,
+)
 from ionsearch.spectra.ions import width_at
 
 MAX_INTERNAL_LENGTH = 4  # residues; a guess
@@ -138,7 +145,8 @@ def _claim(
         return NO_ION, 0.0
     claims.owner[ions.peak[ion]] = match
     # The same fragment at other charges lies next to it.
-    for other in range(max(ion - 2, claims.finder.first[0]), min(ion + 3, claims.finder.first[-1])):
+    first, end = own_ions(claims.finder)
+    for other in range(max(ion - 2, first), min(ion + 3, end)):
         claims.is_explained[other] |= abs(ions.mass[other] - ions.mass[ion]) <= width
     if series > Series.B:
         tally.satellite_evidence += weight

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.masses import WATER, Tolerance
-from ionsearch.core.arrays import Int32s, Int64s
+from ionsearch.core.arrays import Int32s, Int64s, Records
 from ionsearch.core.kernels import device
 from ionsearch.spectra.ions import MAX_ION_MASS, Ions, width_at
 
@@ -20,23 +20,23 @@ ERROR_COST = 2.0  # of a match at the edge of the tolerance
 LOSS_COST = 1.0  # for the second chance of a match
 SPREADS = 4.0  # of the errors of right ions, in a tolerance
 SATELLITE_COST, SATELLITE_SHARE = 1.5, 0.6  # for an ion that is seen only less water or the like
-BUCKET_WIDTH = 2  # daltons; a guess, which affects only speed
-BUCKETS = MAX_ION_MASS // BUCKET_WIDTH + 1
 BINS_PER_DALTON = 32
 WORDS = 4096  # of 64 bins each; a power of two that reaches beyond MAX_ION_MASS
+_SPAN = np.dtype([(name, np.int64) for name in ("first_ion", "end_ion", "words")])
 
 
 class Finder(NamedTuple):
-    """Looks up ions of one spectrum at a time. Those from mass b * BUCKET_WIDTH on start at first[b]."""
+    """Looks up ions of one spectrum at a time."""
 
     ions: Ions
     tolerance: Tolerance
-    first: Int32s
     is_near: Int64s  # a bit for each bin of mass that some ion may match, as most look-ups find nothing
+    lightest: Int32s  # for each word that has a bit: the first ion that sets one
+    span: Records  # one record: what the spectrum takes up
 
 
 def new_finder(ions: Ions, tolerance: Tolerance) -> Finder:
-    return Finder(ions, tolerance, np.empty(BUCKETS + 1, np.int32), np.empty(WORDS, np.int64))
+    return Finder(ions, tolerance, np.zeros(WORDS, np.int64), np.empty(WORDS, np.int32), np.zeros(1, _SPAN))
 
 
 @device
@@ -51,19 +51,26 @@ def _word_of(place: int) -> int:
 
 @device
 def turn_to(finder: Finder, spectrum: int) -> None:
-    ions, bucket = finder.ions, 0
-    end = ions.offsets[spectrum + 1]
-    for word in range(WORDS):
+    ions, span = finder.ions, finder.span[0]
+    for word in range(np.uint64(span.words)):
         finder.is_near[word] = 0
-    for ion in range(ions.offsets[spectrum], end):
-        width = 1.01 * width_at(finder.tolerance, ions.mass[ion])
-        for place in range(_bin_of(ions.mass[ion] - width), _bin_of(ions.mass[ion] + width) + 1):
-            finder.is_near[_word_of(place)] |= 1 << (place & 63)
-        while bucket * BUCKET_WIDTH <= ions.mass[ion]:
-            finder.first[bucket] = ion
-            bucket += 1
-    for rest in range(bucket, BUCKETS + 1):
-        finder.first[rest] = end
+    first, end, words = ions.offsets[spectrum], ions.offsets[spectrum + 1], 0
+    for ion in range(end - 1, first - 1, -1):
+        mass = ions.mass[np.uint64(ion)]
+        width = 1.01 * width_at(finder.tolerance, mass)
+        low, high = max(_bin_of(mass - width), 0), min(_bin_of(mass + width), 64 * WORDS - 1)
+        words = max(words, (high >> 6) + 1)
+        while low <= high:
+            last = min(high, low | 63)
+            finder.is_near[_word_of(low)] |= (2 << (last & 63)) - (1 << (low & 63))
+            finder.lightest[_word_of(low)], low = ion, last + 1
+    span.first_ion, span.end_ion, span.words = first, end, words
+
+
+@device
+def own_ions(finder: Finder) -> tuple[int, int]:
+    """Where those of the spectrum start and end."""
+    return finder.span[0].first_ion, finder.span[0].end_ion
 
 
 @device
@@ -75,12 +82,12 @@ def find_ion(finder: Finder, mass: float) -> tuple[int, float]:
     ions, width = finder.ions, width_at(finder.tolerance, mass)
     if not width < mass < MAX_ION_MASS:
         return best, best_weight
-    for ion in range(finder.first[int((mass - width) * (1 / BUCKET_WIDTH))], finder.first[BUCKETS]):
-        error = ions.mass[ion] - mass
+    for ion in range(finder.lightest[_word_of(place)], own_ions(finder)[1]):
+        error = ions.mass[np.uint64(ion)] - mass
         if error > width:
             break
         if error >= -width:
-            weight = ions.weight[ion] - ERROR_COST * (error / width) ** 2
+            weight = ions.weight[np.uint64(ion)] - ERROR_COST * (error / width) ** 2
             if weight > best_weight:
                 best, best_weight = ion, weight
     return best, best_weight

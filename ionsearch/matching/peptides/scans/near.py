@@ -4,10 +4,10 @@ import numpy as np
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.core.arrays import Bytes, Int64s
-from ionsearch.core.kernels import device, kernel, prefetch
+from ionsearch.core.kernels import device, kernel
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.index import KEY_IONS, IndexSlice
-from ionsearch.database.rows import first_row_from, row_start
+from ionsearch.database.rows import first_row_from, prefetch_letters
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.scoring.canvas import (
     BINS,
@@ -54,9 +54,9 @@ def scan_near_precursor(
             for first in range(low, high, MOST_PASSED):
                 count = _pass_by_key_ions(passed, canvas, index, first, min(first + MOST_PASSED, high), bar)
                 for place in range(min(PREFETCH_AHEAD, count)):
-                    prefetch(peptides.text, row_start(passed[place]))
+                    prefetch_letters(peptides.text, passed[place])
                 for place in range(count):
-                    prefetch(peptides.text, row_start(passed[min(place + PREFETCH_AHEAD, count - 1)]))
+                    prefetch_letters(peptides.text, passed[min(place + PREFETCH_AHEAD, count - 1)])
                     points = unshifted_points(canvas, peptides, passed[place])
                     keep_if_best(leaders, query, passed[place], points + prior)
         if query + 1 == len(precursors.mass) or spectrum != precursors.spectrum[query + 1]:

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from ionsearch.chemistry.masses import ISOTOPE_STEP
 from ionsearch.core.arrays import Bytes
-from ionsearch.core.kernels import device, kernel, prefetch
+from ionsearch.core.kernels import device, kernel
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.rows import (
     BIN_SHIFT,
     UNITS_PER_DALTON,
+    prefetch_letters,
     row_length,
     row_mass,
     row_start,
@@ -121,7 +122,7 @@ def scan_survivors(
         for end, size in enumerate(survivors.size[query]):
             rows = survivors.rows[query, end, :size]
             for place, row in enumerate(rows):
-                prefetch(peptides.text, row_start(rows[min(place + PREFETCH_AHEAD, size - 1)]))
+                prefetch_letters(peptides.text, rows[min(place + PREFETCH_AHEAD, size - 1)])
                 keep_if_best(
                     leaders, query, row, _points_at_best_site(canvas, peptides, row, mass, priors, limits)
                 )

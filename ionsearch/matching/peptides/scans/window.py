@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ionsearch.core.kernels import kernel, prefetch
+from ionsearch.core.kernels import kernel
 from ionsearch.database.digest import Peptides
 from ionsearch.database.index import IndexSlice, find_entries
-from ionsearch.database.rows import row_of_mass, row_start
+from ionsearch.database.rows import prefetch_letters, row_of_mass
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.scoring.canvas import BINS, NO_MIRROR, Leaders, keep_if_best, paint, unshifted_points
 from ionsearch.matching.scoring.chances import WIDE_ERROR
@@ -40,7 +40,7 @@ def scan_window(
             for place, tag in enumerate(best):
                 end[place] = first[place]
                 while end[place] < listed.offsets[tag + 1] and listed.rows[end[place]] < heaviest:
-                    prefetch(peptides.text, row_start(listed.rows[end[place]]))
+                    prefetch_letters(peptides.text, listed.rows[end[place]])
                     end[place] += 1
             for place in range(len(best)):
                 for row in listed.rows[first[place] : end[place]]:

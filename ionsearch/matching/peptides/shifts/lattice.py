@@ -227,14 +227,19 @@ def _marker_evidence(entry: Record, one: Record, finder: Finder) -> float:
 def best_path(lattice: Lattice) -> float:
     """Fill `best` from `evidence`, and return the score of the best path that places every shift."""
     shape, best = lattice.shape[0], lattice.best
+    steps = shape.steps
     for state in range(shape.states):
-        best[0, state] = -np.inf if state else 0.0
-    for step in range(shape.steps):
-        for state in range(shape.states):
-            score = best[step, state]
-            for kind in range(shape.kinds):
-                if lattice.held[state] >> kind & 1:
-                    before = best[step, state - lattice.kinds[kind].stride]
-                    score = max(score, before + lattice.site_prior[kind, step])
-            best[step + 1, state] = score + lattice.evidence[step, state]
-    return best[shape.steps, shape.states - 1] + shape.labile_prior
+        score = best[0, state] = -np.inf if state else 0.0
+        # First the best way to enter the state at each step, and then whether staying in it is better.
+        for step in range(steps):
+            best[step + 1, state] = -np.inf
+        held = lattice.held[state]
+        while held:
+            kind, held = np.uint64(lowest_bit(held)), held & (held - 1)
+            before = np.uint64(state - lattice.kinds[kind].stride)
+            for step in range(steps):
+                entering = best[step, before] + lattice.site_prior[kind, step]
+                best[step + 1, state] = max(best[step + 1, state], entering)
+        for step in range(steps):
+            score = best[step + 1, state] = max(score, best[step + 1, state]) + lattice.evidence[step, state]
+    return best[steps, shape.states - 1] + shape.labile_prior
