@@ -86,7 +86,9 @@ def _find_envelopes(windows: Windows, found: Records) -> None:
             best = 0.0
             for peak in range(len(left)):
                 for charge in range(1, TOP_CHARGE + 1):
-                    if left[peak] == 0 or _height(view, view.mz[peak] + ISOTOPE_STEP / charge) == 0:
+                    if left[peak] == 0 or not _reaches_window(view, view.mz[peak], charge):
+                        break
+                    if _height(view, view.mz[peak] + ISOTOPE_STEP / charge) == 0:
                         continue
                     fit, isolated = _match(view, view.mz[peak], charge, False)
                     if fit >= LEAST_FIT and isolated > LEAST_PURITY * total and isolated * fit**8 > best:
@@ -128,6 +130,12 @@ def first_from(mz: Doubles, low: int, high: int, wanted: float) -> int:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if mz[middle] < wanted else (low, middle)
     return low
+
+
+@device
+def _reaches_window(view: _View, mz: float, charge: int) -> bool:
+    slack = 2 * SURVEY_PPM * 1e-6 * mz
+    return view.low - slack - (ISOTOPES - 1) * ISOTOPE_STEP / charge <= mz <= view.high + slack
 
 
 @device

@@ -176,16 +176,16 @@ def _weigh(
             total += height[peak]
         low = high = start
         for peak in range(start, end):
+            if height[peak] == 0:
+                continue
             mz = peaks.mz[peak]
             while peaks.mz[low] < mz - RANK_WINDOW:
                 low += 1
             while high < end and peaks.mz[high] <= mz + RANK_WINDOW:
                 high += 1
-            if height[peak] == 0:
-                continue
-            rank = 1
-            for other in range(low, high):
-                rank += height[other] > height[peak]
+            rank, own = 1, height[peak]
+            for other in range(np.uint64(low), np.uint64(high)):
+                rank += height[other] > own
             if rank > MAX_RANK:
                 continue
             told = charge[peak] > 0 and width_at(tolerance, mz) < RESOLVED_WIDTH
