@@ -76,7 +76,7 @@ def repeat_candidates(kept: Path, count: int) -> None:
     ((file, outcome),) = outcomes.items()
     copies = {file._replace(name=f"copy{copy}"): outcome for copy in range(count // outcome.run.spectra)}
     journal = Journal()
-    found = workflow.as_source(copies, chemistry, proteome, journal), settings, {"detected": {}}
+    found = workflow.as_source(copies, chemistry, proteome, journal), None, settings, {"detected": {}}
     with (
         patch.object(workflow, "_find_candidates", return_value=found),
         patch.object(workflow, "read_proteins"),
