@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ HOSTILE = 'a "b" & </script><script>alert(1)</script> $x$ 試料'
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+gc.set_threshold(100_000)  # as the command line does
 obo_cache.use_remote = False  # the readers that check our files would download vocabularies
 
 
