@@ -15,6 +15,7 @@ from ionsearch.database.rows import UNITS_PER_DALTON, first_row_from, row_length
 from ionsearch.matching.glycans.evidence import Scans, cleavage_between, ladder_evidence, turn_to_event
 from ionsearch.matching.glycans.key_ions import paint, shows_key_ions
 from ionsearch.matching.glycans.sequences import describe_peptide, find_sites
+from ionsearch.matching.scoring.evidence import own_ions
 from ionsearch.spectra.batch import Precursors
 from ionsearch.spectra.envelopes import first_from
 from ionsearch.spectra.ions import width_at
@@ -98,7 +99,7 @@ def _climb_ladders(windows: Records, scans: Scans, queries: Queries) -> None:
     ions = scans.collisional.ions
     for hypothesis, mass in enumerate(queries.precursors.mass):
         turn_to_event(scans, queries.precursors.spectrum[hypothesis])
-        for ion in range(scans.collisional.first[0], scans.collisional.first[-1]):
+        for ion in range(*own_ions(scans.collisional)):
             width = width_at(scans.collisional.tolerance, ions.mass[ion])
             for anchor in range(len(ANCHORS) * (ions.weight[ion] >= LEAST_ANCHOR_WEIGHT)):
                 peptide = ions.mass[ion] - PROTON - ANCHORS[anchor]
