@@ -160,6 +160,8 @@ class SearchPass:
             lacking = np.flatnonzero(is_first & ~np.isin(spectrum, spectrum[charge == other]))
             tried.append((lacking, np.full(len(lacking), other)))
         target, new_charge = map(np.concatenate, zip(*tried, strict=True))
+        by_spectrum = np.argsort(spectrum[target], kind="stable")
+        target, new_charge = target[by_spectrum], new_charge[by_spectrum]
         precursors = Precursors(spectrum[target], new_charge, mass[target] / charge[target] * new_charge)
         prior = OTHER_CHARGE_PRIOR * (new_charge != charge[target])
         neighbours, tags = Hypotheses(precursors, prior, targets.is_target[target]), _take(tags, target)

@@ -27,9 +27,11 @@ def is_repeat(matches: Records, winners: Records) -> Bools:
 
 def without_peptides(shortlists: Records, winners: Records) -> Records:
     """Strike one peptide from each shortlist."""
-    struck = shortlists.copy()
-    struck["score"][is_repeat(struck, winners[:, None])] = -np.inf
-    return np.take_along_axis(struck, np.argsort(-struck["score"], kind="stable"), axis=1)
+    score = np.where(is_repeat(shortlists, winners[:, None]), -np.inf, shortlists["score"])
+    order = np.argsort(-score, kind="stable") + SHORTLIST * np.arange(len(score))[:, None]
+    struck = shortlists.take(order)
+    struck["score"] = score.take(order)
+    return struck
 
 
 @kernel

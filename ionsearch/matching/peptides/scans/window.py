@@ -33,7 +33,8 @@ def scan_window(
     for query in range(len(precursors.mass)):
         spectrum, mass = precursors.spectrum[query], precursors.mass[query]
         heaviest = row_of_mass(mass + WIDE_ERROR)
-        paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, False)
+        if query == 0 or spectrum != precursors.spectrum[query - 1]:
+            paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, False)
         for listed, ranked, most in ends:
             best = ranked[query, :most]
             find_entries(listed, best, mass - WIDE_ERROR, first, end)
@@ -45,4 +46,5 @@ def scan_window(
             for place in range(len(best)):
                 for row in listed.rows[first[place] : end[place]]:
                     keep_if_best(leaders, query, row, unshifted_points(canvas, peptides, row))
-        paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, True)
+        if query + 1 == len(precursors.mass) or spectrum != precursors.spectrum[query + 1]:
+            paint(canvas, ions, spectrum, limits.fragment, NO_MIRROR, True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ionsearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, PROTON, RESIDUES, WATER
-from ionsearch.core.arrays import Doubles, Floats, Int64s, Record, Records
+from ionsearch.core.arrays import Doubles, Floats, Int32s, Int64s, Record, Records
 from ionsearch.core.kernels import device
 from ionsearch.database.rows import MAX_LENGTH
 from ionsearch.matching.peptides.shifts.records import Context
@@ -13,6 +13,7 @@ from ionsearch.matching.scoring.evidence import Finder, exact_weight, find_with_
 from ionsearch.matching.scoring.shift_masses import SAME_FORMULA
 
 RUNGS = 600  # more than the states of any lattice
+SLOTS, SLOTS_PER_DALTON = 2048, 7.3  # a power of two, and any number that spreads whole daltons
 PLAIN_LETTERS = len(RESIDUES)
 _STATE = np.dtype([(name, np.int64) for name in ("spectrum", "start", "length", "rungs")])
 
@@ -25,6 +26,7 @@ class Ladder(NamedTuple):
     places: Int64s  # for each residue, a bit for each place where it stands unmodified
     shift: Doubles  # of each rung
     loss: Doubles
+    last_rung: Int32s  # for each slot, the rung whose shift and loss last fell in it
     b_weight: Floats  # [rung, cleavage]
     y_weight: Floats
     state: Records  # one record: what it is set to
@@ -38,6 +40,7 @@ def new_ladder(is_exact: bool = False) -> Ladder:
         places=np.empty(PLAIN_LETTERS, np.int64),
         shift=np.empty(RUNGS),
         loss=np.empty(RUNGS),
+        last_rung=np.zeros(SLOTS, np.int32),
         b_weight=np.empty((RUNGS, MAX_LENGTH), np.float32),
         y_weight=np.empty((RUNGS, MAX_LENGTH), np.float32),
         state=np.array([(-1, -1, -1, 0)], _STATE),
@@ -76,11 +79,11 @@ def make_room(ladder: Ladder, rungs: int) -> None:
 @device
 def rung_of(ladder: Ladder, finder: Finder, shift: float, loss: float) -> int:
     """The rung for fragments that carry this shift, which is looked up if it is new."""
-    state = ladder.state[0]
-    for rung in range(state.rungs):
-        if abs(ladder.shift[rung] - shift) < SAME_FORMULA and ladder.loss[rung] == loss:
-            return rung
-    rung = state.rungs
+    state, slot = ladder.state[0], np.uint64(int((shift + loss) * SLOTS_PER_DALTON) & SLOTS - 1)
+    rung = int(ladder.last_rung[slot])
+    if rung < state.rungs and abs(ladder.shift[rung] - shift) < SAME_FORMULA and ladder.loss[rung] == loss:
+        return rung
+    rung = ladder.last_rung[slot] = state.rungs
     ladder.shift[rung], ladder.loss[rung], state.rungs = shift, loss, rung + 1
     for cut in range(state.length - 1):
         b_mass, y_mass = ladder.b_mass[cut] + shift, ladder.y_mass[cut] + shift

@@ -28,10 +28,9 @@ def rivals_of(
     own = as_explanations(forms[chosen])
     own["seed"] = np.arange(len(own))
     others = weighed(proposed(own, scope, finder.ions, context), finder, context)
-    others = others[
-        ~_is_same(others, own[others["seed"]]) & (others["score"] > own["score"][others["seed"]] - RIVAL_GAP)
-    ]
-    others = others[np.lexsort((-others["score"], others["seed"]))]
+    others = others.compress(others["score"] > own["score"][others["seed"]] - RIVAL_GAP)
+    others = others.compress(~_is_same(others, own.take(others["seed"])))
+    others = others.take(np.lexsort((-others["score"], others["seed"])))
     rank = np.arange(len(others)) - np.searchsorted(others["seed"], others["seed"])
     everything = np.concatenate([own, others[rank < MOST_RIVALS]], dtype=own.dtype)
     everything = everything[np.argsort(everything["seed"], kind="stable")]
