@@ -167,7 +167,9 @@ def sample(tmp_path_factory):
 
 
 def test_a_search_that_is_sure_of_every_name_fails(sample, monkeypatch):
-    honest = ionsearch.validate(*sample).summary
+    # A search that learns how common nameless masses are here would hardly give them a twin's name.
+    settings = ionsearch.ValidateSettings(adapt=False)
+    honest = ionsearch.validate(*sample, settings).summary
     assert honest["names"]["verdict"] != "failed"
     assert any("carry Phospho@" in notice for notice in honest["notices"])
 
@@ -175,7 +177,7 @@ def test_a_search_that_is_sure_of_every_name_fails(sample, monkeypatch):
         return psms.with_columns((pl.col(f"{claim}_pep") * 0).alias(f"{claim}_q_value"))
 
     monkeypatch.setattr(assess, "with_claim_q_values", overconfident)
-    result = ionsearch.validate(*sample)
+    result = ionsearch.validate(*sample, settings)
     assert result.summary["verdict"] == result.summary["names"]["by_twins"]["verdict"] == "failed"
     assert result.summary["psm"]["verdict"] != "failed"
     assert "failed for modification names" in result.summary["explanation"]

@@ -9,7 +9,9 @@ from ideal import fragments, mgf_entry, search_text, unimod
 
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.chemistry.masses import RESIDUES
+from ionsearch.chemistry.unimod import Position
 from ionsearch.evaluation.simulation import Plant, compare, simulate
+from ionsearch.matching.peptides.scans.variable import frequent_offsets
 from ionsearch.matching.peptides.shifts.priors import DISCOUNT, learn_end_priors, learn_priors
 from ionsearch.matching.peptides.shifts.records import FORM, packed
 from ionsearch.matching.peptides.shifts.table import NO_ENTRY, tabulate_shifts
@@ -69,19 +71,57 @@ def test_a_prior_is_raised_only_for_the_folds_that_did_not_show_it():
     forms["entry"], forms["site"] = NO_ENTRY, 4
     forms["entry"][(hashes % 3 == 0) & (hashes < 90), 0] = nitro(shifts)
     confident = pl.DataFrame({"peptide_hash": hashes, "form": packed(forms), "peptide": "PEPTYDEK"})
-    learned = learn_priors(shifts, confident)
+    learned = learn_priors(shifts, confident, 650)
     before, after = (table.arrays.entries[nitro(table)] for table in (shifts, learned))
     assert after["prior"][0] == before["prior"][0]
     assert np.exp(after["prior"][1:]) == pytest.approx((30 - DISCOUNT) / 200)
     assert learned.arrays.groups[after["group"]]["is_frequent"].tolist() == [False, True, True]
+    assert not len(frequent_offsets(learned).records)
+
+    forms["entry"][:90, 0] = nitro(shifts)
+    learned = learn_priors(shifts, confident.with_columns(form=pl.Series(packed(forms))), 650)
+    [offset] = frequent_offsets(learned).records
+    assert offset["mass"] == pytest.approx(44.985078)
+    assert offset["residues"][0, Position.ANYWHERE] == sum(1 << RESIDUES.index(one) for one in "FWY")
+
+
+def test_many_unnamed_shifts_make_any_other_likelier():
+    shifts = tabulate_shifts(unexpected_shifts(unimod(), Alphabet([], []), -150, 500), 0)
+
+    def unnamed(table):
+        return table.arrays.groups["first"][table.arrays.unnamed]
+
+    forms = np.zeros(300, FORM)
+    forms["entry"], forms["free_mass"] = NO_ENTRY, 100 + np.arange(300)
+    forms["entry"][:90:3, 0] = unnamed(shifts)
+    confident = pl.DataFrame({"peptide_hash": range(300), "form": packed(forms), "peptide": "PEPTYDEK"})
+    learned = learn_priors(shifts, confident, 650)
+    density = (30 - DISCOUNT) / (200 * 8) / 650
+    assert np.exp(learned.arrays.entries["prior"][unnamed(learned)]) == pytest.approx(
+        [1e-6, density, density]
+    )
+
+
+def test_one_other_peptide_is_no_reason_to_split_an_unnamed_shift(tmp_path):
+    """Less a nitro group, which is frequent here, its mass is that of the other peptide's shift."""
+    whole, other = "LVNEGWSTFAY[+316.8151]DGR", "QTAH[+271.8300]SFLEGK"
+    sample = simulate([Plant("plain", 220), Plant("Nitro", 80, "modified", 44.985078, "Y")])
+    b, y = fragments(whole)
+    lines = mgf_entry(whole).splitlines(keepends=True)
+    spectrum = "".join(line for line in lines if not line.startswith((f"{b[9]:.5f}", f"{y[9]:.5f}")))
+    mgf = sample.mgf + spectrum + mgf_entry(other, title="other")
+    psms = search_text(tmp_path, mgf, f"{sample.fasta}>P\nKLVNEGWSTFAYDGRQTAHSFLEGK\n").psms
+    match = psms.filter(spectrum_id="only").row(0, named=True)
+    assert match["modification_mass"] == pytest.approx(316.815, abs=0.005)
+    assert match["second_modification"] is None
 
 
 def test_a_frequent_modification_combines_with_another_shift(tmp_path):
     """Neither is common before the run shows it, so the pair is not tried."""
-    both = "LVK[Diethyl]EGWSTFAY[Nitro]DGR"
+    both = "LVK[Diethyl]EGWSTFAY[Nitro]DGAR"
     for nitrated, is_found in (80, True), (0, False):
         sample = simulate([Plant("plain", 220), Plant("Nitro", nitrated, "modified", 44.985078, "Y")])
-        result = search_text(tmp_path, sample.mgf + mgf_entry(both), f"{sample.fasta}>P\nKLVKEGWSTFAYDGR\n")
+        result = search_text(tmp_path, sample.mgf + mgf_entry(both), f"{sample.fasta}>P\nKLVKEGWSTFAYDGAR\n")
         match = result.psms.filter(spectrum_id="only").row(0, named=True)
         assert (match["peptidoform"] == both) == is_found
         if is_found:

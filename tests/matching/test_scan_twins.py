@@ -9,7 +9,8 @@ import pytest
 from learned_shifts import learned_chemistry
 
 from ionsearch import SearchSettings
-from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, Tolerance
+from ionsearch.chemistry.masses import ISOTOPE_STEP, PROTON, RESIDUES, Tolerance
+from ionsearch.chemistry.unimod import Position
 from ionsearch.core.arrays import offsets_of
 from ionsearch.database.digest import Digest
 from ionsearch.database.index import (
@@ -33,6 +34,7 @@ from ionsearch.matching.peptides.scans.survivors import (
     scan_survivors,
     shift_points,
 )
+from ionsearch.matching.peptides.scans.variable import scan_offsets, tabulate_offsets
 from ionsearch.matching.peptides.scans.window import PREFIX_TAGS, SUFFIX_TAGS, scan_window
 from ionsearch.matching.peptides.space import limits_of, tag_digits
 from ionsearch.matching.scoring.canvas import MISSED_POINTS, NO_SCORE, POINTS, TIE_BITS, no_leaders
@@ -198,6 +200,31 @@ def test_the_scan_near_the_precursor_keeps_the_best_of_all_rows_of_its_mass(case
         }
         assert_are_the_best(leaders, query, expected)
     assert leaders.rows[:2, 0].tolist() == [one.row for one in case.true[:2]]
+
+
+def test_the_scan_of_an_offset_passes_rows_by_their_plain_or_shifted_key_ions(case):
+    anywhere = CHEMISTRY.shifts.arrays.groups[:1].copy()
+    anywhere["mass"], anywhere["residues"] = PHOSPHATE, 0
+    anywhere["residues"][0, Position.ANYWHERE] = 2 ** len(RESIDUES) - 1
+    offsets, shift, query = tabulate_offsets([(anywhere, np.ones(1, int), 0.0)]), units_of(PHOSPHATE), 3
+    canvas, own = case.canvas(query), slice(*case.ions.offsets[query:][:2])
+    most = int(case.ions.weight[own].max() * POINTS) + MISSED_POINTS
+
+    def either(units):
+        middle = (units >> BIN_SHIFT << BIN_SHIFT) + 2**BIN_SHIFT // 2
+        return max(canvas(units), canvas(middle + shift))
+
+    passed = []
+    for key_share in 0.0, 2.0:
+        leaders = no_leaders(KINDS, 200)
+        for index in case.slices:
+            scan_offsets(
+                leaders, case.ions, case.precursors, 0, offsets, case.peptides, index, key_share, LIMITS
+            )
+        passed.append(set(leaders.rows[query].tolist()) - {NO_ROW})
+        assert leaders.rows[query, 0] == case.true[query].row
+    good = {one.row for one in case.listed if key_points(either, one) >= 2 * most}
+    assert passed[1] == passed[0] & good != passed[0]
 
 
 @pytest.mark.parametrize("count", [2, 200])

@@ -10,10 +10,11 @@ from ideal import PROTON, WATER, fragments, mgf_entry, residue_masses, search_te
 from ionsearch import SearchSettings
 from ionsearch.chemistry.masses import RESIDUES
 from ionsearch.database.digest import Digest
+from ionsearch.database.index import index_slices
 from ionsearch.database.proteins import Proteins
 from ionsearch.database.proteome import build_proteome
 from ionsearch.database.rows import BIN_SHIFT, MAX_LENGTH, UNITS_PER_DALTON
-from ionsearch.matching.peptides.scans.variable import offsets_to_scan, scan_offsets
+from ionsearch.matching.peptides.scans.variable import declared_offsets, scan_offsets
 from ionsearch.matching.peptides.shifts.sites import site_correction
 from ionsearch.matching.peptides.space import chemistry_of, limits_of
 from ionsearch.matching.scoring import canvas
@@ -27,16 +28,16 @@ SETTINGS = SearchSettings(variable_mods=VARIABLE, max_variable_mods=5, missed_cl
 FASTA = ">first\nMSDNTLAMYGVTKQTAYHSFLEGKLVNEGWSTFAGR\n"
 
 
-def rows_of(protein, settings):
+def index_of(protein, settings):
     chemistry = chemistry_of(unimod(), settings)
     proteome = build_proteome(Proteins(["P"], [protein], [""]), chemistry.enzyme)
     digest = Digest(proteome, chemistry.alphabet.table, chemistry.rules, 10**6, 0)
-    return chemistry, digest.peptides, next(iter(digest))
+    return chemistry, digest.peptides, next(index_slices(digest, None, threads=1))
 
 
 def test_declaring_more_modifications_adds_no_row():
     protein, default = FASTA.split()[1], SearchSettings(max_variable_mods=5, missed_cleavages=0)
-    assert rows_of(protein, SETTINGS)[2].tolist() == rows_of(protein, default)[2].tolist()
+    assert index_of(protein, SETTINGS)[2].rows.tolist() == index_of(protein, default)[2].rows.tolist()
 
 
 @pytest.mark.parametrize("closed", [True, False])
@@ -123,8 +124,10 @@ def test_the_scan_scores_the_best_isomer(seed):
         np.array([0]), np.array([2]), np.array([residue_masses(isomers[0]).sum() + WATER])
     )
     ions, leaders = extract_ions(batch.peaks, precursors, limits.fragment), canvas.no_leaders(1, 5)
-    chemistry, peptides, rows = rows_of(f"GK{peptide}G", SETTINGS)
-    scan_offsets(leaders, ions, precursors, 0, offsets_to_scan(chemistry.shifts), peptides, rows, limits)
+    chemistry, peptides, index = index_of(f"GK{peptide}G", SETTINGS)
+    scan_offsets(
+        leaders, ions, precursors, 0, declared_offsets(chemistry.shifts), peptides, index, 0.0, limits
+    )
 
     prior = int(count * VARIABLE_MOD_PRIOR * canvas.POINTS) + int(MONOISOTOPIC_PRIOR * canvas.POINTS)
     assert leaders.rows[0, 0] & MAX_LENGTH == len(peptide)

@@ -33,8 +33,8 @@ def judge(shared, spectra, planted, out, *arguments, **settings):
 def test_planted_modifications_are_named_and_placed(shared, planted, tmp_path):
     verdict = judge(shared, planted / "planted.mgf", planted, tmp_path, "--truth", planted / "truth.tsv")
     assert verdict["all_psms"]["fdr_holds"]
-    assert verdict["planted"]["all"]["peptide"] >= 0.97
-    assert verdict["planted"]["changed"]["form"] >= 0.9
+    assert verdict["planted"]["all"]["peptide"] >= 0.975
+    assert verdict["planted"]["changed"]["form"] >= 0.92
 
 
 @pytest.mark.parametrize(("runs", "net", "peptides"), [("hek293", 990, 865), ("hela_low", 445, 425)])

@@ -42,10 +42,10 @@ def adapted(matcher: Matcher, searched: SearchedSample) -> tuple[Matcher, Adapta
     confident, decoys = _confident(candidates), candidates.filter("is_decoy")
     before, predictors, adaptation = matcher.space.chemistry, matcher.predictors, None
     end_priors = before.end_priors if before.enzyme.cuts else learn_end_priors(confident, decoys)
-    channels = []
+    channels, span = [], matcher.limits.max_shift - matcher.limits.min_shift
     for one in before.channels:
         seen = as_if_in(one.shifts, confident, matcher.shifts) if before.heavier else confident
-        channels.append(one._replace(shifts=learn_priors(one.shifts, seen), end_priors=end_priors))
+        channels.append(one._replace(shifts=learn_priors(one.shifts, seen, span), end_priors=end_priors))
     chemistry = channels[0]._replace(heavier=tuple(channels[1:]))
     if predictors.intensity:
         examples = _labelled(confident.filter(pl.col("is_electron") == 0), tasks)

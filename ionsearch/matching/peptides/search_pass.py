@@ -10,7 +10,7 @@ from ionsearch.database.index import IndexSlice
 from ionsearch.matching.peptides.scans.near import scan_near_precursor
 from ionsearch.matching.peptides.scans.prefilter import Effort, no_survivors, prefilter
 from ionsearch.matching.peptides.scans.survivors import ShiftPoints, scan_survivors
-from ionsearch.matching.peptides.scans.variable import scan_offsets
+from ionsearch.matching.peptides.scans.variable import Offsets, scan_offsets
 from ionsearch.matching.peptides.scans.window import scan_window
 from ionsearch.matching.peptides.shifts.proposals import Scope, proposed, seeds_of
 from ionsearch.matching.peptides.shifts.records import Limits
@@ -31,11 +31,11 @@ ISOTOPE_ROUNDS = ((0,), (1,))
 RARE_ISOTOPES = (-1, 2, 3)  # an open search finds these by their tags, as it finds any shift
 VARIABLE_ISOTOPES = (0, 1)
 QUICK = Effort(first_tag=0, end_tag=12, survivors=320)
-THOROUGH = Effort(first_tag=12, end_tag=64, survivors=320)
+THOROUGH = Effort(first_tag=12, end_tag=96, survivors=128)
 LEFTOVERS = Effort(first_tag=0, end_tag=8, survivors=100)  # all that the later passes get
 KEPT_NEAR, KEPT_OPEN, KEPT_IN_WINDOW = 10, 20, 5  # rows that each scan sends to be explained
 NEAR_GAP, OPEN_GAP = 8.0, 14.0  # but only those with at most this much less evidence than the scan's best
-KEY_SHARE = 1.3  # at 2, a fiftieth of the peptides is lost
+KEY_SHARE, POOR_KEY_SHARE = 1.3, 1.0  # at 2, a fiftieth of the peptides is lost
 WINDOW_SHORTLIST = 16
 DESERVING, DESERVING_GAP, DESERVING_SCORE = 3, 8.0, -4.0  # which of a shortlist get every explanation
 NEIGHBOUR_CHARGES = (2, 3)
@@ -54,11 +54,11 @@ def shortlists_of(
         unsure = hypotheses.take(is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER))
         for one in channels:
             one.search_near(shortlists, unsure, np.array(isotopes))
-    for isotope in VARIABLE_ISOTOPES if len(channels[0].shift_points.offsets.records) else ():
+    for isotope in VARIABLE_ISOTOPES if len(channels[0].shift_points.declared.records) else ():
         chosen = is_free & _is_unsure(shortlists, hypotheses, WHOLE_LADDER)
         unsure = hypotheses.take(chosen & (hypotheses.is_target | (isotope == 0)))
         for one in channels:
-            one.search_offsets(shortlists, unsure, isotope)
+            one.search_declared(shortlists, unsure, isotope)
     if not limits.is_open:
         return shortlists
 
@@ -70,6 +70,9 @@ def shortlists_of(
     for one, tags in tagged:
         one.search_window(shortlists, taken, one.rank_tags(taken, WINDOW_SHORTLIST))
         one.search_openly(shortlists, free, tags, QUICK if is_first else LEFTOVERS)
+    chosen = _is_unsure(shortlists, free, WHOLE_LADDER)
+    for one in channels if is_first else ():
+        one.search_frequent(shortlists, free.take(chosen))
     chosen = _is_unsure(shortlists, free, MOST_OF_A_LADDER)
     for one, tags in tagged:
         one.search_window(shortlists, free.take(chosen), _take(tags, chosen))
@@ -128,12 +131,15 @@ class SearchPass:
         scope = Scope.LIKELY if isotopes.any() else Scope.ISOTOPES
         self._explain(shortlists, leaders.within(NEAR_GAP), hypotheses, scope)
 
-    def search_offsets(self, shortlists: Records, hypotheses: Hypotheses, isotope: int) -> None:
-        peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(hypotheses.prior), KEPT_NEAR)
-        queries = self.finder.ions, hypotheses.precursors, isotope
-        for part in self._slices(hypotheses):
-            scan_offsets(leaders, *queries, self.shift_points.offsets, peptides, part.rows, self.limits)
-        self._explain(shortlists, leaders.within(NEAR_GAP), hypotheses, Scope.ISOTOPES)
+    def search_declared(self, shortlists: Records, hypotheses: Hypotheses, isotope: int) -> None:
+        rows = self._scan_offsets(hypotheses, isotope, self.shift_points.declared, 0.0)
+        self._explain(shortlists, rows, hypotheses, Scope.ISOTOPES)
+
+    def search_frequent(self, shortlists: Records, targets: Hypotheses) -> None:
+        """For spectra too poor to give a tag."""
+        key_share = POOR_KEY_SHARE * self.limits.cuts_after
+        rows = self._scan_offsets(targets, 0, self.shift_points.frequent, key_share)
+        self._explain(shortlists, rows, targets, Scope.LIKELY)
 
     def search_openly(
         self, shortlists: Records, targets: Hypotheses, tags: RankedTags, effort: Effort
@@ -169,6 +175,15 @@ class SearchPass:
         for part in self._slices(neighbours):
             scan_window(leaders, self.finder.ions, precursors, tags, peptides, part, self.limits)
         self._explain(shortlists, leaders.within(NEAR_GAP), neighbours, Scope.WIDE_ERRORS)
+
+    def _scan_offsets(
+        self, hypotheses: Hypotheses, isotope: int, offsets: Offsets, key_share: float
+    ) -> Int64s:
+        peptides, leaders = self.space.peptide_index.peptides, no_leaders(len(hypotheses.prior), KEPT_NEAR)
+        queries = self.finder.ions, hypotheses.precursors, isotope
+        for part in self._slices(hypotheses) if len(offsets.records) else ():
+            scan_offsets(leaders, *queries, offsets, peptides, part, key_share, self.limits)
+        return leaders.within(NEAR_GAP)
 
     def _slices(self, hypotheses: Hypotheses) -> Iterable[IndexSlice]:
         return self.space.peptide_index.each_slice() if len(hypotheses.prior) else ()

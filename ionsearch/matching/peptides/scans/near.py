@@ -7,13 +7,14 @@ from ionsearch.core.arrays import Bytes, Int64s
 from ionsearch.core.kernels import device, kernel
 from ionsearch.database.digest import PREFETCH_AHEAD, Peptides
 from ionsearch.database.index import KEY_IONS, IndexSlice
-from ionsearch.database.rows import first_row_from, prefetch_letters
+from ionsearch.database.rows import BIN_SHIFT, first_row_from, prefetch_letters
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.scoring.canvas import (
     BINS,
     NO_MIRROR,
     POINTS,
     Leaders,
+    bin_of,
     keep_if_best,
     paint,
     unshifted_points,
@@ -52,7 +53,7 @@ def scan_near_precursor(
             low = first_row_from(rows, 0, len(rows), mass - width)
             high = first_row_from(rows, low, len(rows), mass + width)
             for first in range(low, high, MOST_PASSED):
-                count = _pass_by_key_ions(passed, canvas, index, first, min(first + MOST_PASSED, high), bar)
+                count = pass_by_key_ions(passed, canvas, index, first, min(first + MOST_PASSED, high), bar, 0)
                 for place in range(min(PREFETCH_AHEAD, count)):
                     prefetch_letters(peptides.text, passed[place])
                 for place in range(count):
@@ -64,16 +65,19 @@ def scan_near_precursor(
 
 
 @device
-def _pass_by_key_ions(
-    passed: Int64s, canvas: Bytes, index: IndexSlice, first: int, end: int, bar: int
+def pass_by_key_ions(
+    passed: Int64s, canvas: Bytes, index: IndexSlice, first: int, end: int, bar: int, shift: int
 ) -> int:
+    """List the rows whose key ions reach the bar, each plain or heavier by `shift` units, and count them."""
     count = 0
     for place in range(np.uint64(first), np.uint64(end)):
         points = bar
-        if len(index.key_ions):
+        if bar and len(index.key_ions):
             points = 0
             for ion in range(KEY_IONS):
-                points += canvas[index.key_ions[place, ion]]
+                plain = index.key_ions[place, ion]
+                shifted = bin_of((2 * int(plain) + 1 << BIN_SHIFT - 1) + shift)  # from the bin's middle
+                points += max(canvas[plain], canvas[shifted]) if shift else canvas[plain]
         passed[np.uint64(count)] = index.rows[place]
         count += points >= bar
     return count

@@ -19,7 +19,7 @@ from ionsearch.database.rows import (
     to_units,
 )
 from ionsearch.matching.peptides.scans.prefilter import Reach, Survivors
-from ionsearch.matching.peptides.scans.variable import Offsets, offsets_to_scan
+from ionsearch.matching.peptides.scans.variable import Offsets, declared_offsets, frequent_offsets
 from ionsearch.matching.peptides.shifts.records import Limits
 from ionsearch.matching.peptides.shifts.table import ShiftTable
 from ionsearch.matching.scoring.canvas import (
@@ -59,7 +59,8 @@ class ShiftPoints(NamedTuple):
     of_pair: np.ndarray
     pair_member: np.ndarray  # the units of one of that pair's two shifts
     reach: Reach
-    offsets: Offsets  # for the scan of variable modifications
+    declared: Offsets  # these two are for the scan of offsets
+    frequent: Offsets
 
 
 def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
@@ -101,7 +102,8 @@ def shift_points(shifts: ShiftTable, limits: Limits) -> ShiftPoints:
         of_pair,
         pair_member,
         Reach(min(bounds) - 0.1, max(bounds) + 0.1, limits.may_truncate),
-        offsets_to_scan(shifts),
+        declared_offsets(shifts),
+        frequent_offsets(shifts),
     )
 
 

@@ -5,7 +5,7 @@ Every prior is learned once for each fold of peptides, from the other folds.
 
 from collections import Counter
 from collections.abc import Iterator
-from math import log
+from math import exp, log
 
 import numpy as np
 import polars as pl
@@ -27,8 +27,11 @@ CLUSTER_COUNT = 3
 END_DOUBT = 30  # peptides with no preference that are taken as seen
 
 
-def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
-    """A prior only ever rises: the sample is too small to show that something is absent."""
+def learn_priors(shifts: ShiftTable, confident: pl.DataFrame, span: float) -> ShiftTable:
+    """A prior only ever rises: the sample is too small to show that something is absent.
+
+    `span` is the width, in daltons, of the range of unnamed shifts.
+    """
     seen, peptides = _sightings(shifts, confident), confident.unique("peptide_hash")
     others = [pl.col("peptide_hash") % FOLDS != own for own in range(FOLDS)]
     tallies = [_Tally(seen.filter(other), peptides.filter(other)["peptide"], shifts) for other in others]
@@ -36,6 +39,10 @@ def learn_priors(shifts: ShiftTable, confident: pl.DataFrame) -> ShiftTable:
     known = [
         _with_sightings(one, place, tallies) if one.name in sighted and one.role == Role.UNEXPECTED else one
         for place, one in enumerate(shifts.known)
+    ]
+    known = [
+        _with_density(one, tallies, span) if one.role == Role.FREE and not one.is_labile else one
+        for one in known
     ]
     clusters = [one for own in range(FOLDS) for one in _clusters(seen.filter(others[own]), tallies[own], own)]
     return tabulate_shifts(known + clusters, shifts.max_variable_mods)
@@ -80,6 +87,7 @@ class _Tally:
     def __init__(self, seen: pl.DataFrame, peptides: pl.Series, shifts: ShiftTable) -> None:
         self.peptides, self.residues = len(peptides), Counter("".join(peptides))
         named = seen.filter(~pl.col("is_free")).unique(["peptide_hash", "known"])["known"]
+        self.unnamed = seen.filter("is_free")["peptide_hash"].n_unique()
         self.by_entry = Counter(named)
         self.by_name = Counter(shifts.known[place].name for place in named)
 
@@ -94,6 +102,12 @@ def _with_sightings(entry: KnownShift, place: int, tallies: list[_Tally]) -> Kno
         shared = OTHER_SITE_SHARE * (tally.by_name[entry.name] - DISCOUNT)
         priors.append(max(prior, tally.log_chance(max(tally.by_entry[place] - DISCOUNT, shared), entry.site)))
     return entry._replace(learned=tuple(priors))
+
+
+def _with_density(free: KnownShift, tallies: list[_Tally], span: float) -> KnownShift:
+    """How often a residue carries a shift that has no name, a dalton."""
+    rates = ((tally.unnamed - DISCOUNT) / max(tally.residues.total(), 1) / max(span, 1) for tally in tallies)
+    return free._replace(learned=tuple(log(max(rate, exp(free.prior))) for rate in rates))
 
 
 def _clusters(seen: pl.DataFrame, tally: _Tally, fold: int) -> Iterator[KnownShift]:

@@ -30,6 +30,7 @@ from ionsearch.predict.folds import fold_of
 ROUNDS = 4
 FEWEST_OPPORTUNITIES = 100  # so that two peptides of a tiny study do not make a modification certain
 DISCOUNT = 0.5  # of a peptide; what is left of one doubtful sighting is no support
+UNNAMED_DISCOUNT = 1.5  # a PSM tries many unnamed shifts, so one other peptide shares a bin by chance
 OTHER_SITE_SHARE = 0.05  # of a formula's sightings, credited to each of its other sites
 FAR_FETCHED_PRIOR = -3.0  # a rare name that also needs a second shift or a wrong precursor; some always fit
 SHIFT_BIN = 0.025  # daltons; unnamed shifts in one bin support each other
@@ -137,9 +138,10 @@ def _weighed(
     is_compound = is_used[:, 1] | forms["is_wide"] | (forms["isotope"] != 0)
 
     support = _support(seen, sightings, len(forms))
-    learned = np.log(np.clip((support - DISCOUNT) / sightings.opportunities[entry], np.finfo(float).tiny, 1))
+    counted = support - np.where(is_free, UNNAMED_DISCOUNT, DISCOUNT)
+    learned = np.log(np.clip(counted / sightings.opportunities[entry], np.finfo(float).tiny, 1))
     learned -= is_free * np.log(SHIFT_BIN)  # an unnamed shift's prior is a density
-    prior = is_used * np.logaddexp(entries["base_prior"][entry], learned)
+    prior = is_used * np.logaddexp(np.where(is_free, searched, entries["base_prior"][entry]), learned)
     is_far_fetched = is_compound & (~is_free & (prior < COMMON_PRIOR)).any(axis=1)
     log_odds = forms["log_odds"] + (prior - searched).sum(axis=1) + is_far_fetched * FAR_FETCHED_PRIOR
     return Rivals(

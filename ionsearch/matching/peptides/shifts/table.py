@@ -121,8 +121,7 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
     groups = np.zeros(len(first), GROUP)
     groups["mass"], groups["first"], groups["end"] = mass[order][first], first, np.r_[first[1:], len(order)]
     groups["role"], _, groups["is_labile"], groups["is_decoy"] = keys[first].T
-    bits = np.where(entries["residue"] == ANY_RESIDUE, -1, 1 << entries["residue"].clip(0).astype(np.int32))
-    np.bitwise_or.at(groups["residues"], (entries["group"], entries["position"]), bits)
+    groups["residues"] = residues_of(entries, len(groups))
     groups["decoy_residues"] = _decoy_residues(groups["residues"][:, Position.ANYWHERE])
     abundance = _abundance(groups, entries)
     _mark_common(groups, abundance)
@@ -143,6 +142,14 @@ def tabulate_shifts(known: list[KnownShift], max_variable_mods: int) -> ShiftTab
         disulfide=group_of(Role.DISULFIDE),
     )
     return ShiftTable(known, source.astype(np.int32), arrays, max_variable_mods)
+
+
+def residues_of(entries: Records, groups: int) -> Int32s:
+    """[group, position]: a bit for each residue that one of these entries sits on."""
+    residues = np.zeros((groups, len(Position)), np.int32)
+    bits = np.where(entries["residue"] == ANY_RESIDUE, -1, 1 << entries["residue"].clip(0).astype(np.int32))
+    np.bitwise_or.at(residues, (entries["group"], entries["position"]), bits)
+    return residues
 
 
 def _entry_row(known: KnownShift) -> tuple:
