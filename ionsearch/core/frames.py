@@ -22,6 +22,13 @@ def with_looked_up(frame: pl.DataFrame, table: pl.DataFrame, keys: list[str]) ->
     )
 
 
+def stacked(parts: list[pl.DataFrame]) -> pl.DataFrame:
+    """One contiguous frame. The parts are used up a column at a time, so that all is never held twice."""
+    return pl.DataFrame(
+        [pl.concat([part.drop_in_place(name) for part in parts], rechunk=True) for name in parts[0].columns]
+    )
+
+
 def move_to_front(frame: pl.DataFrame, wanted: pl.Expr) -> int:
     """Put the wanted rows first, in their order, and count them. It copies one column at a time."""
     is_wanted = frame.select(wanted).to_series()

@@ -11,7 +11,7 @@ from ionsearch.core.errors import InputError
 
 DECIMALS = 6
 SIGNIFICANT_DIGITS = 6  # of small numbers, which would vanish at DECIMALS
-_WRITTEN_ROWS = 50_000  # at a time, so that a large table is not copied whole
+_WRITTEN_ROWS = 15_000  # at a time, so that a large table is not copied whole
 
 # A spreadsheet runs a cell that starts with one of these signs, unless an apostrophe comes first.
 # Text that already has apostrophes before the sign gets one more, so that reading can undo it.

@@ -37,17 +37,16 @@ def choose_psms(psms: pl.DataFrame, needed: Sequence[int]) -> pl.DataFrame:
     The `needed` rows are all there. Peptidoforms come before their repeats, and each kind keeps its share.
     """
     is_optional = ~pl.col("index").is_in(needed)
-    kind = ["match_type", "modification", "is_repeat"]
-    rows = psms.select("accepted", "score").with_row_index().filter("accepted")
-    rows = rows.sort("score", descending=True, maintain_order=True)
-    names = psms.select(
-        pl.col("match_type", "modification").cast(pl.String).rank("dense")
-    )  # narrower than text
+    share = (pl.int_range(pl.len()) / pl.len()).over("kind", "is_repeat")
+    kind, form = pl.struct("match_type", "modification").hash(), pl.col("peptidoform").hash()  # narrower
     ranked = (
-        rows.with_columns(
-            *names[rows["index"]], is_repeat=~psms["peptidoform"][rows["index"]].is_first_distinct()
-        )
-        .sort(is_optional, "is_repeat", (pl.int_range(pl.len()) / pl.len()).over(kind), maintain_order=True)
+        psms.select("accepted", "score", kind=kind, form=form)
+        .with_row_index()
+        .filter("accepted")
+        .sort("score", descending=True, maintain_order=True)
+        .select("index", "score", "kind", is_repeat=~pl.col("form").is_first_distinct())
+        .with_columns(share=share)
+        .sort(is_optional, "is_repeat", "share", maintain_order=True)
         .head(MOST_PSMS)
     )
     ranked = ranked.filter(psms["peptide"][ranked["index"]].str.len_bytes().cum_sum() <= MOST_RESIDUES)

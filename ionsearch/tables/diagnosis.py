@@ -38,12 +38,14 @@ class Assumed(NamedTuple):
 
 def diagnose(psms: pl.DataFrame, spectra: Mapping[str, int], assumed: Assumed) -> Iterator[str]:
     """Notices. `spectra` has the size of each run."""
-    first = psms.lazy().filter("accepted", rank=1).select(_USED).collect()
+    # Numbers stand for most columns, as a million rows of text would be much to copy.
+    first = psms.select("run", "accepted", "rank", "is_sure", form=pl.col("peptidoform").hash())
+    first = first.with_row_index().filter("accepted", rank=1)
     if "stricttrypsin" in assumed.enzyme.lower():
         yield "Strict trypsin does not cut before P here. MSFragger's stricttrypsin does, and is our trypsin."
     yield from _of_yield(first, spectra)
     forms = first.sort("is_sure", descending=True, maintain_order=True)
-    forms = forms.unique("peptidoform", keep="first", maintain_order=True)
+    forms = psms.select(_USED)[forms.filter(pl.col("form").is_first_distinct())["index"]]
     for rule in assumed.fixed:
         yield from _of_fixed(forms, rule, assumed)
     if forms.height >= FEWEST_PEPTIDES:

@@ -25,6 +25,8 @@ SITE_COLUMNS = (
     *("glycan", "glycan_q_value"),
 )
 # What a site takes from its PSMs. Other engines may give none of the details.
+BATCH_PSMS = 50_000  # a guess
+_SITE = ("protein", "position", "in_peptide", "residue", "name")
 _BEST_COLUMNS = ("peptidoform", "proteins", "score", "q_value")
 _DETAILS = DOUBT_COLUMNS | {
     **dict.fromkeys(["modification", "site_probabilities"], pl.String),
@@ -68,7 +70,7 @@ def site_table(
     listed = located.filter(leads | (is_first & ~leads.any().over("peptidoform")))
     placing = shown.filter("accepted", pl.col("peptidoform").is_in(listed["peptidoform"].unique().implode()))
     used = [name for name in (*_BEST_COLUMNS, *_DETAILS) if name in psms]
-    sites = _with_q_values(_sites(placing.select(used).collect(), listed, declared, fdr))
+    sites = _with_q_values(_sites_in_batches(placing.select(used).collect(), listed, declared, fdr))
     return (
         _with_alternatives(sites, located, declared).select(SITE_COLUMNS),
         with_looked_up(psms, spelled, ["peptidoform", "is_decoy"]),
@@ -122,14 +124,23 @@ def _in_protein(place: pl.Expr) -> pl.Expr:
     return position - ((position > pl.col("resumes_at")) * pl.col("gain")).fill_null(0)
 
 
+def _sites_in_batches(
+    accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fdr: float
+) -> pl.DataFrame:
+    """A few proteins at a time, to save memory. Sites whose name is never sure come last."""
+    count = 1 + accepted.height // BATCH_PSMS
+    batches = (located.filter(pl.col("protein").hash() % count == number) for number in range(count))
+    sites = pl.concat(_sites(accepted, batch, declared, fdr) for batch in batches)
+    return sites.sort(pl.col("psms") == 0, *_SITE, "cluster")
+
+
 def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fdr: float) -> pl.DataFrame:
-    """Sites whose name is never sure come last. Any other is described by its sure PSMs alone."""
+    """A site with any sure PSMs is described by those alone."""
     mass, sure = pl.col("tag").cast(pl.Float64, strict=False), pl.col("is_sure")
     is_named = (pl.col("tag") == pl.col("modification").cast(pl.String)) | mass.is_not_null()
     is_first = is_named & (pl.col("peptide_site") == pl.col("modification_site"))
     # With no position in the protein, the place in the peptide stands in for it.
     in_peptide = pl.when(pl.col("position").is_null()).then(pl.format("{} {}", "sequence", "peptide_site"))
-    site = ["protein", "position", "in_peptide", "residue", "name"]
     best = pl.col("peptidoform", "peptide_site", "proteins", "score", "q_value").first()
     # The PSM that best places a site need not be the one with the best score.
     surest = pl.struct(
@@ -152,8 +163,8 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
             in_peptide=in_peptide,
         )
         .with_columns(is_sure=is_sure(fdr))
-        .sort(*site, "mass")
-        .pipe(lambda rows: rows.with_columns(shift_peaks(rows, pl.col("mass"), site)))
+        .sort(*_SITE, "mass")
+        .pipe(lambda rows: rows.with_columns(shift_peaks(rows, pl.col("mass"), _SITE)))
         .sort(
             sure,
             "score",
@@ -162,7 +173,7 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
             "q_value",
             descending=[True, True, False, False, False],
         )
-        .group_by(*site, "cluster")
+        .group_by(*_SITE, "cluster")
         .agg(
             best,
             surest.first().alias("surest"),
@@ -172,7 +183,6 @@ def _sites(accepted: pl.DataFrame, located: pl.DataFrame, declared: Declared, fd
             peptides=pl.col("sequence").filter(sure).n_unique(),
             unsure_psms=(~sure).sum(),
         )
-        .sort(pl.col("psms") == 0, *site, "cluster")
         .unnest("surest")
         .with_columns(glycan=composition_of(pl.col("modification")))
     )

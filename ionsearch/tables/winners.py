@@ -10,6 +10,7 @@ import polars as pl
 from ionsearch.confidence.learner import Examples, Scorer
 from ionsearch.confidence.levels import ranked_winners
 from ionsearch.confidence.ties import tied_rivals
+from ionsearch.core.frames import stacked
 from ionsearch.matching.schema import Details, Source
 from ionsearch.tables.psms import PSM_COLUMNS, completed, with_proteins
 
@@ -50,7 +51,7 @@ def hold_competitions(source: Source, scorer: Scorer, group_by: str) -> Winners:
     read = (
         partial(iter, [pl.concat(details)]) if count <= BATCH_PSMS else partial(_read_again, source, places)
     )
-    return Winners(_with_proteins(pl.concat(parts, rechunk=True), source), pl.concat(tied), read)
+    return Winners(_with_proteins(stacked(parts), source), pl.concat(tied), read)
 
 
 def _read_again(source: Source, places: Sequence[pl.Series]) -> Iterator[pl.DataFrame]:

@@ -46,6 +46,7 @@ def plain(study):
 
 def test_naming_and_writing_in_batches_give_the_same_tables(study, plain, tmp_path, monkeypatch):
     monkeypatch.setattr("ionsearch.tables.winners.BATCH_PSMS", 100)
+    monkeypatch.setattr("ionsearch.tables.sites.BATCH_PSMS", 20)
     monkeypatch.setattr("ionsearch.formats.tables._WRITTEN_ROWS", 7)
     assert plain.count(b"\n") > 200
     assert search(study, tmp_path)[1] == plain

@@ -9,6 +9,7 @@ import polars as pl
 from ionsearch.chemistry.alphabet import Alphabet
 from ionsearch.confidence.names import chance_of, decoy_correction
 from ionsearch.core.arrays import Doubles, Int64s
+from ionsearch.core.frames import stacked
 from ionsearch.matching.peptides.shifts.doubt import (
     DECOYS_PER_ERROR,
     SCORE_FEATURES,
@@ -75,7 +76,7 @@ class Handover(NamedTuple):
             pep[has_rivals.to_numpy()] = _pep(pl.concat(doubts))
         return (
             psms.drop(trial)
-            .with_columns(*pl.concat(names, rechunk=True), modification_pep=pep)
+            .with_columns(*stacked(names), modification_pep=pep)
             .with_columns(pl.when(pl.col("modification_mass").is_not_null()).then("modification_pep"))
         )
 

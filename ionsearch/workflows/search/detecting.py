@@ -192,8 +192,8 @@ def compare_runs(
     values = {"label": {run: label or NONE for run, label in reporters.items()}}
     if settings.detect and len(reporters) > 1:
         columns = "run", "peptide", "peptidoform", "preceding", "match_type", "modification"
-        some = psms.lazy().filter("accepted", rank=1).select(columns)
-        sample = some.group_by("run", maintain_order=True).head(PSMS_A_RUN).collect()
+        first = psms.select("run", "accepted", "rank").with_row_index().filter("accepted", rank=1)
+        sample = psms.select(columns)[first.group_by("run", maintain_order=True).head(PSMS_A_RUN)["index"]]
         values["alkylation"] = by_run(sample, partial(read_alkylation, unimod=unimod))
         values["enzyme"] = by_run(sample, read_enzyme)
     for subject, by_name in values.items():
