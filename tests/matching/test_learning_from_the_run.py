@@ -59,6 +59,13 @@ def test_ion_trap_fragments_get_a_tolerance_in_daltons_and_a_notice(tmp_path, cl
     assert compare(sample.truth, result.psms)["right_peptide"].sum() > 280
 
 
+def test_daltons_in_place_of_ppm_get_a_notice(tmp_path):
+    spectrum, fasta = mgf_entry("LVNEGWSAFTDGR"), ">P\nKLVNEGWSAFTDGR\n"
+    for tolerance, is_told in ("20Da", True), ("20ppm", False), ("0.5Da", False):
+        notices = search_text(tmp_path, spectrum, fasta, fragment_tol=tolerance).summary["notices"]
+        assert any("ppm meant?" in notice for notice in notices) == is_told
+
+
 def test_a_prior_is_raised_only_for_the_folds_that_did_not_show_it():
     shifts = tabulate_shifts(unexpected_shifts(unimod(), Alphabet([], []), -150, 500), 0)
 

@@ -32,6 +32,7 @@ _TIME_IN_TITLE = re.compile(
     r"(\d+(?:[.,]\d+)?)(?: ?(?:-|to) ?[\d.,]+)? ?(min(?:ute)?s?|sec(?:ond)?s?|s)\b",
     re.I,
 )
+_BRUKER_SCANS = re.compile(r"MS: ?[\d/]+ MSMS: ?(\d+)(?:/|$)")
 _MZ_WITH_STRAY_TEXT = re.compile(r"(?<=\d)(?:m/z|Th|Da|[+;,])$", re.I)
 _CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0+)?([+-]?)")
 
@@ -129,6 +130,8 @@ def spectrum_of(entry: Entry, path: Path) -> Spectrum:
     if (charges := _charges(stated)) is None:
         raise InputError(f"this spectrum's charge, {excerpt(stated)}, should read like 2+", path, entry.line)
     scans = fields.get("SCANS") or fields.get("SCANS[0]", "")
+    if bruker := _BRUKER_SCANS.match(scans):
+        scans = bruker[1]
     scan, (rt, guesses) = _first_number(scans, {"": 1.0}), _seconds(fields)
     if not scan < 2**53 and scans.upper() not in NO_VALUE:
         guesses += ("SCANS that cannot be read, taken from the title if it has one",)

@@ -34,6 +34,7 @@ from ionsearch.tables.de_novo import reading_rows
 from ionsearch.workflows.search.glycans import GlycanSearch
 from ionsearch.workflows.search.sampling import SampledRun, sample_run
 
+USELESS_WIDTH = 3.0  # daltons; no instrument needs so wide a fragment tolerance
 PART_SIZE = 8_000  # spectra whose candidates are in memory at once, and share a fit of retention; a guess
 
 
@@ -73,6 +74,10 @@ def prepare(run: SampledRun, matcher: Matcher, given: GivenTolerances) -> Prepar
         run.journal.notice(
             "Some spectra are of low resolution, as from an ion trap; their fragment tolerance is chosen in "
             "daltons, and summary.json gives it. Open search finds less in them."
+        )
+    if given.fragment and (width := given.fragment.da) >= USELESS_WIDTH:
+        run.journal.notice(
+            f"Within a fragment tolerance of {width:g}Da, any peptide fits. Was {width:g}ppm meant?"
         )
     return Prepared(run, setup)
 

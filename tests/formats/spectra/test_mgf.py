@@ -26,6 +26,7 @@ def read(folder, content, journal=None):
         ("2+", "2"),
         ("2+", "+2"),
         ("SCANS=10", "SCANS=10-12"),
+        ("SCANS=10", "SCANS=MS: 9/12 MSMS: 10/13"),
         ("SCANS=", "scans[0] = "),
         ("60.1", "60.1-63.0"),
         ("IONS", "ions"),
