@@ -9,7 +9,7 @@ from ionsearch.core.arrays import Bools, Doubles, Floats
 from ionsearch.core.errors import InputError
 
 INTERCEPT_SCALE = 10.0  # so that the intercept is hardly penalised
-SVM_TOLERANCE = 1e-3  # of the first gradient, as in LIBLINEAR
+SVM_TOLERANCE = 1e-5  # of the first gradient; any looser, and the fit stops short along correlated features
 SUREST = 1e-6  # how near a probability may come to 0 or 1 (a guess)
 
 

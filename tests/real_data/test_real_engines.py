@@ -57,6 +57,10 @@ def test_pepxml_is_rescored(shared):
     assert result.psms["charge"].null_count() == 0
 
 
+def test_rescoring_a_single_cell_run_finds_more_than_mokapots_3046_psms(shared):
+    assert rescore(shared / "data/engines/scope2_FP97AA.pin.gz").summary["psms"] >= 3130
+
+
 def test_msfraggers_pepxml_and_pin_agree(shared):
     xml, pin = (
         read_engine(shared / "data/engines/msfragger" / name) for name in ("search.pepXML.gz", "search.pin")
