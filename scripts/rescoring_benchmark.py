@@ -23,7 +23,7 @@ from yardstick import DATA, ROOT, Command, run
 PACKAGES = ["mokapot==0.10.0", "numpy<2", "pandas<2.2", "scikit-learn<1.5", "setuptools"]
 FILES = ["phospho_rep1", "scope2_FP97AA"]
 TOOLS = ["mokapot", "svm", "xgboost", "forest"]
-RELABELLED = "relabelled_"
+RELABELLED = "relabelled"
 FDR = 0.01
 
 
@@ -47,14 +47,14 @@ class Bench:
         return path
 
     def relabelled(self, name: str, seed: int) -> Path:
-        """Half of the decoy sequences become targets, known only by their SpecId."""
+        """Half of the decoy sequences become targets, of a protein whose name is not that of a decoy."""
         header, *lines = self.plain(name).read_text().splitlines()
         peptide = header.split("\t").index("Peptide")
         rows, draw, is_chosen = [line.split("\t") for line in lines], random.Random(seed), {}
         for cells in rows:
             sequence = re.sub("[^A-Z]", "", cells[peptide][2:-2]).replace("I", "L")
             if cells[1] == "-1" and is_chosen.setdefault(sequence, draw.random() < 0.5):
-                cells[:2] = RELABELLED + cells[0], "1"
+                cells[1], cells[peptide + 1 :] = "1", [RELABELLED]
         path = self.work / "relabelled.pin"
         path.write_text("\n".join([header, *map("\t".join, rows), ""]))
         return path
@@ -79,11 +79,11 @@ class Bench:
         ]
 
     def accepted(self, tool: str, pin: Path, seed: int) -> list[pl.Series]:
-        """The SpecIds of the accepted PSMs, and of the accepted peptides."""
+        """The proteins of the accepted PSMs, and of the accepted peptides."""
         run(self.command(tool, pin, seed))
-        file, name, q = ("{}.tsv", "spectrum_id", "q_value")
+        file, name, q = ("{}.tsv", "proteins", "q_value")
         if tool == "mokapot":
-            file, name, q = ("mokapot.{}.txt", "SpecId", "mokapot q-value")
+            file, name, q = ("mokapot.{}.txt", "Proteins", "mokapot q-value")
         paths = (self.work / tool / file.format(level) for level in ("psms", "peptides"))
         tables = (pl.read_csv(path, separator="\t", columns=[name, q]) for path in paths)
         return [table.filter(pl.col(q) <= FDR)[name] for table in tables]
@@ -99,7 +99,7 @@ def matches(bench: Bench, name: str, tool: str, seeds: range) -> str:
 
 def errors(bench: Bench, name: str, tool: str, seeds: range) -> str:
     found = [bench.accepted(tool, bench.relabelled(name, seed), seed) for seed in seeds]
-    psms, peptides = (pl.concat(level).str.starts_with(RELABELLED) for level in zip(*found, strict=True))
+    psms, peptides = (pl.concat(level) == RELABELLED for level in zip(*found, strict=True))
     return f"relabelled: {psms.mean():.2%} of {len(psms):,} PSMs, {peptides.mean():.2%} of the peptides"
 
 
