@@ -116,7 +116,8 @@ def _of_fixed(forms: pl.DataFrame, rule: Rule, assumed: Assumed) -> Iterator[str
             f"{holders.height:,} peptidoforms that should carry it; {cure}."
         )
     elif site.residue == "C" and holders.height < RARE_CYSTEINE * forms.height - FEWEST_HOLDERS / 2:
-        yield f"Only {holders.height} of {forms.height:,} peptidoforms hold cysteine; {cure}."
+        few = f"Only {holders.height}" if holders.height else "None"
+        yield f"{few} of {forms.height:,} peptidoforms hold cysteine; {cure}."
 
 
 def _of_changes(forms: pl.DataFrame, assumed: Assumed) -> Iterator[str]:
