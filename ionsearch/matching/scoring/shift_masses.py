@@ -27,8 +27,12 @@ def decoy_masses(mass: Doubles, real: Doubles) -> Doubles:
     # The mass seeds the draws, so names of one formula share their decoy.
     mass, same = np.unique(mass, return_inverse=True)
     seed = np.rint(np.abs(mass) * 100).astype(np.int64)
-    tried = mass[:, None] + offsets[(seed[:, None] * 7919 + np.arange(DECOY_DRAWS) * 104_729) % len(offsets)]
     taken = np.unique(np.add.outer([0.0, *real], ISOTOPE_STEP * np.arange(-3, 4)))
-    following = np.append(taken, np.inf)[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
-    is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
-    return np.where(is_free.any(axis=1), tried[np.arange(len(mass)), is_free.argmax(axis=1)], np.nan)[same]
+    taken = np.append(taken, np.inf)
+    decoys, waiting = np.full(len(mass), np.nan), np.arange(len(mass))
+    for draw in range(DECOY_DRAWS):
+        tried = mass[waiting] + offsets[(seed[waiting] * 7919 + draw * 104_729) % len(offsets)]
+        following = taken[np.searchsorted(taken, tried - DECOY_CLEARANCE)]
+        is_free = (following > tried + DECOY_CLEARANCE) & (np.abs(tried) > 3 * ISOTOPE_STEP)
+        decoys[waiting[is_free]], waiting = tried[is_free], waiting[~is_free]
+    return decoys[same]

@@ -62,7 +62,11 @@ def odd(simulated, tmp_path):
 
 
 def read_xml(path):
-    with (mzid.MzIdentML if path.suffix == ".mzid" else pepxml.PepXML)(str(path)) as reader:
+    # Through its index, pyteomics reads any pepXML again from the start for each query.
+    reader = (
+        mzid.MzIdentML(str(path)) if path.suffix == ".mzid" else pepxml.PepXML(str(path), use_index=False)
+    )
+    with reader:
         return list(reader)
 
 
