@@ -5,6 +5,7 @@ no neutral loss, so it is kinder than nature.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -91,14 +92,16 @@ def shifted(spectrum: Annotated, site: int, shift: float) -> Annotated:
     before = np.cumsum(residue_masses(spectrum))
     b, y = before[:-1], before[-1] + WATER - np.r_[0, before[:-1]]
     holds = np.r_[np.arange(len(y)) <= site, np.arange(len(b)) >= site]
-    mz, is_free = spectrum.mz.copy(), np.ones(len(spectrum.mz), bool)
-    for isotope in range(3):
-        for loss in 0, WATER, AMMONIA, CARBON_MONOXIDE:
-            for charge in range(1, spectrum.charge + 1):
-                ions = (np.r_[y, b] - loss + isotope * ISOTOPE_STEP) / charge + PROTON
-                is_near = np.abs(spectrum.mz[:, None] - ions) < MOVED_PPM * 1e-6 * ions
-                mz[is_free & (is_near & holds).any(axis=1)] += shift / charge
-                is_free &= ~is_near.any(axis=1)
+    # The likeliest kind of ion comes first, and has the first claim on a peak.
+    kinds = product(range(3), (0, WATER, AMMONIA, CARBON_MONOXIDE), range(1, spectrum.charge + 1))
+    isotope, loss, charge = np.array(list(kinds)).T[:, :, None]
+    ions = (np.r_[y, b] - loss + isotope * ISOTOPE_STEP) / charge + PROTON
+    peaks = _close_to_any(spectrum.mz, ions.ravel())
+    is_near = np.abs(spectrum.mz[peaks, None, None] - ions) < MOVED_PPM * 1e-6 * ions  # [peak, kind, ion]
+    kind = is_near.any(axis=2).argmax(axis=1)
+    moves = (is_near[np.arange(len(peaks)), kind] & holds).any(axis=1)
+    mz = spectrum.mz.copy()
+    mz[peaks[moves]] += shift / charge[kind[moves], 0]
     shifts, order = spectrum.shifts.copy(), np.argsort(mz)
     shifts[site] += shift
     return spectrum._replace(
@@ -107,6 +110,13 @@ def shifted(spectrum: Annotated, site: int, shift: float) -> Annotated:
         mz=mz[order],
         intensity=spectrum.intensity[order],
     )
+
+
+def _close_to_any(mz: np.ndarray, ions: np.ndarray) -> np.ndarray:
+    """The places of the peaks that are worth comparing with every ion."""
+    margin = 2e-6 * MOVED_PPM * mz
+    first, end = np.searchsorted(np.sort(ions), [mz - margin, mz + margin])
+    return np.flatnonzero(first < end)
 
 
 def draw(shares: dict[str, int], random: np.random.Generator) -> str:
