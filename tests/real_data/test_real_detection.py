@@ -20,8 +20,6 @@ def changed(result):
 @pytest.mark.parametrize(
     ("runs", "species", "expected", "enrichment"),
     [
-        ("runs/hela_low", "human", {}, None),
-        ("runs/tmt/iprg2013.mgf", "human", {"label": "tmt"}, None),
         ("runs/other/yeast_etd.mzML.gz", "yeast", {"enzyme": "lys-c"}, None),
         ("library/phospho.mgf.gz", "human", {}, "Phospho"),
     ],

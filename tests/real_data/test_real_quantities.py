@@ -94,4 +94,6 @@ def test_real_fragpipe_files_reach_a_volcano_plot_and_agree_with_directlfq(share
     )
     assert result.summary["quantity"] == "spectral count"
     assert "log2 B / A, proteins" in (tmp_path / "out/report.html").read_text("utf-8")
-    assert quant_benchmark.directlfq(tmp_path)["simulated"]["Pearson of logs"] >= 0.95
+    (scratch := tmp_path / "simulated").mkdir()
+    simulated = quant_benchmark.with_simulated_intensities(shared / "data/engines/fragpipe_lfq", scratch)
+    assert quant_benchmark.against_directlfq(simulated, tmp_path)["Pearson of logs"] >= 0.99

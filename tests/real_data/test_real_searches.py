@@ -23,11 +23,14 @@ def planted(shared, tmp_path_factory):
     return folder
 
 
-def judge(shared, spectra, planted, out, *arguments, **settings):
-    ionsearch.search(
-        spectra, planted / "planted.fasta", ionsearch.SearchSettings(keep_all=True, **settings), out=out
-    )
-    return json.loads(yardstick(shared, "judge.py", out / "psms.tsv", *arguments))
+def judge(shared, spectra, planted, out, *arguments):
+    """The judge's verdict on a search with no flag, and under "detected" what the search changed."""
+    settings = ionsearch.SearchSettings(keep_all=True)
+    detected = ionsearch.search(spectra, planted / "planted.fasta", settings, out=out).summary["detected"]
+    changes = {
+        key: one["value"] for key, one in detected.items() if one["changes_default"] or key == "enrichment"
+    }
+    return json.loads(yardstick(shared, "judge.py", out / "psms.tsv", *arguments)) | {"detected": changes}
 
 
 def test_planted_modifications_are_named_and_placed(shared, planted, tmp_path):
@@ -43,10 +46,12 @@ def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, t
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["first_psms"]["net"] >= net
     assert verdict["net_peptides"] >= peptides
+    assert verdict["detected"] == {}
 
 
-def test_a_real_tmt_run_is_searched_with_its_label(shared, planted, tmp_path):
-    verdict = judge(shared, shared / "data/runs/tmt/iprg2013.mgf", planted, tmp_path, label="tmt")
+def test_a_real_tmt_run_is_searched_with_the_label_that_it_shows(shared, planted, tmp_path):
+    verdict = judge(shared, shared / "data/runs/tmt/iprg2013.mgf", planted, tmp_path)
+    assert verdict["detected"] == {"label": "tmt"}
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["first_psms"]["net"] >= 298
 
