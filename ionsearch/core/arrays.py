@@ -26,3 +26,9 @@ def take_ranges(offsets: Int64s, items: NDArray[np.integer]) -> tuple[Int64s, In
     lengths = offsets[items + 1] - offsets[items]
     taken = offsets_of(lengths)
     return np.repeat(offsets[items] - taken[:-1], lengths) + np.arange(taken[-1]), taken
+
+
+def is_near_any(values: Doubles, wanted: ArrayLike, width: float | Doubles) -> Bools:
+    """Which values lie within `width` of one of the wanted."""
+    bounds = np.append(np.sort(wanted), np.inf)
+    return bounds[np.searchsorted(bounds, values - width)] <= values + width

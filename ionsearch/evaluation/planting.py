@@ -19,6 +19,7 @@ from ionsearch.chemistry.masses import (
     formula_mass,
 )
 from ionsearch.chemistry.unimod import SUBSTITUTION, Modification, Position, Unimod
+from ionsearch.core.arrays import is_near_any
 from ionsearch.predict.library import Annotated, mix, residue_masses, thin
 
 # The shares are guesses at a difficult sample, in which a third of the changes have no right name.
@@ -96,7 +97,8 @@ def shifted(spectrum: Annotated, site: int, shift: float) -> Annotated:
     kinds = product(range(3), (0, WATER, AMMONIA, CARBON_MONOXIDE), range(1, spectrum.charge + 1))
     isotope, loss, charge = np.array(list(kinds)).T[:, :, None]
     ions = (np.r_[y, b] - loss + isotope * ISOTOPE_STEP) / charge + PROTON
-    peaks = _close_to_any(spectrum.mz, ions.ravel())
+    # Only these few peaks are worth comparing with every ion.
+    peaks = np.flatnonzero(is_near_any(spectrum.mz, ions.ravel(), 2e-6 * MOVED_PPM * spectrum.mz))
     is_near = np.abs(spectrum.mz[peaks, None, None] - ions) < MOVED_PPM * 1e-6 * ions  # [peak, kind, ion]
     kind = is_near.any(axis=2).argmax(axis=1)
     moves = (is_near[np.arange(len(peaks)), kind] & holds).any(axis=1)
@@ -110,13 +112,6 @@ def shifted(spectrum: Annotated, site: int, shift: float) -> Annotated:
         mz=mz[order],
         intensity=spectrum.intensity[order],
     )
-
-
-def _close_to_any(mz: np.ndarray, ions: np.ndarray) -> np.ndarray:
-    """The places of the peaks that are worth comparing with every ion."""
-    margin = 2e-6 * MOVED_PPM * mz
-    first, end = np.searchsorted(np.sort(ions), [mz - margin, mz + margin])
-    return np.flatnonzero(first < end)
 
 
 def draw(shares: dict[str, int], random: np.random.Generator) -> str:

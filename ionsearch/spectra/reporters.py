@@ -3,7 +3,7 @@
 import numpy as np
 
 from ionsearch.chemistry.labels import LABELS, Label
-from ionsearch.core.arrays import Bools, Doubles
+from ionsearch.core.arrays import is_near_any
 from ionsearch.spectra.batch import PeakLists
 
 REPORTER_WIDTH = 0.004  # m/z; the nearest common peptide ions are 0.02 away
@@ -12,7 +12,7 @@ LABELLED_SHARE = 0.3  # of spectra with several reporters; a guess
 
 def without_reporters(peaks: PeakLists, label: Label, width: float) -> PeakLists:
     tags = [*label.all_reporters.values(), label.whole_tag]
-    return peaks.filter(~_near(peaks.mz, tags, max(width, REPORTER_WIDTH)))
+    return peaks.filter(~is_near_any(peaks.mz, tags, max(width, REPORTER_WIDTH)))
 
 
 def shown_label(peaks: PeakLists) -> str | None:
@@ -39,10 +39,5 @@ def reporter_share(peaks: PeakLists, label: str) -> float:
 def share_showing(peaks: PeakLists, mz: list[float], count: int = 1) -> float:
     """The share of these high-resolution spectra that have `count` peaks at these m/z."""
     places = np.flatnonzero((peaks.mz > min(mz) - REPORTER_WIDTH) & (peaks.mz < max(mz) + REPORTER_WIDTH))
-    places = places[_near(peaks.mz[places], mz, REPORTER_WIDTH)]
+    places = places[is_near_any(peaks.mz[places], mz, REPORTER_WIDTH)]
     return float((np.diff(np.searchsorted(places, peaks.offsets)) >= count).mean())
-
-
-def _near(mz: Doubles, wanted: list[float], width: float) -> Bools:
-    bounds = np.array([*sorted(wanted), np.inf])
-    return bounds[np.searchsorted(bounds, mz - width)] <= mz + width
