@@ -343,7 +343,7 @@ class CombineSettings(ConfidenceSettings):
     >>> settings = ionsearch.CombineSettings(fdr=0.05, decoy_prefix="DECOY_")
     """
 
-    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    unimod: Path | None = same_as(SearchSettings, "unimod")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -424,8 +424,8 @@ class QuantifySettings(Settings):
         0.75, "Least probability of a site that is quantified.", low=0, high=1
     )
     fdr: float = setting(0.05, "False discovery rate of changes.", metavar="RATE", check=_check_rate)
-    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
-    threads: int = setting(0, "Cores to use, or 0 for all. The result does not depend on it.", low=0)
+    unimod: Path | None = same_as(SearchSettings, "unimod")
+    threads: int = same_as(SearchSettings, "threads")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -460,6 +460,6 @@ class TrainSettings(Settings):
     max_spectra: int = setting(60_000, "Most spectra to sample, shared evenly by the libraries.", low=100)
     max_tag_spectra: int = setting(12_000, "Most of those to train the tag models on.", low=1000)
     from_scratch: bool = setting(False, "Do not start from the shipped intensity and retention weights.")
-    unimod: Path | None = setting(None, "A unimod.xml to use in place of the packaged table.", metavar="FILE")
+    unimod: Path | None = same_as(SearchSettings, "unimod")
     threads: int = setting(0, "Cores to use, or 0 for all.", low=0)
-    seed: int = setting(0, "Seed of every random choice.", low=0, high=2**32 - 1)
+    seed: int = same_as(SearchSettings, "seed")
