@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 from ideal import mgf_entry
+from summaries import changed
 
 import ionsearch
 from ionsearch import SearchSettings, read_settings
@@ -67,10 +68,6 @@ def search(tmp_path, fasta):
         return ionsearch.search(paths, fasta, settings or SearchSettings(**keywords), out=tmp_path / "out")
 
     return search
-
-
-def changed(summary):
-    return {key: found["value"] for key, found in summary["detected"].items() if found["changes_default"]}
 
 
 def said(result, words):

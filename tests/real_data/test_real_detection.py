@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from summaries import changed
 
 import ionsearch
 from ionsearch import SearchSettings
@@ -11,10 +12,6 @@ from ionsearch.chemistry.masses import PROTON
 from ionsearch.core.journal import QuietJournal
 from ionsearch.evaluation.planting import shifted
 from ionsearch.formats.libraries.library import read_library
-
-
-def changed(result):
-    return {key: one["value"] for key, one in result.summary["detected"].items() if one["changes_default"]}
 
 
 @pytest.mark.parametrize(
@@ -26,7 +23,7 @@ def changed(result):
 )
 def test_real_runs_are_told_apart(shared, runs, species, expected, enrichment):
     result = ionsearch.search(shared / "data" / runs, shared / f"data/fasta/{species}.fasta.gz")
-    assert changed(result) == expected
+    assert changed(result.summary) == expected
     assert result.summary["detected"].get("enrichment", {}).get("value") == enrichment
 
 
@@ -72,6 +69,6 @@ def test_no_flag_finds_what_the_right_flags_do(shared, tmp_path, flags):
     fasta.write_text("".join(f">P{number}\nMGGK{one.peptide}GG\n" for number, one in enumerate(library)))
     databases = [fasta, shared / "data/fasta/ecoli.fasta.gz"]
     detected = ionsearch.search(run, databases)
-    assert [*changed(detected).values()] == [*flags.values()]
+    assert [*changed(detected.summary).values()] == [*flags.values()]
     assert detected.psms.equals(ionsearch.search(run, databases, SearchSettings(**flags)).psms)
     assert detected.summary["psms"] > 0.85 * len(library)

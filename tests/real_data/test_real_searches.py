@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from summaries import changed
 
 import ionsearch
 
@@ -24,17 +25,14 @@ def planted(shared, tmp_path_factory):
 
 
 def judge(shared, spectra, planted, out, *arguments):
-    """The judge's verdict on a search with no flag, and under "detected" what the search changed."""
+    """The judge's verdict on a search with no flag, and the search's summary."""
     settings = ionsearch.SearchSettings(keep_all=True)
-    detected = ionsearch.search(spectra, planted / "planted.fasta", settings, out=out).summary["detected"]
-    changes = {
-        key: one["value"] for key, one in detected.items() if one["changes_default"] or key == "enrichment"
-    }
-    return json.loads(yardstick(shared, "judge.py", out / "psms.tsv", *arguments)) | {"detected": changes}
+    result = ionsearch.search(spectra, planted / "planted.fasta", settings, out=out)
+    return json.loads(yardstick(shared, "judge.py", out / "psms.tsv", *arguments)), result.summary
 
 
 def test_planted_modifications_are_named_and_placed(shared, planted, tmp_path):
-    verdict = judge(shared, planted / "planted.mgf", planted, tmp_path, "--truth", planted / "truth.tsv")
+    verdict, _ = judge(shared, planted / "planted.mgf", planted, tmp_path, "--truth", planted / "truth.tsv")
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["planted"]["all"]["peptide"] >= 0.975
     assert verdict["planted"]["changed"]["form"] >= 0.92
@@ -42,16 +40,16 @@ def test_planted_modifications_are_named_and_placed(shared, planted, tmp_path):
 
 @pytest.mark.parametrize(("runs", "net", "peptides"), [("hek293", 990, 865), ("hela_low", 445, 425)])
 def test_real_runs_reach_their_yield_with_the_error_rate_held(shared, planted, tmp_path, runs, net, peptides):
-    verdict = judge(shared, shared / "data/runs" / runs, planted, tmp_path)
+    verdict, summary = judge(shared, shared / "data/runs" / runs, planted, tmp_path)
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["first_psms"]["net"] >= net
     assert verdict["net_peptides"] >= peptides
-    assert verdict["detected"] == {}
+    assert changed(summary) == {} and "enrichment" not in summary["detected"]
 
 
 def test_a_real_tmt_run_is_searched_with_the_label_that_it_shows(shared, planted, tmp_path):
-    verdict = judge(shared, shared / "data/runs/tmt/iprg2013.mgf", planted, tmp_path)
-    assert verdict["detected"] == {"label": "tmt"}
+    verdict, summary = judge(shared, shared / "data/runs/tmt/iprg2013.mgf", planted, tmp_path)
+    assert changed(summary) == {"label": "tmt"} and "enrichment" not in summary["detected"]
     assert verdict["all_psms"]["fdr_holds"]
     assert verdict["first_psms"]["net"] >= 298
 
